@@ -1,0 +1,19 @@
+"""The shared vocabulary: a system, its transit laws, results and errors."""
+
+from twoechelon.errors import AccuracyWarning, InputError, NotApplicableError
+from twoechelon.results import Distribution, Result, SiteResult
+from twoechelon.system import Retailer, System, Warehouse
+from twoechelon.transit import PhaseType
+
+__all__ = [
+    "AccuracyWarning",
+    "Distribution",
+    "InputError",
+    "NotApplicableError",
+    "PhaseType",
+    "Result",
+    "Retailer",
+    "SiteResult",
+    "System",
+    "Warehouse",
+]
