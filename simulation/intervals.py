@@ -1,0 +1,137 @@
+"""Estimates and Student-t intervals from the tallies of independent replications."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from simulation import replication as column
+from twoechelon import Result, SiteResult, System
+from twoechelon.errors import listed
+from twoechelon.results import METRICS, Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationResult(Result):
+    """A result with intervals, and what it takes to repeat the run."""
+
+    engine: str
+    seed: int
+    confidence: float
+    customers: int  # expected, over all replications
+    warm_up: float  # discarded at the start of each replication
+    replication_costs: tuple[float, ...]
+
+    @property
+    def cost_half_width(self) -> float:
+        """The half-width of the interval around the whole system's cost."""
+        return float(half_width(np.array(self.replication_costs), self.confidence))
+
+    def saving_over(self, baseline: "SimulationResult") -> tuple[float, float]:
+        """Return the cost saved and its half-width, pairing the two runs' replications."""
+        saved = np.subtract(baseline.replication_costs, self.replication_costs)
+        return float(saved.mean()), float(half_width(saved, self.confidence))
+
+
+def half_width(samples: Floats, confidence: float) -> Floats:
+    """Return the half-width of the interval around the mean over the first axis."""
+    count = len(samples)
+    standard_error = samples.std(axis=0, ddof=1) / math.sqrt(count)
+    return np.asarray(stdtrit(count - 1, (1 + confidence) / 2) * standard_error)
+
+
+def _ratio(totals: Floats, counts: Floats) -> Floats:
+    """Return samples with the mean Σ totals / Σ counts, and its delta-method spread.
+
+    Averaging each replication's own ratio would be biased in short runs.
+    """
+    with np.errstate(invalid="ignore"):
+        ratio = totals.sum(axis=0) / counts.sum(axis=0)
+        return np.asarray(ratio + (totals - ratio * counts) / counts.mean(axis=0))
+
+
+def estimate(
+    system: System, tallies: Floats, length: float, confidence: float
+) -> tuple[tuple[SiteResult, ...], Floats]:
+    """Return each site's estimates from tallies [replication, site, column], and each run's cost."""
+    tally = tallies.transpose(2, 0, 1)
+    samples = {
+        "inventory": tally[column.INVENTORY] / length,
+        "backorders": tally[column.BACKORDERS] / length,
+        "service_level": _ratio(tally[column.SERVED_AT_ONCE], tally[column.DEMANDS]),
+        "lead_time": _ratio(tally[column.LEAD_TIMES], tally[column.RECEIPTS]),
+        "reserved": tally[column.RESERVED] / length,
+    }
+    shelf = samples["inventory"] + samples["reserved"]
+    samples["cost"] = np.transpose(
+        [
+            site.cost(shelf[:, index], samples["backorders"][:, index], system.site_rates[index])
+            for index, site in enumerate(system.sites)
+        ]
+    )
+    means = {metric: values.mean(axis=0).tolist() for metric, values in samples.items()}
+    widths = {metric: half_width(values, confidence).tolist() for metric, values in samples.items()}
+    sites = []
+    for index, total in enumerate(tallies.sum(axis=0)):
+        site = system.sites[index]
+        bounds = _unseen(system, index, total, length * len(tallies), confidence)
+        width = {metric: bounds.get(metric, widths[metric][index]) for metric in METRICS}
+        width["cost"] += site.holding_cost * bounds.get("inventory", 0)
+        width["cost"] += site.backorder_cost * bounds.get("backorders", 0)
+        sites.append(
+            SiteResult(
+                site=system.site_names[index],
+                reorder_point=site.reorder_point,
+                order_quantity=site.order_quantity,
+                half_width=width,
+                unseen=tuple(bounds),
+                **{metric: means[metric][index] for metric in METRICS},
+            )
+        )
+    return tuple(sites), samples["cost"].sum(axis=1)
+
+
+def _unseen(
+    system: System, index: int, total: Floats, time: float, confidence: float
+) -> dict[str, float]:
+    """Bound the metrics whose event never happened in `time`.
+
+    With no episode seen, at most −ln(1 − confidence) are to be expected in such a run (the "rule
+    of three"). An episode is taken to last a lead time, and to involve that time's demand.
+    """
+    site, rate = system.sites[index], system.site_rates[index]
+    lead_time = max(total[column.LEAD_TIMES] / max(total[column.RECEIPTS], 1), site.transit_mean)
+    share = min(1.0, -math.log(1 - confidence) * max(lead_time, 1 / rate) / time)
+    lump = max(r.order_quantity for r in system.retailers) if index == 0 else 1
+    area = share * max(lump, math.sqrt(rate * lead_time))
+    bounds = {}
+    if total[column.INVENTORY] == 0:
+        bounds["inventory"] = area
+    if total[column.BACKORDERS] == 0:
+        bounds["backorders"] = area
+    if 0 < total[column.DEMANDS] and total[column.SERVED_AT_ONCE] in (0, total[column.DEMANDS]):
+        bounds["service_level"] = min(1.0, max(share, share * rate * time / total[column.DEMANDS]))
+    if total[column.RESERVED] == 0 and lump > system.unit:  # or else nothing can be reserved
+        bounds["reserved"] = area
+    return {metric: float(bound) for metric, bound in bounds.items()}
+
+
+def remarks(system: System, tallies: Floats) -> tuple[list[str], list[str]]:
+    """Return notes on the events that were never seen, and warnings on those seen too rarely."""
+
+    def names(which: np.ndarray) -> str:
+        return listed([system.site_names[index] for index in np.flatnonzero(which)])
+
+    runs_short = (tallies[..., column.BACKORDERS] > 0).sum(axis=0)
+    notes, warnings = [], []
+    if never := names(runs_short == 0):
+        notes.append(f"No shortage was seen at {never}: the half-widths there are upper bounds.")
+    if rare := names((runs_short > 0) & (runs_short < len(tallies) / 2)):
+        warnings.append(
+            f"Shortages were too rare at {rare} for reliable intervals on backorders and service "
+            "level. Simulate more customers."
+        )
+    if idle := names(tallies[..., column.RECEIPTS].sum(axis=0) == 0):
+        warnings.append(f"No order arrived at {idle}, so lead_time is unknown there.")
+    return notes, warnings

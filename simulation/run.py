@@ -1,0 +1,167 @@
+"""A simulation from start to finish: its replications, their length, and when to stop."""
+
+import dataclasses
+import math
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from numbers import Integral
+
+import numpy as np
+
+from simulation import intervals, kernel, replica, replication
+from simulation.intervals import SimulationResult
+from simulation.replication import Replication
+from twoechelon import InputError, NotApplicableError, System, limits
+from twoechelon.errors import quoted, require_choice
+from twoechelon.results import Floats
+from twoechelon.workers import in_order, local_executor
+
+REPLICATIONS = 32
+ENGINES = {"compiled": kernel.run, "simpy": replica.run}
+DEFAULT_CUSTOMERS = {"compiled": 10_000_000, "simpy": 500_000}
+DEFAULT_CAP = {"compiled": 2_000_000_000, "simpy": 20_000_000}
+PRECISION_FLOOR = 0.05  # a smaller metric needs only the half-width that this value would
+
+
+def simulate(
+    system: System,
+    *,
+    customers: float | None = None,
+    seed: int = 1,
+    engine: str = "compiled",
+    confidence: float = 0.95,
+    precision: float | None = None,
+    max_customers: float | None = None,
+    warm_up: float | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+) -> SimulationResult:
+    """Estimate every site's metrics, with intervals from 32 independent replications.
+
+    `customers` is the expected number measured in all. With `precision`, the run is lengthened
+    until every half-width is within that share of its metric, or until `max_customers`. The
+    `warm_up` time follows from the system; give two systems the same one to compare them on the
+    very same customers. Replications run on `jobs` local cores (all, by default) or on an
+    `executor`, and neither changes a number.
+    """
+    check_options(customers, seed, engine, confidence, precision, max_customers)
+    cap = max_customers or DEFAULT_CAP[engine]
+    customers = customers or min(DEFAULT_CUSTOMERS[engine] / (10 if precision else 1), cap)
+    warm_up = replication.warm_up(system) if warm_up is None else warm_up
+    if not 0 <= warm_up < math.inf:
+        raise InputError(f"warm_up is {warm_up}. Give a time of 0 or more, or leave it out.")
+    if (discarded := warm_up * system.demand_rate * REPLICATIONS) > 5 * max(cap, customers):
+        raise NotApplicableError(
+            f"warming this system up takes {discarded:.1g} customers, too many for the {engine} "
+            "engine. Use evaluate, or allow the work with a higher max_customers."
+        )
+    workers = local_executor(jobs, threads=engine == "compiled")
+    with nullcontext(executor) if executor else workers as pool:
+        result = _run(system, customers, seed, engine, confidence, warm_up, pool)
+        while precision and (need := _customers_needed(result, precision)) > customers < cap:
+            customers = min(max(1.2 * need, 2 * customers), 30 * customers, cap)
+            result = _run(system, customers, seed, engine, confidence, warm_up, pool)
+    if precision:
+        result = _say_why_it_stopped(result, precision, reached=need <= customers)
+    result._warn()
+    return result
+
+
+def check_options(
+    customers: float | None,
+    seed: int,
+    engine: str,
+    confidence: float,
+    precision: float | None,
+    max_customers: float | None,
+) -> None:
+    """Refuse options that no system could be simulated with."""
+    require_choice("engine", engine, ENGINES)
+    for name, count in (("customers", customers), ("max_customers", max_customers)):
+        if count is not None and not 1 <= count <= limits.CUSTOMERS:
+            raise InputError(f"{name} is {count:g}. Give from 1 to {limits.CUSTOMERS:.0e}.")
+    for name, share, usual in (("confidence", confidence, 0.95), ("precision", precision, 0.01)):
+        if share is not None and not 0 < share < 1:
+            raise InputError(f"{name} is {share:g}. Give a share between 0 and 1, such as {usual}.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {quoted(seed)}. Give a whole number, 0 or more.")
+
+
+def trace(system: System, duration: float, samples: int, seed: int) -> tuple[Floats, Floats]:
+    """Return evenly spaced times in a stretch of the replica's path, and levels [time, site]."""
+    return replica.trace(
+        Replication(system, seed, 0, replication.warm_up(system), duration), samples
+    )
+
+
+def _run(
+    system: System,
+    customers: float,
+    seed: int,
+    engine: str,
+    confidence: float,
+    warm_up: float,
+    executor: Executor | None,
+) -> SimulationResult:
+    length = customers / system.demand_rate / REPLICATIONS
+    runs = [Replication(system, seed, number, warm_up, length) for number in range(REPLICATIONS)]
+    tallies = np.array(in_order(ENGINES[engine], runs, executor))
+    sites, costs = intervals.estimate(system, tallies, length, confidence)
+    notes, warnings = intervals.remarks(system, tallies)
+    if customers < (enough := _enough_customers(system)):
+        warnings.insert(
+            0,
+            f"{customers:,.0f} customers are too few for this system, so the intervals may "
+            f"mislead. Simulate {enough:,.0f} or more.",
+        )
+    return SimulationResult(
+        system=system,
+        method="simulation",
+        sites=sites,
+        notes=(*system.notes, *notes),
+        warnings=tuple(warnings),
+        engine=engine,
+        seed=int(seed),
+        confidence=confidence,
+        customers=round(customers),
+        warm_up=warm_up,
+        replication_costs=tuple(costs.tolist()),
+    )
+
+
+def _enough_customers(system: System) -> float:
+    """Give each replication ten order cycles of every site, and as long as its warm-up."""
+    sites = zip(system.sites, system.site_rates, strict=True)
+    cycle = max(site.order_quantity / rate for site, rate in sites)
+    exact = max(10 * cycle, replication.warm_up(system)) * system.demand_rate * REPLICATIONS
+    step = 10 ** (math.floor(math.log10(exact)) - 1)
+    return float(math.ceil(exact / step) * step)
+
+
+def _customers_needed(result: SimulationResult, precision: float) -> float:
+    """Forecast the run that reaches `precision`: half-widths fall as its square root."""
+    excess = 0.0
+    for site in result.sites:
+        for metric in ("inventory", "backorders", "service_level", "reserved", "lead_time"):
+            floor = 0.0 if metric == "lead_time" else PRECISION_FLOOR
+            if site.half_width[metric] > 0:
+                allowed = precision * max(getattr(site, metric), floor)
+                excess = max(excess, site.half_width[metric] / allowed)
+    return max((result.customers - 1) * excess**2, _enough_customers(result.system))
+
+
+def _say_why_it_stopped(
+    result: SimulationResult, precision: float, reached: bool
+) -> SimulationResult:
+    goal, run = f"precision {precision:g}", f"{result.customers:,} customers"
+    if not reached:
+        warning = f"Stopped at the cap of {run}, short of {goal}. Raise max_customers to go on."
+        return dataclasses.replace(result, warnings=(*result.warnings, warning))
+    floored = any(
+        width > precision * getattr(site, metric)
+        for site in result.sites
+        for metric, width in site.half_width.items()
+    )
+    floor = f"; metrics near zero met the absolute floor of ±{precision * PRECISION_FLOOR:g}"
+    note = f"Stopped on reaching {goal} with {run}{floor if floored else ''}."
+    return dataclasses.replace(result, notes=(*result.notes, note))
