@@ -1,0 +1,38 @@
+"""From the law of a site's level to its metrics, and from kinds of retailer to rows of results."""
+
+import numpy as np
+
+from twoechelon import Distribution, SiteResult, System
+
+
+def stock(level: Distribution) -> tuple[float, float]:
+    """Return the inventory and the backorders."""
+    on_hand, owed = np.maximum(level.values, 0), np.maximum(-level.values, 0)
+    return float(on_hand @ level.probabilities), float(owed @ level.probabilities)
+
+
+def site_result(
+    system: System,
+    index: int,
+    inventory: float,
+    backorders: float,
+    service_level: float,
+    lead_time: float,
+    reserved: float = 0.0,
+) -> SiteResult:
+    """Return the row of `system.sites[index]`, with rounding errors kept inside each range."""
+    site = system.sites[index]
+    inventory, backorders, reserved = (
+        max(0.0, float(x)) for x in (inventory, backorders, reserved)
+    )
+    return SiteResult(
+        site=system.site_names[index],
+        reorder_point=site.reorder_point,
+        order_quantity=site.order_quantity,
+        inventory=inventory,
+        backorders=backorders,
+        service_level=min(max(0.0, float(service_level)), 1.0),
+        lead_time=max(float(lead_time), site.transit_mean),
+        reserved=reserved,
+        cost=site.cost(inventory + reserved, backorders, system.site_rates[index]),
+    )
