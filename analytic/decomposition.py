@@ -7,14 +7,12 @@ retailer's chain is then solved with a delay for those j batches added to its tr
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
 from analytic import chains
 from analytic.phase_type import PH, delayed, erlang, from_transit, moments, phase_count
-from analytic.sites import site_result, stock
+from analytic.sites import at, site_result, stock
 from analytic.superposition import MAX_FITTED_PHASES, reduce_streams
 from twoechelon import Distribution, NotApplicableError, Result, Retailer, System
 from twoechelon.errors import Fault
@@ -32,7 +30,7 @@ def evaluate(system: System, reading: str) -> Result:
     top = warehouse.reorder_point // unit + quantity
     sizes = _order_sizes(system)
     supply = from_transit(warehouse.transit_law)
-    with _at(system.site_names[0]):
+    with at(system.site_names[0]):
         gaps = (erlang(r.order_quantity, r.demand_rate) for r in system.each_retailer)
         shortfall = chains.batch_demand(reduce_streams(gaps), sizes, quantity, supply)
 
@@ -60,7 +58,7 @@ def evaluate(system: System, reading: str) -> Result:
     for index, retailer in enumerate(system.each_retailer, start=1):
         rate, batch = retailer.demand_rate, retailer.order_quantity
         if (kind := (rate, batch, retailer.transit_law)) not in solved:
-            with _at(system.site_names[index]):
+            with at(system.site_names[index]):
                 solved[kind] = _retailer_shortfall(retailer, delay, weights[batch // unit])
         level = _level(solved[kind], retailer.reorder_point + batch)
         in_stock = level.probabilities[level.values > 0].sum()
@@ -82,15 +80,6 @@ def _require_applicable(system: System) -> None:
             continue
         text = f'the paper\'s method {cause}. Use method "refined", or simulate.'
         raise NotApplicableError(Fault(name, text))
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    """Name the site in a refusal from the algebra, which knows nothing of sites."""
-    try:
-        yield
-    except NotApplicableError as error:
-        raise NotApplicableError(Fault(place, str(error))) from None
 
 
 def _order_sizes(system: System) -> dict[int, float]:

@@ -14,7 +14,7 @@ from analytic.demand import Demand, require_small
 from analytic.lattice import Lattice
 from analytic.levels import LeadTimeDemand
 from analytic.poisson import TOLERANCE
-from analytic.sites import site_result
+from analytic.sites import at, site_result
 from analytic.waits import Waits
 from twoechelon import Result, Retailer, System
 from twoechelon.results import Floats
@@ -114,4 +114,5 @@ class Solution:
 
 def evaluate(system: System) -> Result:
     """Return every site's metrics."""
-    return Solution(Network(system), system.warehouse.reorder_point).result(system)
+    with at(system.name):
+        return Solution(Network(system), system.warehouse.reorder_point).result(system)

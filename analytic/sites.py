@@ -1,8 +1,21 @@
 """From the law of a site's level to its metrics, and from kinds of retailer to rows of results."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
-from twoechelon import Distribution, SiteResult, System
+from twoechelon import Distribution, NotApplicableError, SiteResult, System
+from twoechelon.errors import Fault
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Name the place in a refusal from the numerical code, which knows of none."""
+    try:
+        yield
+    except NotApplicableError as error:
+        raise NotApplicableError(Fault(place, str(error))) from None
 
 
 def stock(level: Distribution) -> tuple[float, float]:

@@ -1,0 +1,23 @@
+"""The choice between the two analytic methods."""
+
+from analytic import decomposition, refined
+from twoechelon import Result, System
+from twoechelon.errors import require_choice
+
+METHODS = ("refined", "decomposition")
+
+
+def evaluate(system: System, method: str = "refined", *, reading: str = "tables") -> Result:
+    """Return every site's long-run metrics, without sampling.
+
+    "refined" takes any system. "decomposition" is the method of Karaman (2017), for queue lanes
+    with phase-type transit, in the `reading` that gives its "tables" or that follows its "text".
+    """
+    require_choice("method", method, METHODS)
+    require_choice("reading", reading, decomposition.READINGS)
+    if method == "refined":
+        result = refined.evaluate(system)
+    else:
+        result = decomposition.evaluate(system, reading)
+    result._warn()
+    return result

@@ -1,0 +1,131 @@
+"""Good order quantities by local search, each choice priced at its best reorder points.
+
+Quantities that share a factor leave less stock reserved at the warehouse, so cost is jagged in
+any single Q. The moves therefore include rounding every Q to a common base, and scaling them all.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+from analytic import reorder_points
+from analytic.levels import LeadTimeDemand
+from analytic.refined import Network
+from analytic.reorder_points import TIE, Trial, best_point
+from twoechelon import InputError, Retailer, System, limits
+from twoechelon.system import Site
+
+Quantities = tuple[int, ...]  # the warehouse's, then one for each entry of `System.retailers`
+
+MOST_UTILISATION = 0.95  # no move loads a queue lane further
+ONE_BY_ONE = 6  # with more entries than this, the retailers' quantities only move together
+MOST_TRIALS = 600
+_STRIDE = 1.3
+
+
+def search(system: System) -> System:
+    """Return the system with the best quantities found."""
+    local = _LocalSearch(system)
+    stated = local.rounded([site.order_quantity for site in local.sites])
+    economic = local.rounded(list(map(_economic, local.sites, local.rates)))
+    if not (starts := [start for start in (economic, stated) if local.cost(start) < math.inf]):
+        Network(local.with_quantities(economic))  # raises the reason
+    start = min(starts, key=local.cost)
+    start = min([start, local.best_alone(start)], key=local.cost)
+    # Descend from unrelated quantities, and from the best with a common base.
+    based = min(local.rebased(start), key=local.cost, default=start)
+    return local.with_quantities(min(map(local.descend, (start, based)), key=local.cost))
+
+
+def _economic(site: Site, rate: float) -> float:
+    return math.sqrt(2 * site.order_cost * rate / (site.holding_cost or math.inf))
+
+
+class _LocalSearch:
+    def __init__(self, system: System) -> None:
+        self.system, self.sites = system, (system.warehouse, *system.retailers)
+        self.rates = (system.demand_rate, *(r.demand_rate for r in system.retailers))
+        self.costs: dict[Quantities, float] = {}
+
+    def with_quantities(self, quantities: Quantities) -> System:
+        pairs = zip(self.sites, quantities, strict=True)
+        warehouse, *retailers = (site.replace(order_quantity=q) for site, q in pairs)
+        return self.system.replace(warehouse=warehouse, retailers=retailers)
+
+    def price(self, quantities: Quantities) -> Trial:
+        return reorder_points.search(Network(self.with_quantities(quantities)), proof_work=0)[0]
+
+    def cost(self, quantities: Quantities) -> float:
+        if quantities not in self.costs and len(self.costs) < MOST_TRIALS:
+            self.costs[quantities] = math.inf
+            with suppress(InputError):  # too large for the method: not a candidate
+                self.costs[quantities] = self.price(quantities).cost
+        return self.costs.get(quantities, math.inf)
+
+    def allowed(self, index: int, wanted: float, base: int = 1) -> int:
+        """Return the nearest stable quantity of whole packs and bases."""
+        site = self.sites[index]
+        if not site.holding_cost:
+            return site.order_quantity
+        step = math.lcm(site.pack_size, base)
+        load = site.utilisation(self.rates[index]) * site.order_quantity
+        packs = max(round(wanted / step), math.ceil(load / MOST_UTILISATION / step), 1)
+        return step * min(packs, max(limits.ORDER_QUANTITY // step, 1))
+
+    def rounded(self, wanted: list[float] | Quantities, base: int = 1) -> Quantities:
+        return tuple(self.allowed(index, quantity, base) for index, quantity in enumerate(wanted))
+
+    def best_alone(self, quantities: Quantities) -> Quantities:
+        """Give each retailer its best Q for the lead time that it has now."""
+        chosen = [quantities[0]]
+        for index, demand in enumerate(self.price(quantities).demands, start=1):
+            retailer, quantity = self.system.retailers[index - 1], quantities[index]
+            for spacing in (_STRIDE**2, _STRIDE**0.5, _STRIDE**0.125):
+                near = [quantity * spacing**k for k in range(-4, 5)]
+                near += [quantity + k * retailer.pack_size for k in (-1, 1)]
+                options = sorted({self.allowed(index, wanted) for wanted in near})
+                quantity = min(options, key=lambda q: _own_cost(retailer, demand, q))
+            chosen.append(quantity)
+        return tuple(chosen)
+
+    def rebased(self, quantities: Quantities) -> Iterator[Quantities]:
+        """Round every Q to a base near the retailers' smallest, middle or largest."""
+        own = sorted(quantities[1:])
+        bases = {own[0] - 1, own[0] + 1, own[0] // 2, own[0], own[len(own) // 2], own[-1]}
+        bases |= {round(quantities[0] / max(round(quantities[0] / own[0]), 1))}
+        yield from (self.rounded(quantities, base) for base in sorted(bases) if base > 1)
+
+    def moves(self, quantities: Quantities) -> Iterator[Quantities]:
+        unit = math.gcd(*quantities)
+        for scaled in {unit + 1, unit - 1, round(unit * _STRIDE), round(unit / _STRIDE)} - {0, unit}:
+            yield self.rounded([quantity // unit * scaled for quantity in quantities])
+        for index in range(len(quantities) if len(quantities) <= ONE_BY_ONE + 1 else 1):
+            quantity, pack = quantities[index], self.sites[index].pack_size
+            others = math.gcd(*quantities[:index], *quantities[index + 1 :])
+            for base in dict.fromkeys((others, unit, 1)):
+                step = math.lcm(pack, base)
+                step *= max(quantity // (50 * step), 1)
+                for wanted in (quantity * _STRIDE, quantity / _STRIDE, quantity + step, quantity - step):
+                    moved = self.allowed(index, wanted, base)
+                    yield (*quantities[:index], moved, *quantities[index + 1 :])
+        for factor in (_STRIDE**0.5, _STRIDE**-0.5):
+            yield self.rounded([quantities[0], *(q * factor for q in quantities[1:])], unit)
+        yield self.rounded(self.best_alone(quantities), unit)
+        yield from self.rebased(quantities)
+
+    def descend(self, quantities: Quantities) -> Quantities:
+        improved = True
+        while improved:
+            enough = self.cost(quantities) * (1 - TIE)
+            improved = False
+            for moved in self.moves(quantities) if enough < math.inf else ():
+                if self.cost(moved) < enough:
+                    quantities, improved = moved, True
+                    break
+        return quantities
+
+
+def _own_cost(retailer: Retailer, demand: LeadTimeDemand, quantity: int) -> float:
+    inventory, backorders, _ = demand.metrics(best_point(retailer, demand, quantity), quantity)
+    ordering = retailer.order_cost * retailer.demand_rate / quantity
+    return float(retailer.holding_cost * inventory + retailer.backorder_cost * backorders + ordering)

@@ -1,0 +1,78 @@
+"""Seeded random systems, for the accuracy study and the benchmarks."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from analytic.refined import Network, Solution, kind
+from twoechelon import Retailer, System, Warehouse
+
+FAMILIES = ("queue", "pipeline", "constant", "queue", "pipeline", "mixed")
+PHASES = (1, 2, 3, 4, 8, 16, None)  # None is constant transit
+
+
+def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    """Draw evenly on a logarithmic scale."""
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _lane(rng: np.random.Generator, family: str, quantity: int, rate: float) -> dict[str, Any]:
+    lane = rng.choice(["queue", "pipeline"]) if family == "mixed" else family
+    orders_in_transit = rng.uniform(0.1, 0.7) if lane == "queue" else _between(rng, 0.1, 4)
+    phases = PHASES[rng.integers(len(PHASES))]
+    return {
+        "order_quantity": quantity,
+        "lane": "queue" if lane == "queue" else "pipeline",
+        "transit_mean": float(f"{orders_in_transit * quantity / rate:.3g}"),
+        "transit_phases": None if lane == "constant" else phases,
+        "reorder_point": 0,
+    }
+
+
+def network(rng: np.random.Generator, family: str, count: int) -> System:
+    """Return `count` different retailers and their warehouse, with every reorder point at 0.
+
+    The warehouse's batch holds from one average retailer order to three from every retailer.
+    """
+    base = int(rng.choice([1, 1, 2, 5]))
+    retailers = []
+    for _ in range(count):
+        rate = round(_between(rng, 0.2, 5), 2)
+        quantity = base * round(_between(rng, 1, 25 / base))
+        retailers.append(Retailer(demand_rate=rate, **_lane(rng, family, quantity, rate)))
+    typical = np.mean([retailer.order_quantity for retailer in retailers])
+    quantity = base * round(typical * _between(rng, 1, 3 * count) / base)
+    total = sum(retailer.demand_rate for retailer in retailers)
+    return System(warehouse=Warehouse(**_lane(rng, family, quantity, total)), retailers=retailers)
+
+
+def study_system(seed: int, number: int) -> System:
+    """Return a system whose reorder points aim at service levels drawn at random.
+
+    The warehouse's level is from 0.5 to 0.999, and each retailer's from 0.7 to 0.99.
+    """
+    rng = np.random.default_rng([seed, number])
+    family = FAMILIES[number % len(FAMILIES)]
+    while True:
+        system = network(rng, family, round(_between(rng, 0.7, 20.4)))
+        target = 1 - 0.5 * rng.uniform(math.sqrt(0.002), 1) ** 2
+        model, unit = Network(system), system.unit
+        low, high = -system.warehouse.order_quantity // unit, 1
+        while Solution(model, unit * high).service_level < target:
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            enough = Solution(model, unit * middle).service_level >= target
+            low, high = (low, middle) if enough else (middle, high)
+        if (solution := Solution(model, unit * high)).service_level <= 0.999:
+            break
+    retailers = []
+    for retailer in system.retailers:
+        demand = solution.retailers[kind(retailer)]
+        points = np.arange(-retailer.order_quantity, len(demand.beyond) + 1)
+        service = demand.metrics(points, retailer.order_quantity)[2]
+        point = points[np.argmax(service >= rng.uniform(0.7, 0.99))]
+        retailers.append(retailer.replace(reorder_point=int(point)))
+    warehouse = system.warehouse.replace(reorder_point=unit * high)
+    return System(name=f"{family} {number}", warehouse=warehouse, retailers=retailers)
