@@ -73,25 +73,19 @@ class Demand:
         table[inside] = orders.losses(self.streams, nodes[inside], thresholds, 1)
         return table
 
-    def shortage(self, longest: float, least: int, spread: int) -> Floats:
-        """Return E(D − least − U)⁺ at each node, with U uniform on 0..spread − 1."""
-        nodes = poisson.node_times(self.rate, longest)
-        table = np.maximum(nodes * (self.rate / self.unit) - least - (spread - 1) / 2, 0)
-        inside = self._within(nodes, [(least, least + spread)])
-        sums = orders.losses(self.streams, nodes[inside], np.array([least, least + spread]), 2)
-        table[inside] = (sums[:, 0] - sums[:, 1]) / spread
-        return table
-
-    def exceedance(self, longest: float, thresholds: Ints, spread: int) -> Floats:
-        """Return `orders.exceedance` [node, stream]."""
-        nodes = poisson.node_times(self.rate, longest)
-        require_small(len(nodes) * len(thresholds))
-        bounds = int(thresholds.min()), int(thresholds.max()) + spread
-        table = np.zeros((len(nodes), len(thresholds)))
+    def exceedance(
+        self, longest: float, threshold: int, spread: int, counted: bool
+    ) -> tuple[Floats, Floats]:
+        """Return `orders.exceedance` [node, stream], and its last column apart."""
+        nodes, sizes = poisson.node_times(self.rate, longest), self.streams.size
+        require_small(len(nodes) * len(sizes))
+        bounds = threshold - int(sizes.max()), threshold + spread
+        table = np.zeros((len(nodes), len(sizes) + 1))
         table[nodes > self.reach(*bounds)[1]] = 1.0
+        table[:, -1] *= nodes * (self.rate / self.unit) - threshold - (spread - 1) / 2
         inside = self._within(nodes, [bounds])
-        table[inside] = orders.exceedance(self.streams, nodes[inside], thresholds, spread)
-        return table
+        table[inside] = orders.exceedance(self.streams, nodes[inside], threshold, spread, int(counted))
+        return table[:, :-1].copy(), table[:, -1]
 
     def law(self, longest: float, weights: Floats) -> Floats:
         """Return the law on 0, 1, ... of the demand in a window with these node weights."""
@@ -104,11 +98,11 @@ class Demand:
             counts = orders.count_orders(self.streams, window)
             waves = orders.spectrum(self.streams, counts, np.array([counts.low + 1]))
             transform = np.eye(1, counts.width // 2 + 1, dtype=complex)[0]
-            transform[waves.frequency] = waves.whole.conj()
+            transform[waves.frequency] = waves.whole[0] - 1j * waves.whole[1]
             stop = counts.low + counts.width
             total = np.pad(total, (0, stop - len(total))) if stop > len(total) else total
             total[counts.low : stop] += weight * np.roll(
-                fft.irfft(transform, counts.width), -counts.low
+                fft.irfft(transform, counts.width), counts.base - counts.low
             )
         return total
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from analytic import reorder_points
 from analytic.levels import LeadTimeDemand
 from analytic.refined import Network
-from analytic.reorder_points import TIE, Trial, best_point
+from analytic.trials import TIE, Trial, best_point
 from twoechelon import InputError, Retailer, System, limits
 from twoechelon.system import Site
 
@@ -126,6 +126,6 @@ class _LocalSearch:
 
 
 def _own_cost(retailer: Retailer, demand: LeadTimeDemand, quantity: int) -> float:
-    inventory, backorders, _ = demand.metrics(best_point(retailer, demand, quantity), quantity)
+    inventory, backorders, _ = demand.metrics(best_point(retailer, demand, quantity), quantity)[:, 0]
     ordering = retailer.order_cost * retailer.demand_rate / quantity
     return float(retailer.holding_cost * inventory + retailer.backorder_cost * backorders + ordering)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from analytic import poisson
 from analytic.poisson import DEVIATIONS, TAIL
-from twoechelon.jit import compiled
+from twoechelon.jit import compiled, inlined, vectorised
 from twoechelon.results import Floats
 
 Ints = NDArray[np.int64]
@@ -39,17 +39,31 @@ class Counts(NamedTuple):
     from_order: Floats
     mean: float  # of the whole demand, from a random instant
     variance: float
+    orders: float  # expected
+    base: int  # the demand if every stream places its fewest
     low: int  # the whole demand lies in low..low + width − 1, from an instant or an order
     width: int
 
 
 class Spectrum(NamedTuple):
-    """E[z^D] at the roots of unity z = roots[frequency] that matter, one of each conjugate pair."""
+    """E[z^(D − base)] at the roots of unity z that matter, one of each conjugate pair.
+
+    Complex vectors are a real and an imaginary row, which the compiler can vectorise.
+    """
 
     frequency: Ints
     roots: Complexes
-    whole: Complexes  # from a random instant
-    others: Complexes  # [stream, frequency]: all retailers but one of this stream
+    steps: Floats  # z^size of each stream
+    whole: Floats  # from a random instant
+    others: Floats  # for each stream, all retailers but one of that stream
+
+
+class Linear(NamedTuple):
+    """An expectation, as constant + slope·(mean − `Counts.mean`) + weights·spectrum."""
+
+    constant: float
+    slope: float
+    weights: Floats
 
 
 @compiled
@@ -61,8 +75,8 @@ def count_orders(streams: Streams, window: float) -> Counts:
         fewest[i] = low // streams.quantity[i]
         values[i] = (high - 1) // streams.quantity[i] + 2 - fewest[i]
     from_instant, from_order = np.zeros((count, values.max())), np.zeros((count, values.max()))
-    mean = variance = 0.0
-    least = most = 0
+    mean = variance = placed = 0.0
+    base, most = 0, streams.size.max()
     for i in range(count):
         quantity, size = streams.quantity[i], streams.size[i]
         low, law = poisson.probabilities(streams.rate[i] * window)
@@ -78,40 +92,89 @@ def count_orders(streams: Streams, window: float) -> Counts:
         for k in range(values[i]):
             spread = size * (fewest[i] + k - orders)
             variance += streams.copies[i] * from_instant[i, k] * spread**2
-        least += streams.copies[i] * size * fewest[i]
+        placed += streams.copies[i] * orders
+        base += streams.copies[i] * size * fewest[i]
         most += streams.copies[i] * size * (fewest[i] + values[i] - 1)
     reach = DEVIATIONS * math.sqrt(variance) + DEVIATIONS**2 / 3 * streams.size.max()  # Bernstein
-    least, most = max(least, int(mean - reach)), min(most, int(mean + reach))
-    width = (most - least + 1) | 1  # odd, so that no frequency but 0 is its own conjugate
-    return Counts(fewest, values, from_instant, from_order, mean, variance, least, width)
+    least, most = max(base, int(mean - reach)), min(most, int(mean + reach))
+    width = _fast_odd(most - least + 1)  # odd: no frequency but 0 is its own conjugate
+    return Counts(fewest, values, from_instant, from_order, mean, variance, placed, base, least, width)
 
 
 @compiled
-def _transform(
-    law: Floats, fewest: int, size: int, frequency: Ints, roots: Complexes
-) -> Complexes:
-    """Return E[z^(size·N)] for a count N with this law from `fewest` on."""
-    width = len(roots)
-    if not len(frequency):
-        return roots[:0]
-    step, total = np.empty(len(frequency), np.complex128), np.zeros(len(frequency), np.complex128)
+def _fast_odd(least: int) -> int:
+    """Return the first length from `least` on with no prime factors but 3, 5 and 7."""
+    best, sevens = 3 * least, 1
+    while sevens < best:
+        fives = sevens
+        while fives < best:
+            length = fives
+            while length < least:
+                length *= 3
+            best, fives = min(best, length), 5 * fives
+        sevens *= 7
+    return best
+
+
+@inlined
+def _root(roots: Complexes, first: int, second: int) -> complex:
+    """Return roots[first · second mod width], without the slow integer division."""
+    width, product = len(roots), first * second
+    rest = product - width * int(product * (1 / width))
+    rest += width * ((rest < 0) - (rest >= width))
+    return roots[np.uint64(rest)]  # type: ignore[no-any-return]
+
+
+@compiled
+def _roots(width: int) -> Complexes:
+    """Return the roots of unity, each as the product of a coarse and a fine one."""
+    roots, stride = np.empty(width, np.complex128), int(math.sqrt(width))
+    fine = np.exp(2j * math.pi / width * np.arange(stride))
+    for start in range(0, width, stride):
+        coarse = np.exp(2j * math.pi * start / width)
+        for k in range(min(stride, width - start)):
+            roots[start + k] = coarse * fine[k]
+    return roots
+
+
+@vectorised
+def _transform(law: Floats, real: Floats, imaginary: Floats, out: Floats) -> None:
+    """Evaluate Σ law[k]·x^k by Horner's rule at many x, into the real and imaginary rows of `out`."""
+    last = len(law) - 1
+    while last and law[last] < TAIL**1.5:
+        last -= 1
+    x, y = out[0], out[1]
+    for f in range(len(real)):
+        x[f], y[f] = law[last], 0.0
+    for k in range(last - 1, -1, -1):
+        term = law[k]
+        for f in range(len(real)):
+            x[f], y[f] = x[f] * real[f] - y[f] * imaginary[f] + term, x[f] * imaginary[f] + y[f] * real[f]
+
+
+@compiled
+def _steps(roots: Complexes, frequency: Ints, size: int, out: Floats) -> None:
+    """Put z^size for each frequency into the real and imaginary rows of `out`."""
+    size %= len(roots)
     for f in range(len(frequency)):
-        step[f] = roots[frequency[f] * size % width]
-    for probability in law[::-1]:
-        if probability > TAIL**1.5 or total[0] != 0:
-            for f in range(len(frequency)):
-                total[f] = total[f] * step[f] + probability
-    if fewest:
-        for f in range(len(frequency)):
-            total[f] *= roots[frequency[f] * (size * fewest % width) % width]
+        step = _root(roots, frequency[f], size)
+        out[0, f], out[1, f] = step.real, step.imag
+
+
+@vectorised
+def _multiply(total: Floats, factor: Floats) -> None:
+    x, y, real, imaginary = total[0], total[1], factor[0], factor[1]
+    for f in range(len(x)):
+        x[f], y[f] = x[f] * real[f] - y[f] * imaginary[f], x[f] * imaginary[f] + y[f] * real[f]
+
+
+@vectorised
+def _dot(first: Floats, second: Floats) -> float:
+    """Return the real part of the sum of the products."""
+    total = 0.0
+    for f in range(first.shape[1]):
+        total += first[0, f] * second[0, f] - first[1, f] * second[1, f]
     return total
-
-
-@compiled
-def _own_transform(
-    streams: Streams, counts: Counts, i: int, law: Floats, frequency: Ints, roots: Complexes
-) -> Complexes:
-    return _transform(law[i, : counts.values[i]], counts.fewest[i], streams.size[i], frequency, roots)
 
 
 @compiled
@@ -121,86 +184,110 @@ def spectrum(streams: Streams, counts: Counts, thresholds: Ints) -> Spectrum:
     needed = False
     for threshold in thresholds:
         needed |= counts.low < threshold < counts.low + width - 1
-    if not needed:
-        nothing = np.empty((count, 0), np.complex128)
-        return Spectrum(np.empty(0, np.int64), nothing[0], nothing[0], nothing)
-    roots = np.ones(width, np.complex128)
-    for k in range(1, width // 2 + 1):
-        angle = 2 * math.pi * k / width
-        roots[k] = complex(math.cos(angle), math.sin(angle))
-        roots[width - k] = roots[k].conjugate()
-    frequency = np.arange(1, width // 2 + 1)
-    if count * width > 2000:
+    roots = _roots(width if needed else 1)
+    frequency = np.arange(1, len(roots) // 2 + 1)
+    if count * len(roots) > 2000 and counts.orders > -math.log(TAIL):
         frequency = _live_frequencies(streams, counts, frequency, roots)
-    single = np.empty((count, len(frequency)), np.complex128)
-    others, whole = np.empty_like(single), np.ones(len(frequency), np.complex128)
+    shape = (count, 2, len(frequency))
+    steps, single, others = np.empty(shape), np.empty(shape), np.empty(shape)
+    whole, power = np.zeros(shape[1:]), np.empty(shape[1:])
+    whole[0] = 1
+    after = whole.copy()
     for i in range(count):  # the product of the streams before i, then of those after
-        own = _own_transform(streams, counts, i, counts.from_instant, frequency, roots)
-        for f in range(len(frequency)):
-            twins = _power(own[f], streams.copies[i] - 1)
-            others[i, f], single[i, f] = whole[f] * twins, twins * own[f]
-            whole[f] *= single[i, f]
-    after = np.ones(len(frequency), np.complex128)
+        _steps(roots, frequency, streams.size[i], steps[i])
+        _transform(counts.from_instant[i, : counts.values[i]], steps[i, 0], steps[i, 1], single[i])
+        if streams.copies[i] > 1:
+            _power(single[i], streams.copies[i] - 1, power)
+            _multiply(whole, power)
+        _copy(whole, others[i])
+        _multiply(whole, single[i])
+        if streams.copies[i] > 1:
+            _multiply(single[i], power)
     for i in range(count - 1, -1, -1):
-        for f in range(len(frequency)):
-            others[i, f] *= after[f]
-            after[f] *= single[i, f]
-    return Spectrum(frequency, roots, whole, others)
+        _multiply(others[i], after)
+        _multiply(after, single[i])
+    return Spectrum(frequency, roots, steps, whole, others)
 
 
 @compiled
-def _power(base: complex, exponent: int) -> complex:
-    result = 1 + 0j
+def _copy(source: Floats, out: Floats) -> None:
+    """Do `out[:] = source`, which Numba makes several times slower."""
+    for part in range(2):
+        for f in range(source.shape[1]):
+            out[part, f] = source[part, f]
+
+
+@compiled
+def _power(base: Floats, exponent: int, out: Floats) -> None:
+    out[0], out[1], square = 1.0, 0.0, base.copy()
     while exponent:
-        result, base, exponent = result * base if exponent & 1 else result, base * base, exponent >> 1
-    return result
+        if exponent & 1:
+            _multiply(out, square)
+        _multiply(square, square.copy())
+        exponent >>= 1
 
 
 @compiled
 def _live_frequencies(streams: Streams, counts: Counts, frequency: Ints, roots: Complexes) -> Ints:
     """Keep the frequencies at which the product is not negligible without its least factor."""
     product, least = np.ones(len(frequency)), np.ones(len(frequency))
-    frequency = frequency.copy()
+    steps, own = np.empty((2, len(frequency))), np.empty((2, len(frequency)))
+    kept = len(frequency)
     for i in range(len(streams.rate)):
-        own = _own_transform(streams, counts, i, counts.from_instant, frequency, roots)
-        kept = 0
-        for f in range(len(frequency)):
-            power = own[f].real ** 2 + own[f].imag ** 2
-            rest = product[f] * max(power, least[f]) * power ** (streams.copies[i] - 1)
-            if rest > TAIL**2 or f == 0:
+        alive, kept = kept, 0
+        _steps(roots, frequency[:alive], streams.size[i], steps)
+        _transform(counts.from_instant[i, : counts.values[i]], steps[0, :alive], steps[1], own)
+        for f in range(alive):
+            power = own[0, f] ** 2 + own[1, f] ** 2
+            rest = product[f] * max(power, least[f])
+            if streams.copies[i] > 1:
+                rest *= power ** (streams.copies[i] - 1)
+            if rest > TAIL**2:
                 frequency[kept], product[kept] = frequency[f], rest
                 least[kept] = min(power, least[f])
                 kept += 1
-        if kept < 64 or i == len(streams.rate) - 1:
-            return frequency[:kept]
-        frequency = frequency[:kept]
-    return frequency
+        if kept < 32:
+            break
+    return frequency[:kept]
 
 
 @compiled
-def _loss(
-    counts: Counts, waves: Spectrum, transform: Complexes, mean: float, threshold: int, order: int
-) -> float:
-    """Return E(D − r)⁺ for r = threshold; at order 2, its sum over all r from there on."""
+def _loss(counts: Counts, waves: Spectrum, threshold: int, order: int) -> Linear:
+    """Return E(D − r)⁺ for r = threshold; at order 2, its sum over all r from there on.
+
+    It follows from Parseval's identity, with the loss function's transform as a geometric sum.
+    """
     width, above = counts.width, counts.low + counts.width - 1 - threshold
+    weights = np.zeros((2, len(waves.frequency)))
     if above <= 0:
-        return 0.0
+        return Linear(0.0, 0.0, weights)
     if threshold <= counts.low:
-        excess = mean - threshold
-        return excess if order == 1 else (counts.variance + excess * (excess + 1)) / 2
-    # Parseval's identity, with the transform of the loss function as a geometric sum.
+        excess = counts.mean - threshold
+        if order == 1:
+            return Linear(excess, 1.0, weights)
+        return Linear((counts.variance + excess * (excess + 1)) / 2, 0.0, weights)
     triangle = above * (above + 1.0) / 2
-    total = triangle if order == 1 else triangle * (above + 2) / 3
+    first, last = (counts.base - threshold - 1) % width, (counts.base - counts.low) % width
     for f, frequency in enumerate(waves.frequency):
-        z = waves.roots[frequency].conjugate()
-        start = waves.roots[frequency * (threshold + 1) % width].conjugate()
-        end = waves.roots[frequency * counts.low % width].conjugate()
-        inverse = complex(0.5, z.imag / ((1 - z.real) ** 2 + z.imag**2))  # 1 / (1 − z)
+        z = waves.roots[frequency]
+        start, end = _root(waves.roots, frequency, first), _root(waves.roots, frequency, last)
+        inverse = complex(0.5, -z.imag / ((1 - z.real) ** 2 + z.imag**2))  # 1 / (1 − 1/z)
         weight = ((start - end) * inverse - above * end) * inverse
         if order == 2:
             weight = (weight - triangle * end) * inverse
-        total += 2 * (weight * transform[f]).real
-    return total / width
+        weights[0, f], weights[1, f] = weight.real * (2 / width), weight.imag * (2 / width)
+    return Linear((triangle if order == 1 else triangle * (above + 2) / 3) / width, 0.0, weights)
+
+
+@compiled
+def _chance_over(counts: Counts, waves: Spectrum, threshold: int, spread: int) -> Linear:
+    """Return P(D > threshold + U), with U uniform on 0..spread − 1."""
+    low, high = _loss(counts, waves, threshold, 1), _loss(counts, waves, threshold + spread, 1)
+    return Linear(
+        (low.constant - high.constant) / spread,
+        (low.slope - high.slope) / spread,
+        (low.weights - high.weights) * (1 / spread),
+    )
 
 
 @compiled
@@ -211,7 +298,8 @@ def losses(streams: Streams, windows: Floats, thresholds: Ints, order: int) -> F
         counts = count_orders(streams, window)
         waves = spectrum(streams, counts, thresholds)
         for k, threshold in enumerate(thresholds):
-            table[node, k] = _loss(counts, waves, waves.whole, counts.mean, threshold, order)
+            loss = _loss(counts, waves, threshold, order)
+            table[node, k] = loss.constant + _dot(loss.weights, waves.whole)
     return table
 
 
@@ -222,32 +310,33 @@ def variances(streams: Streams, windows: Floats) -> Floats:
 
 
 @compiled
-def _mean_of_others(streams: Streams, counts: Counts, i: int, window: float) -> float:
-    return float(counts.mean - streams.size[i] * streams.rate[i] * window / streams.quantity[i])
+def exceedance(
+    streams: Streams, windows: Floats, threshold: int, spread: int, counted: int
+) -> Floats:
+    """Return P(D_i > threshold + U) [window, i], with U uniform on 0..spread − 1.
 
-
-@compiled
-def exceedance(streams: Streams, windows: Floats, thresholds: Ints, spread: int) -> Floats:
-    """Return P(D_i > thresholds[i] + U) [window, i], with U uniform on 0..spread − 1.
-
-    D_i is the demand in a window that starts or ends with an order of i, that order left out.
+    D_i is the demand in a window that starts or ends with an order of i, which is `counted` or not.
+    A last column holds E(D − threshold − U)⁺ for the demand from a random instant.
     """
-    table = np.empty((len(windows), len(thresholds)))
-    corners = np.concatenate((thresholds, thresholds + spread))
+    table = np.empty((len(windows), len(streams.rate) + 1))
     for node, window in enumerate(windows):
         counts = count_orders(streams, window)
-        waves = spectrum(streams, counts, corners)
-        for i, threshold in enumerate(thresholds):
-            mean = _mean_of_others(streams, counts, i, window)
-            for k in range(counts.values[i]):
-                mean += streams.size[i] * (counts.fewest[i] + k) * counts.from_order[i, k]
-            own = _own_transform(streams, counts, i, counts.from_order, waves.frequency, waves.roots)
-            for f in range(len(own)):
-                own[f] *= waves.others[i, f]
-            table[node, i] = (
-                _loss(counts, waves, own, mean, threshold, 1)
-                - _loss(counts, waves, own, mean, threshold + spread, 1)
-            ) / spread
+        waves = spectrum(streams, counts, np.array([threshold, threshold + spread]))
+        over, own = _chance_over(counts, waves, threshold, spread), np.empty_like(waves.whole)
+        for i in range(len(streams.rate)):
+            law, steps = counts.from_order[i, : counts.values[i]], waves.steps[i]
+            more = counts.fewest[i] + counted - streams.rate[i] * window / streams.quantity[i]
+            for k in range(len(law)):
+                more += k * law[k]
+            _transform(law, steps[0], steps[1], own)
+            _multiply(own, waves.others[i])
+            if counted:
+                _multiply(own, steps)
+            table[node, i] = over.constant + over.slope * streams.size[i] * more
+            table[node, i] += _dot(over.weights, own)
+        low, high = _loss(counts, waves, threshold, 2), _loss(counts, waves, threshold + spread, 2)
+        table[node, -1] = low.constant - high.constant + _dot(low.weights - high.weights, waves.whole)
+        table[node, -1] /= spread
     return table
 
 
@@ -265,18 +354,15 @@ def customers_until(
     for node, window in enumerate(windows):
         counts = count_orders(streams, window)
         waves = spectrum(streams, counts, np.array([threshold, threshold + spread]))
+        over = _chance_over(counts, waves, threshold, spread)
         for i in range(count):
-            size, quantity = streams.size[i], streams.quantity[i]
-            low, law = poisson.probabilities(streams.rate[i] * window)
-            others = _mean_of_others(streams, counts, i, window)
+            rate, quantity = streams.rate[i], streams.quantity[i]
+            low, law = poisson.probabilities(rate * window)
             for orders in range(counts.fewest[i], counts.fewest[i] + counts.values[i] - 1):
-                own = _transform(np.ones(1), orders, size, waves.frequency, waves.roots)
-                for f in range(len(own)):
-                    own[f] *= waves.others[i, f]
-                mean = others + size * orders
-                over = _loss(counts, waves, own, mean, threshold, 1)
-                over -= _loss(counts, waves, own, mean, threshold + spread, 1)
-                density = weights[node] * streams.rate[i] * (1 - over / spread)
-                for k in range(max(orders * quantity, low), min((orders + 1) * quantity, low + len(law))):
-                    table[i, k] += density * law[k - low]
+                more = streams.size[i] * (orders - rate * window / quantity)
+                short = 1 - over.constant - over.slope * more - _dot(over.weights, waves.others[i])
+                _multiply(waves.others[i], waves.steps[i])
+                stop = min((orders + 1) * quantity, low + len(law))
+                for k in range(max(orders * quantity, low), stop):
+                    table[i, k] += weights[node] * rate * short * law[k - low]
     return table

@@ -104,7 +104,7 @@ class Solution:
         for retailer in system.retailers:
             demand = self.retailers[kind(retailer)]
             stock = demand.metrics(retailer.reorder_point, retailer.order_quantity)
-            metrics = [*map(float, stock), demand.mean / retailer.demand_rate]
+            metrics = [*stock[:, 0], demand.mean / retailer.demand_rate]
             rows += [site_result(system, len(rows) + k, *metrics) for k in range(retailer.count)]
         exact = all(map(lanes.is_transparent, (system.warehouse, *system.retailers)))
         return Result(

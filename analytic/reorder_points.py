@@ -1,117 +1,55 @@
 """The best reorder points for given order quantities: branch and bound on the warehouse's R.
 
-One solve at R_W prices every R of every retailer. Raising R_W delays no unit, so between two
-solved points a and b a retailer has at least the inventory of a, at least the backorders of b, and
-at most the service level of b. That bounds the cost from below. Interpolation between the solved
-points says where to solve next. docs/optimiser.md has the argument and the range.
+Raising R_W delays no unit, so between two solved points a and b a retailer has at least the
+inventory of a, at least the backorders of b, and at most the service level of b. That bounds the
+cost from below. Interpolation says where to solve next. docs/optimiser.md justifies the range.
 """
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from analytic.levels import LeadTimeDemand
 from analytic.orders import Ints
 from analytic.poisson import TAIL, TOLERANCE
-from analytic.refined import Network, Solution, kind
-from twoechelon import Retailer, System
+from analytic.refined import Network
+from analytic.trials import TIE, Trial, is_fixed
 from twoechelon.results import Floats
-from twoechelon.system import Site
 
 PROOF_WORK = 300  # solves times kinds of retailer; past it, interpolation may end the search
-TIE = 1e-9  # costs this close are equal, and the lower reorder point wins
-_TRIALS = 48  # interpolated points between two solved ones
-
-
-def is_fixed(site: Site) -> bool:
-    """Say whether nothing at a site bears on its reorder point."""
-    return not (site.holding_cost or site.backorder_cost or site.service_target)
-
-
-def best_point(retailer: Retailer, demand: LeadTimeDemand, quantity: int) -> int:
-    """Return the least R that meets the target and from which the convex cost does not fall."""
-    if is_fixed(retailer):
-        return retailer.reorder_point
-    low, high = -quantity, len(demand.beyond)
-    while True:
-        points = np.arange(low, high + 1, math.ceil((high - low + 1) / 512))
-        points[-1] = high
-        inventory, backorders, service = demand.metrics([points, points + 1], quantity)
-        cost = retailer.holding_cost * inventory + retailer.backorder_cost * backorders
-        good = (cost[1] >= cost[0] * (1 - TIE)) & (service[0] >= (retailer.service_target or -1))
-        first = int(np.argmax(good)) if good.any() else len(points) - 1
-        if first == 0 or points[first] - points[first - 1] == 1:
-            return int(points[first])
-        low, high = int(points[first - 1]), int(points[first])
-
-
-class Trial:
-    """The retailers' best reorder points at one R_W, given in units of q.
-
-    `floor` is the cost if no stock were reserved and no target overshot.
-    """
-
-    def __init__(self, network: Network, point: int) -> None:
-        system = network.system
-        self.system, self.point = system, point
-        self.solution = solution = Solution(network, point * system.unit)
-        self.demands = [solution.retailers[kind(retailer)] for retailer in system.retailers]
-        self.shelf = solution.inventory + solution.reserved
-        own = system.warehouse.cost(self.shelf, solution.backorders, system.demand_rate)
-        self.cost = float(own)
-        self.floor = self.cost - system.warehouse.holding_cost * solution.reserved
-        self.best = []
-        for retailer, demand in zip(system.retailers, self.demands, strict=True):
-            self.best.append(best := best_point(retailer, demand, retailer.order_quantity))
-            *stock, service = demand.metrics([best - 1, best], retailer.order_quantity)
-            cost = retailer.count * retailer.cost(*stock, retailer.demand_rate)
-            self.cost += float(cost[1])
-            self.floor += min(cost[1], np.interp(retailer.service_target or 1, service, cost))
-        self.feasible = solution.service_level >= (system.warehouse.service_target or -1)
-
-    def policy(self) -> System:
-        """Return the system with these reorder points."""
-        system = self.system
-        warehouse = system.warehouse
-        if not is_fixed(warehouse):
-            warehouse = warehouse.replace(reorder_point=self.point * system.unit)
-        pairs = zip(system.retailers, self.best, strict=True)
-        retailers = [retailer.replace(reorder_point=best) for retailer, best in pairs]
-        return system.replace(warehouse=warehouse, retailers=retailers)
+_SAMPLES = 32  # interpolated points between two solved ones
 
 
 class _Gap(NamedTuple):
-    """What is known of the cost between two solved points."""
+    """What is known of the least cost between two solved points."""
 
     bound: float  # it is surely no less
     hope: float  # the least that interpolation allows
-    likely: float  # the least that it predicts
+    likely: float  # what interpolation predicts
     point: int  # where to solve next
 
 
 def search(network: Network, proof_work: int = PROOF_WORK) -> tuple[Trial, bool]:
     """Return the best trial, and whether the bounds rule out every other R_W in the range."""
-    system = network.system
+    system, streams = network.system, network.demand.streams
     if is_fixed(system.warehouse):
         return Trial(network, system.warehouse.reorder_point // system.unit), True
-    sizes = network.demand.streams.size
-    never_short = np.count_nonzero(network.warehouse_demand.beyond > 10 * TAIL) + sizes.max()
+    never_short = np.count_nonzero(network.warehouse_demand.beyond > 10 * TAIL) + streams.size.max()
     trials = [Trial(network, -network.quantity), Trial(network, int(never_short))]
     best, proven = _Search(network, trials, proof_work).run()
-    if trials[0].feasible and trials[0].floor < best.cost:
-        # Lower still, the warehouse only adds delay. But what it reserves and how far targets are
-        # overshot go up and down, and with one retailer they repeat after each of its orders.
-        depth = sizes[0] - 1 if len(system.sites) == 2 else 2 * sizes @ network.demand.streams.copies
-        trials = [Trial(network, int(trials[0].point - depth)), *trials] if depth else trials
+    # Lower still, the warehouse only adds delay. But what it reserves and how far targets are
+    # overshot go up and down; with one retailer they repeat after each of its orders.
+    one_each = int(streams.size @ streams.copies)
+    depth = one_each - 1 if len(system.sites) == 2 else 2 * one_each
+    if depth and trials[0].feasible and trials[0].floor < best.cost:
+        trials.insert(0, Trial(network, trials[0].point - depth))
         lower, also = _Search(network, trials, proof_work).run()
-        best, proven = lower if lower.cost < best.cost * (1 - TOLERANCE) else best, proven and also
+        return lower if lower.cost < best.cost * (1 - TOLERANCE) else best, proven and also
     return best, proven
 
 
 class _Search:
-    """The solved points in rising order, with a column for each retailer's each plausible R."""
+    """The solved points in rising order, with a column for each plausible R of each retailer."""
 
     def __init__(self, network: Network, trials: list[Trial], proof_work: int) -> None:
         self.network, self.trials, self.proof_work = network, trials, proof_work
@@ -122,9 +60,11 @@ class _Search:
         self.points = np.concatenate(self.windows)
         self.owner = np.repeat(np.arange(len(retailers)), [len(w) for w in self.windows])
         self.targets = np.array([r.service_target or -1 for r in retailers])[self.owner]
+        prices = [[r.count * r.holding_cost, r.count * r.backorder_cost, 1] for r in retailers]
+        self.prices = np.array(prices)[self.owner].T
         self.ordering = sum(r.count * r.cost(0, 0, r.demand_rate) for r in retailers)
         self.tables = {trial.point: self._table(trial) for trial in trials}
-        self.gaps: dict[tuple[int, ...], _Gap] = {}
+        self.gaps: dict[tuple[int, int], _Gap] = {}
 
     def run(self) -> tuple[Trial, bool]:
         while True:
@@ -134,77 +74,77 @@ class _Search:
             gaps = []
             for index, (low, high) in enumerate(pairwise(self.trials)):
                 if high.point - low.point > 1 and high.feasible:
-                    beaten = least * (1 + TIE if high.point <= best.point else 1 - TIE)
-                    gap = self._gap(index)
-                    if gap.bound < beaten or (high is best and gap.bound == beaten):
-                        gaps.append(gap)
+                    enough = least * (1 + TIE if high.point <= best.point else 1 - TIE)
+                    if (key := (low.point, high.point)) not in self.gaps:
+                        self.gaps[key] = self._assess(index, enough)
+                    if self.gaps[key].bound < enough or (high is best and least == 0):
+                        gaps.append(self.gaps[key])
             if not gaps:
                 return best, True
-            gap = min(gaps, key=lambda gap: gap.likely)
-            gap = gap if gap.likely < least else min(gaps, key=lambda gap: gap.hope)
+            if (gap := min(gaps, key=lambda gap: gap.likely)).likely >= least:
+                gap = min(gaps, key=lambda gap: gap.hope)
             if gap.hope > least and len(self.trials) * len(self.network.kinds) > self.proof_work:
                 return best, False
             self.trials.append(trial := Trial(self.network, gap.point))
             self.trials.sort(key=lambda trial: trial.point)
             self.tables[trial.point] = self._table(trial)
+            # The new point sharpens the interpolation in any gap that is still in the running.
+            self.gaps = {key: gap for key, gap in self.gaps.items() if gap.hope > least}
 
     def _table(self, trial: Trial) -> Floats:
         """Return the holding cost, backorder cost and service level of each column."""
-        parts = []
-        for r, demand, window in zip(trial.system.retailers, trial.demands, self.windows, strict=True):
-            prices = [[r.count * r.holding_cost], [r.count * r.backorder_cost], [1]]
-            parts.append(np.array(demand.metrics(window, r.order_quantity)) * prices)
-        return np.hstack(parts)
+        each = zip(trial.system.retailers, trial.demands, self.windows, strict=True)
+        table = np.hstack([demand.metrics(window, r.order_quantity) for r, demand, window in each])
+        return np.asarray(table * self.prices)
 
-    def _gap(self, index: int) -> _Gap:
-        near = self.trials[max(index - 2, 0) : index + 4]
-        if (key := (self.trials[index].point, *(trial.point for trial in near))) not in self.gaps:
-            self.gaps[key] = self._assess(self.trials[index], self.trials[index + 1], near)
-        return self.gaps[key]
-
-    def _assess(self, low: Trial, high: Trial, near: list[Trial]) -> _Gap:
-        system, width = self.network.system, high.point - low.point
+    def _assess(self, index: int, enough: float) -> _Gap:
+        low, high = self.trials[index : index + 2]
+        system, middle = self.network.system, (low.point + high.point) // 2
         warehouse, rate = system.warehouse, system.demand_rate
         fewest = np.minimum(low.best, high.best)[self.owner] - 1
         most = np.maximum(low.best, high.best)[self.owner] + 1
         columns = np.flatnonzero((fewest <= self.points) & (self.points <= most))
         starts = np.flatnonzero(np.diff(self.owner[columns], prepend=-1))
 
-        def retailers(cost: Floats, service: Floats) -> Floats:
+        def cheapest(cost: Floats, service: Floats) -> Floats:
             allowed = np.where(service >= self.targets[columns], cost, np.inf)
             return np.asarray(np.minimum.reduceat(allowed, starts, axis=-1).sum(-1) + self.ordering)
 
         points = np.arange(low.point + 1, high.point)
         inventory, backorders = self._warehouse_stock(points)
         shelf = np.maximum(inventory, high.shelf - system.unit * (high.point - points))
-        own = warehouse.cost(shelf, backorders, rate)
         at_low, at_high = self.tables[low.point][:, columns], self.tables[high.point][:, columns]
-        bounds = own + retailers(at_low[0] + at_high[1], at_high[2])
+        bounds = warehouse.cost(shelf, backorders, rate)
+        bounds += cheapest(at_low[0] + at_high[1], at_high[2])
+        if (bound := float(bounds.min())) >= enough:
+            return _Gap(bound, bound, bound, middle)
 
-        # Whatever the wait does to a site is nearly linear in the warehouse's backorders.
-        tried = np.unique(np.linspace(0, width - 2, _TRIALS).round().astype(int))
-        knots = self._warehouse_stock(np.array([trial.point for trial in near]))[1]
-        rows = []
+        # Whatever the wait does to a site is a smooth function of the warehouse's backorders.
+        near, rows = self.trials[max(index - 2, 0) : index + 4], []
         for trial in near:
-            table, solution = self.tables[trial.point][:, columns], trial.solution
-            rows.append(np.r_[solution.reserved, solution.service_level, table[0] + table[1], table[2]])
+            holding, owing, service = self.tables[trial.point][:, columns]
+            whole = trial.solution.reserved, trial.solution.service_level, trial.retailers_floor
+            rows.append(np.concatenate([whole, holding + owing, service]))
+        knots = self._warehouse_stock(np.array([trial.point for trial in near]))[1]
+        tried = np.unique(np.linspace(0, len(points) - 1, _SAMPLES).round().astype(int))
         curve, doubt = _interpolate(knots, np.array(rows), near.index(low), backorders[tried])
-        guesses = []
-        for lower, upper in ((curve, curve), (curve - doubt, curve + doubt)):
-            guess = warehouse.cost(inventory[tried] + lower[:, 0], backorders[tried], rate)
-            guess += retailers(lower[:, 2 : 2 + len(columns)], upper[:, 2 + len(columns) :])
-            guess[upper[:, 1] < (warehouse.service_target or -1)] = np.inf
-            guesses.append(np.maximum(guess, bounds[tried]))
-        likely, hoped = guesses
-        choice = likely if likely.min() < min(low.cost, high.cost) else hoped
-        point = points[tried[np.argmin(choice)]]
-        if hoped.min() >= min(low.cost, high.cost):
-            point = (low.point + high.point) // 2  # only the bound has something to gain here
-        return _Gap(float(bounds.min()), float(hoped.min()), float(likely.min()), int(point))
+        overshoot = max(trial.cost - trial.floor for trial in near)
 
-    def _warehouse_stock(self, points: Ints) -> tuple[Floats, Floats]:
-        inventory, backorders, _ = self.network.warehouse_demand.metrics(points, self.network.quantity)
-        return self.network.system.unit * inventory, self.network.system.unit * backorders
+        def guess(lower: Floats, upper: Floats) -> Floats:
+            floor, split = lower[:, 2], 3 + len(columns)
+            cost = cheapest(lower[:, 3:split], upper[:, split:]).clip(floor, floor + 2 * overshoot)
+            cost += warehouse.cost(inventory[tried] + lower[:, 0], backorders[tried], rate)
+            cost[upper[:, 1] < (warehouse.service_target or -1)] = np.inf
+            return np.asarray(np.maximum(cost, bounds[tried]))
+
+        likely, hoped = guess(curve, curve), guess(curve - doubt, curve + doubt)
+        point = points[tried[np.argmin(likely if likely.min() < enough else hoped)]]
+        return _Gap(bound, hoped.min(), likely.min(), int(point) if hoped.min() < enough else middle)
+
+    def _warehouse_stock(self, points: Ints) -> Floats:
+        """Return a row each of inventory and backorders."""
+        network = self.network
+        return network.system.unit * network.warehouse_demand.metrics(points, network.quantity)[:2]
 
 
 def _interpolate(knots: Floats, rows: Floats, gap: int, places: Floats) -> tuple[Floats, Floats]:
@@ -212,22 +152,21 @@ def _interpolate(knots: Floats, rows: Floats, gap: int, places: Floats) -> tuple
 
     Newton's series takes in one more knot at a time, the nearest first, while its terms shrink.
     """
-    places = places.clip(knots[gap + 1], knots[gap])[:, None]
+    places = places.clip(knots[gap + 1], knots[gap])
     distance = np.abs(np.sqrt(knots.clip(0)) - np.sqrt(knots[gap : gap + 2].clip(0)).mean())
     distance[gap : gap + 2] = -1
     order = np.argsort(distance, kind="stable")
     knots, differences = knots[order], rows[order]
-    curve, factor = differences[[0] * len(places)], np.ones_like(places)
-    doubt = np.abs(differences[1] - differences[0]) + 0 * places
-    shrinking = np.ones(rows.shape[1], bool)
+    factors, terms, last = [np.ones_like(places)], [differences[0]], np.zeros(rows.shape[1], int)
+    size = rise = np.abs(differences[1] - differences[0])
     for degree in range(1, len(knots)):
-        spans = knots[degree:] - knots[:-degree]
-        if np.abs(spans).min() < 10 * TAIL:
+        if np.abs(spans := knots[degree:] - knots[:-degree]).min() < 10 * TAIL:
             break
         differences = np.diff(differences, axis=0) / spans[:, None]
-        factor = factor * (places - knots[degree - 1])
-        term = factor * differences[0]
-        shrinking &= (degree == 1) | (np.abs(term).max(axis=0) <= doubt.max(axis=0))
-        curve += term * shrinking
-        doubt = np.where(shrinking & (degree > 1), np.abs(term), doubt)
-    return curve, doubt
+        factors.append(factors[-1] * (places - knots[degree - 1]))
+        before, size = size, np.abs(factors[-1]).max() * np.abs(differences[0])
+        last += (last == degree - 1) & ((size <= before) | (degree == 1))
+        terms.append(differences[0] * (last == degree))
+    basis, series = np.transpose(factors), np.array(terms)
+    doubt = np.abs(basis[:, last] * series[last, np.arange(len(last))])
+    return basis @ series, np.where(last > 1, doubt, rise)

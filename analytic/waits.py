@@ -24,14 +24,14 @@ class Waits:
         self.demand, self.lead_time, self.quantity = demand, lead_time, quantity
         rate, sizes = demand.rate, demand.streams.size
         longest = lead_time.end + lead_time.step
-        self._earlier = demand.exceedance(longest, reorder_point + 1 - sizes, quantity)  # T ≤ s
+        # P(T ≤ s), and the backorders if L = s
+        self._earlier, shortage = demand.exceedance(longest, reorder_point + 1, quantity, True)
         self._later = np.zeros((len(poisson.node_times(rate, 0)), len(sizes)))  # T < −s
         self._owed, self._future = -reorder_point - quantity - 1, (0.0, 0.0)
         soonest, latest = demand.reach(reorder_point + 1 - sizes.max(), reorder_point + quantity)
         if reorder_point < -1:
             self._future = demand.reach(self._owed, -reorder_point - 1)
-            owed = np.full(len(sizes), self._owed)
-            self._later = 1 - demand.exceedance(self._future[1], owed, quantity)
+            self._later = 1 - demand.exceedance(self._future[1], self._owed, quantity, False)[0]
             soonest = -self._future[1]
             latest = -self._future[0] if self._future[0] else latest
         self._before = poisson.integral(self._earlier, rate)
@@ -41,7 +41,6 @@ class Waits:
         weights = poisson.node_weights(*lead_time.spread(rate))
         self.mean = weights @ self._before[: len(weights)] + self._after[0]
         self.chance = weights @ self._earlier[: len(weights)] if lead_time.end else self._later[0]
-        shortage = demand.shortage(longest, reorder_point + 1, quantity)
         self.backorders = float(weights @ shortage[: len(weights)])
         self.low, self.high = max(lead_time.origin - latest, 0), max(lead_time.end - soonest, 0)
         if len(lead_time.law) > 1 and self.high:
