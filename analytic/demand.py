@@ -84,7 +84,9 @@ class Demand:
         table[nodes > self.reach(*bounds)[1]] = 1.0
         table[:, -1] *= nodes * (self.rate / self.unit) - threshold - (spread - 1) / 2
         inside = self._within(nodes, [bounds])
-        table[inside] = orders.exceedance(self.streams, nodes[inside], threshold, spread, int(counted))
+        table[inside] = orders.exceedance(
+            self.streams, nodes[inside], threshold, spread, int(counted)
+        )
         return table[:, :-1].copy(), table[:, -1]
 
     def law(self, longest: float, weights: Floats) -> Floats:

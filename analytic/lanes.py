@@ -134,7 +134,9 @@ def _queue(fresh: Floats, walk: Lattice) -> Floats:
     beyond = np.linalg.solve(np.eye(size) - free[:, None] * moves, 1 - free + free * from_idle)
     more = math.log(max(beyond[-1], TAIL) / TAIL) / decay
     require_small(10 * more)
-    return lattice.from_survival(np.append(beyond, beyond[-1] * np.exp(-decay * np.arange(1, more))))
+    return lattice.from_survival(
+        np.append(beyond, beyond[-1] * np.exp(-decay * np.arange(1, more)))
+    )
 
 
 def _decay(steps: np.ndarray, law: Floats) -> float:

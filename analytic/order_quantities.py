@@ -97,7 +97,10 @@ class _LocalSearch:
 
     def moves(self, quantities: Quantities) -> Iterator[Quantities]:
         unit = math.gcd(*quantities)
-        for scaled in {unit + 1, unit - 1, round(unit * _STRIDE), round(unit / _STRIDE)} - {0, unit}:
+        for scaled in {unit + 1, unit - 1, round(unit * _STRIDE), round(unit / _STRIDE)} - {
+            0,
+            unit,
+        }:
             yield self.rounded([quantity // unit * scaled for quantity in quantities])
         for index in range(len(quantities) if len(quantities) <= ONE_BY_ONE + 1 else 1):
             quantity, pack = quantities[index], self.sites[index].pack_size
@@ -105,7 +108,12 @@ class _LocalSearch:
             for base in dict.fromkeys((others, unit, 1)):
                 step = math.lcm(pack, base)
                 step *= max(quantity // (50 * step), 1)
-                for wanted in (quantity * _STRIDE, quantity / _STRIDE, quantity + step, quantity - step):
+                for wanted in (
+                    quantity * _STRIDE,
+                    quantity / _STRIDE,
+                    quantity + step,
+                    quantity - step,
+                ):
                     moved = self.allowed(index, wanted, base)
                     yield (*quantities[:index], moved, *quantities[index + 1 :])
         for factor in (_STRIDE**0.5, _STRIDE**-0.5):
@@ -126,6 +134,10 @@ class _LocalSearch:
 
 
 def _own_cost(retailer: Retailer, demand: LeadTimeDemand, quantity: int) -> float:
-    inventory, backorders, _ = demand.metrics(best_point(retailer, demand, quantity), quantity)[:, 0]
+    inventory, backorders, _ = demand.metrics(best_point(retailer, demand, quantity), quantity)[
+        :, 0
+    ]
     ordering = retailer.order_cost * retailer.demand_rate / quantity
-    return float(retailer.holding_cost * inventory + retailer.backorder_cost * backorders + ordering)
+    return float(
+        retailer.holding_cost * inventory + retailer.backorder_cost * backorders + ordering
+    )

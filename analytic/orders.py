@@ -98,7 +98,9 @@ def count_orders(streams: Streams, window: float) -> Counts:
     reach = DEVIATIONS * math.sqrt(variance) + DEVIATIONS**2 / 3 * streams.size.max()  # Bernstein
     least, most = max(base, int(mean - reach)), min(most, int(mean + reach))
     width = _fast_odd(most - least + 1)  # odd: no frequency but 0 is its own conjugate
-    return Counts(fewest, values, from_instant, from_order, mean, variance, placed, base, least, width)
+    return Counts(
+        fewest, values, from_instant, from_order, mean, variance, placed, base, least, width
+    )
 
 
 @compiled
@@ -149,7 +151,10 @@ def _transform(law: Floats, real: Floats, imaginary: Floats, out: Floats) -> Non
     for k in range(last - 1, -1, -1):
         term = law[k]
         for f in range(len(real)):
-            x[f], y[f] = x[f] * real[f] - y[f] * imaginary[f] + term, x[f] * imaginary[f] + y[f] * real[f]
+            x[f], y[f] = (
+                x[f] * real[f] - y[f] * imaginary[f] + term,
+                x[f] * imaginary[f] + y[f] * real[f],
+            )
 
 
 @compiled
@@ -335,7 +340,9 @@ def exceedance(
             table[node, i] = over.constant + over.slope * streams.size[i] * more
             table[node, i] += _dot(over.weights, own)
         low, high = _loss(counts, waves, threshold, 2), _loss(counts, waves, threshold + spread, 2)
-        table[node, -1] = low.constant - high.constant + _dot(low.weights - high.weights, waves.whole)
+        table[node, -1] = (
+            low.constant - high.constant + _dot(low.weights - high.weights, waves.whole)
+        )
         table[node, -1] /= spread
     return table
 

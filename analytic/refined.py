@@ -7,8 +7,6 @@ their lead time L_i. A retailer's level is uniform(R + 1..R + Q) less its custom
 from collections.abc import Hashable
 from functools import cached_property, partial, reduce
 
-import numpy as np
-
 from analytic import lanes, lattice, poisson, supply
 from analytic.demand import Demand, require_small
 from analytic.lattice import Lattice
@@ -60,8 +58,9 @@ class Solution:
 
     def __init__(self, network: Network, reorder_point: int) -> None:
         demand, quantity, unit = network.demand, network.quantity, network.system.unit
-        self.network, self.waits = network, Waits(
-            demand, network.supply.effective, reorder_point // unit, quantity
+        self.network, self.waits = (
+            network,
+            Waits(demand, network.supply.effective, reorder_point // unit, quantity),
         )
         streams, top = demand.streams, reorder_point // unit + quantity
         level = unit * (top - (quantity - 1) / 2) - demand.rate * network.supply.lead_time.mean
@@ -82,7 +81,9 @@ class Solution:
         if lanes.is_transparent(retailer) or self.waits.chance[stream] < TOLERANCE / 10:
             return None
         low, high = self.waits.bulk(stream, 100 * TOLERANCE)
-        return lanes.interplay(retailer, high - low, partial(self.waits.on_lattice, stream, low, high))
+        return lanes.interplay(
+            retailer, high - low, partial(self.waits.on_lattice, stream, low, high)
+        )
 
     def _demand(self, key: Hashable) -> LeadTimeDemand:
         retailer, effective = self.network.kinds[key], self.network.supply.effective

@@ -139,7 +139,9 @@ class _Search:
 
         likely, hoped = guess(curve, curve), guess(curve - doubt, curve + doubt)
         point = points[tried[np.argmin(likely if likely.min() < enough else hoped)]]
-        return _Gap(bound, hoped.min(), likely.min(), int(point) if hoped.min() < enough else middle)
+        return _Gap(
+            bound, hoped.min(), likely.min(), int(point) if hoped.min() < enough else middle
+        )
 
     def _warehouse_stock(self, points: Ints) -> Floats:
         """Return a row each of inventory and backorders."""

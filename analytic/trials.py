@@ -46,7 +46,9 @@ class Trial:
         self.feasible = solution.service_level >= (system.warehouse.service_target or -1)
         self.demands = [solution.retailers[kind(retailer)] for retailer in system.retailers]
         self.shelf = solution.inventory + solution.reserved
-        self.cost: float = system.warehouse.cost(self.shelf, solution.backorders, system.demand_rate)
+        self.cost: float = system.warehouse.cost(
+            self.shelf, solution.backorders, system.demand_rate
+        )
         self.floor = self.cost - system.warehouse.holding_cost * solution.reserved
         self.best, self.retailers_floor = [], 0.0
         for retailer, demand in zip(system.retailers, self.demands, strict=True):

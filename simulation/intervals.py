@@ -110,7 +110,7 @@ def _unseen(
         bounds["inventory"] = area
     if total[column.BACKORDERS] == 0:
         bounds["backorders"] = area
-    if 0 < total[column.DEMANDS] and total[column.SERVED_AT_ONCE] in (0, total[column.DEMANDS]):
+    if total[column.DEMANDS] > 0 and total[column.SERVED_AT_ONCE] in (0, total[column.DEMANDS]):
         bounds["service_level"] = min(1.0, max(share, share * rate * time / total[column.DEMANDS]))
     if total[column.RESERVED] == 0 and lump > system.unit:  # or else nothing can be reserved
         bounds["reserved"] = area

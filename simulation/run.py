@@ -72,8 +72,8 @@ def check_options(
     seed: int,
     engine: str,
     confidence: float,
-    precision: float | None,
-    max_customers: float | None,
+    precision: float | None = None,
+    max_customers: float | None = None,
 ) -> None:
     """Refuse options that no system could be simulated with."""
     require_choice("engine", engine, ENGINES)

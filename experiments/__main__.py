@@ -1,0 +1,4 @@
+from experiments.cli import start
+
+if __name__ == "__main__":
+    start()

@@ -1,0 +1,44 @@
+"""Workers on this machine or on a Dask cluster, behind one `concurrent.futures.Executor`."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+from twoechelon import InputError
+from twoechelon.errors import quoted
+from twoechelon.workers import local_executor
+
+CONNECT_SECONDS = 4
+WORKER_SECONDS = 15
+
+
+@contextmanager
+def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    """Give an executor, or None if this process is to work alone."""
+    if scheduler is None:
+        with local_executor(jobs) as executor:
+            yield executor
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install "twoechelon[cluster]".') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        if not scheduler.strip():  # Dask would start a cluster of its own
+            raise ValueError
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError):
+        raise InputError(
+            f"no Dask scheduler answers at {quoted(scheduler)}. Check the address "
+            "(tcp://HOST:PORT), or leave out --scheduler to work on this machine."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f'the scheduler at {quoted(scheduler)} has no workers. Start "dask worker" on it.'
+            ) from None
+        yield client.get_executor(pure=False)

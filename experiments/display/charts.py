@@ -1,0 +1,115 @@
+"""The style of every plot, and the error plots that the paper's runner and `compare` share."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from experiments.display.formats import LABELS, PAPER_METRICS
+from twoechelon.errors import printable
+
+# Okabe and Ito's colours, each with its own marker so that none depends on colour alone.
+BLUE, VERMILION, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#BBBBBB"
+STYLES: dict[str, dict[str, Any]] = {
+    "decomposition": {"color": VERMILION, "marker": "s", "markerfacecolor": "none"},
+    "refined": {"color": BLUE, "marker": "o", "markersize": 3.5},
+}
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.markersize": 5,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "twoechelon",
+    "text.parse_math": False,  # a $ in a user's name is a dollar
+}
+
+
+class Chart(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Figures must be both made and saved inside this."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        yield
+
+
+def grid(rows: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, Any]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def label(name: str, most: int = 28) -> str:
+    """Return a user's name, short enough for a plot."""
+    name = printable(name)
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+
+
+def legend(figure: Figure) -> None:
+    """Put one legend under the whole figure."""
+    entries = {}
+    for axes in figure.axes:
+        handles, names = axes.get_legend_handles_labels()
+        entries |= dict(zip(names, handles, strict=True))
+    columns = 4 if figure.get_figwidth() > 6 else 2
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def svg(figure: Figure) -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
+
+
+def save(chart: Chart, folder: Path) -> bytes:
+    """Write a PNG and an SVG, and return the SVG."""
+    (folder / f"{chart.name}.svg").write_bytes(drawing := svg(chart.figure))
+    chart.figure.set_layout_engine("none")  # it is laid out now
+    chart.figure.savefig(folder / f"{chart.name}.png", dpi=160, metadata={"Software": None})
+    return drawing
+
+
+def error_panel(axes: Any, records: pd.DataFrame, x: str, metric: str, joined: bool) -> None:
+    """Plot each method's relative error, over the simulation's interval around zero."""
+    simulated = records[records["method"] == "simulation"]
+    value, width = simulated[metric].astype(float), simulated[f"{metric}_half_width"].astype(float)
+    band = (width / value).where(value > width)
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.vlines(simulated[x], -band, band, GREY, linewidth=6, label="simulation's interval")
+    for method, look in STYLES.items():
+        if len(own := records[records["method"] == method]):
+            errors = own[f"{metric}_relative_error"].astype(float)
+            axes.plot(own[x], errors, linestyle="-" if joined else "", label=method, **look)
+    if band.isna().all():
+        axes.text(0.5, 0.6, "N/A: too near zero", transform=axes.transAxes, ha="center")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def errors_by_site(records: pd.DataFrame, names: Sequence[str], width: float) -> Figure:
+    """Plot the three metrics' errors at the positions in the column "x", one for each name."""
+    figure, panels = grid(3, 1, width, 5.6, sharex=True)
+    for axes, metric in zip(panels[:, 0], PAPER_METRICS, strict=True):
+        error_panel(axes, records, "x", metric, joined=False)
+        axes.set_ylabel(f"error in {LABELS[metric]}")
+    ticks = np.arange(0, len(names), len(names) // 32 + 1)
+    turn = 90 if len(ticks) * max(map(len, names)) > 8 * width else 0
+    panels[-1, 0].set_xticks(ticks, [label(names[k], 18) for k in ticks], rotation=turn)
+    panels[-1, 0].set_xlim(-0.6, len(names) - 0.4)
+    legend(figure)
+    return figure

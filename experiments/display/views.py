@@ -1,0 +1,106 @@
+"""The tables that the commands show."""
+
+from collections.abc import Sequence
+
+from experiments.comparison import relative_error
+from experiments.display import formats
+from experiments.display.formats import LABELS, number
+from experiments.display.tables import Table
+from experiments.policy import Check, verdict
+from simulation import SimulationResult
+from twoechelon import Result
+
+
+def _shown(result: Result) -> list[str]:
+    """Return the metrics, without those that are zero by construction."""
+    system = result.system
+    costs = any(
+        site.holding_cost or site.backorder_cost or site.order_cost for site in system.sites
+    )
+    splits = any(retailer.order_quantity > system.unit for retailer in system.retailers)
+    return [name for name in LABELS if {"cost": costs, "reserved": splits}.get(name, True)]
+
+
+def _method(result: Result) -> str:
+    if isinstance(result, SimulationResult):
+        return f"{result.customers:,} customers, {100 * result.confidence:g}% intervals"
+    return f"{result.method}, {'exact' if result.exact else 'approximate'}"
+
+
+def metrics(result: Result) -> Table:
+    """Return a row for each site, and under it a simulation's half-widths."""
+    system, names = result.system, _shown(result)
+    queues = any(site.lane == "queue" for site in system.sites)
+    short = LABELS | {"service_level": "service"}
+    header = ["site", "R", "Q", *(short[name] for name in names)]
+    header[7:7] = ["transit", "util."][: 1 + queues]
+    rows = []
+    for site, found, rate in zip(system.sites, result.sites, system.site_rates, strict=True):
+        row = [found.site, str(found.reorder_point), str(found.order_quantity)]
+        row += [formats.metric(found, name) for name in names]
+        load = f"{site.utilisation(rate):.2f}" if site.lane == "queue" else ""
+        row[7:7] = [f"{site.transit_mean:.4g}", load][: 1 + queues]
+        rows.append(row)
+        if found.half_width:
+            rows.append(["", "", "", *(formats.interval(found, name) for name in names)])
+            rows[-1][7:7] = [""] * (1 + queues)
+    if "cost" in names:
+        rows.append(["total", *[""] * (len(header) - 2), number(result.cost)])
+        if isinstance(result, SimulationResult):
+            rows.append([*[""] * (len(header) - 1), f"±{number(result.cost_half_width, 2)}"])
+    return Table(f"{system.name}: {_method(result)}", header, rows)
+
+
+def comparison(title: str, simulated: SimulationResult, results: Sequence[Result]) -> Table:
+    """Return each site's metrics from the simulation and from each method, with its error."""
+    system, rows, names = simulated.system, [], _shown(simulated)
+    for index, (site, found) in enumerate(zip(system.sites, simulated.sites, strict=True)):
+        load = site.utilisation(system.site_rates[index])
+        lane = f"queue, utilisation {load:.2f}" if site.lane == "queue" else "pipeline"
+        policy = f"R {site.reorder_point}, Q {site.order_quantity}"
+        rows.append([f"{found.site}: {policy}, transit {site.transit_mean:.4g}, {lane}"])
+        for name in names:
+            if name != "reserved" or index == 0:
+                row = [
+                    f"  {LABELS[name]}",
+                    formats.metric(found, name),
+                    formats.interval(found, name),
+                ]
+                for other in (result.sites[index] for result in results):
+                    error = relative_error(other, found, name)
+                    row += [formats.metric(other, name), formats.error(error)]
+                rows.append(row)
+    header = ["", "simulation", "interval"]
+    for result in results:
+        header += [result.method + " (exact)" * result.exact, "error"]
+    return Table(f"{title}: {_method(simulated)}", header, rows)
+
+
+def policies(check: Check) -> Table:
+    """Return the file's policy beside the chosen one, both simulated, and the saving."""
+    chosen, baseline, rows = check.simulated, check.baseline, []
+    for index, (site, found) in enumerate(zip(chosen.system.sites, chosen.sites, strict=True)):
+        name, target = found.site, site.service_target
+        for label, result in (("file", baseline), ("chosen", chosen)):
+            if result:
+                row = result.sites[index]
+                aim = f"{100 * target:g}% {verdict([row], target)}" if target else ""
+                service = (
+                    formats.metric(row, "service_level"),
+                    formats.interval(row, "service_level"),
+                )
+                policy = str(row.reorder_point), str(row.order_quantity)
+                rows.append([name, label, *policy, number(row.cost), *service, aim])
+                name = ""
+    for label, result in (("file", baseline), ("chosen", chosen)):
+        if result:
+            width = number(result.cost_half_width, 2)
+            rows.append([f"Cost of the {label} policy: {number(result.cost)} ± {width}"])
+    if baseline and baseline.system == chosen.system:
+        rows.append(["The file's policy is already the best."])
+    elif baseline:
+        saving, spread = chosen.saving_over(baseline)
+        share = f" ({saving / baseline.cost:.1%})" if baseline.cost else ""
+        rows.append([f"Saving per unit of time: {number(saving)} ± {number(spread, 2)}{share}"])
+    header = ["site", "policy", "R", "Q", "cost", "service", "interval", "target"]
+    return Table(f"{chosen.system.name}: checked on {_method(chosen)}", header, rows, labels=2)

@@ -1,0 +1,103 @@
+"""From the keys that a file gives for each site to a checked item."""
+
+import json
+import math
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from twoechelon import InputError, Retailer, System, Warehouse, limits
+from twoechelon.errors import Fault
+from twoechelon.system import Site
+
+AnySite = TypeVar("AnySite", bound=Site)
+
+
+class Entry(NamedTuple):
+    """One site as a file describes it."""
+
+    role: str
+    keys: dict[str, Any]
+    place: Callable[[str], str]  # names the site, and the cell of a key if it has one
+    faults: tuple[Fault, ...] = ()  # in keys that could not be read
+
+
+class Item(NamedTuple):
+    """A valid system, kept as JSON so that a catalogue of them is small and easy to send."""
+
+    place: str
+    spec: str
+    has_policy: bool = True  # false if a reorder point or an order quantity was left out
+
+    @property
+    def system(self) -> System:
+        return System(**json.loads(self.spec))
+
+
+class Source(NamedTuple):
+    """What one file holds. An item with a fault is in `faults` and not in `items`."""
+
+    path: Path
+    items: list[Item]
+    faults: list[Fault]
+    notes: list[str]
+
+
+def item_of(system: System, place: str, has_policy: bool = True) -> Item:
+    return Item(place, system.model_dump_json(exclude_defaults=True), has_policy)
+
+
+def build(name: object, place: str, entries: list[Entry], optional: Collection[str]) -> Item:
+    """Check one system and list all of its faults. The `optional` keys may be left out."""
+    faults: list[Fault] = []
+    retailers, warehouses = [], []
+    for entry in sorted(entries, key=lambda entry: entry.role != "retailer"):
+        faults += entry.faults
+        try:
+            if entry.role == "retailer":
+                keys = _filled(entry.keys, entry.keys.get("demand_rate"), optional)
+                retailers.append(_checked(Retailer(**keys), entry))
+            elif entry.role == "warehouse":
+                rate = sum(retailer.demand_rate * retailer.count for retailer in retailers)
+                warehouses.append(_checked(Warehouse(**_filled(entry.keys, rate, optional)), entry))
+                warehouses[-1]._check_load(rate, "")
+        except InputError as error:
+            known = {fault.key for fault in entry.faults}
+            found = [fault for fault in error.faults if not fault.key or fault.key not in known]
+            faults += [Fault(entry.place(fault.key), fault.text) for fault in found]
+    roles = [entry.role for entry in entries]
+    if (count := roles.count("warehouse")) > 1 or (not count and "" not in roles):
+        faults.append(Fault(place, f"there are {count} warehouses. Give each system exactly one."))
+    if "retailer" not in roles and "" not in roles:
+        faults.append(Fault(place, "there is no retailer. Add one or more."))
+    if faults:
+        raise InputError(*faults)
+    try:
+        system = System(name=name, warehouse=warehouses[0], retailers=retailers)  # type: ignore[arg-type]
+    except InputError as error:
+        raise InputError(*(fault._replace(place=place) for fault in error.faults)) from None
+    return item_of(system, place, all(key in e.keys for e in entries for key in optional))
+
+
+def _filled(keys: dict[str, Any], rate: Any, optional: Collection[str]) -> dict[str, Any]:
+    """Give the optimiser something valid to start from, in place of keys that are left out."""
+    start = {"reorder_point": 0, "order_quantity": 1}
+    if optional and keys.get("lane") == "queue":
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            stable = math.floor(2 * float(rate) * float(keys["transit_mean"])) + 1
+            start["order_quantity"] = min(max(stable, 1), limits.ORDER_QUANTITY)
+    return {key: start[key] for key in optional} | keys
+
+
+def _checked(site: AnySite, entry: Entry) -> AnySite:
+    """Refuse a site that the optimiser would leave on a policy that nobody gave it."""
+    keeps = {
+        "reorder_point": not (site.holding_cost or site.backorder_cost or site.service_target),
+        "order_quantity": not (site.holding_cost or site.order_cost),
+    }
+    for key, kept in keeps.items():
+        if kept and key not in entry.keys and (site.transit_mean or site.role == "retailer"):
+            text = f"{key} is missing, and the site has no costs to choose it by. Give one or the other."
+            raise InputError(Fault("", text, key))
+    return site

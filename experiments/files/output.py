@@ -1,0 +1,47 @@
+"""Writing to a folder, so that no input is overwritten and no file is ever half written."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from twoechelon import InputError
+from twoechelon.errors import Fault
+
+
+def slug(text: str) -> str:
+    """Return a safe part of a file name."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", text)[:40].strip("-").lower() or "item"
+
+
+def prepare(folder: Path, names: Collection[str] = (), inputs: Collection[Path] = ()) -> None:
+    """Make the folder, and refuse before any work if these files cannot go there."""
+    for target in (folder / name for name in names):
+        if target.is_dir():
+            raise InputError(Fault(str(target), "it is a folder. Choose another --out."))
+        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+            text = "this input would be overwritten. Rename it, or choose another --out."
+            raise InputError(Fault(str(target), text))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (FileExistsError, NotADirectoryError, FileNotFoundError, PermissionError) as error:
+        text = f"it is no folder that can be written to ({error.strerror}). Choose another --out."
+        raise InputError(Fault(str(folder), text)) from None
+
+
+@contextmanager
+def staged(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
+    """Give a scratch folder, whose files move into `folder` once all of them are complete."""
+    prepare(folder)
+    stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    try:
+        yield stage
+        names = sorted(path.name for path in stage.iterdir())
+        prepare(folder, names, inputs)
+        for name in names:
+            (stage / name).replace(folder / name)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""The studies whose output is kept in results/."""
