@@ -77,8 +77,8 @@ def interplay(
     wait, transit = wait_on(step), lattice.of(law, step)
     walk = _walk(retailer, transit, length)
     start = _queue(_fresh_waits(wait.law, _gaps(retailer, step, len(wait.law))), walk)
-    change = lattice.add(start, -lattice.convolve(wait.law, _queue(np.ones(1), walk)))
-    return wait._replace(law=change).plus(transit)
+    apart = lattice.convolve(wait.law, _queue(np.ones(1), walk))
+    return wait._replace(law=lattice.add(start, -apart)).plus(transit)
 
 
 def _gap(retailer: Retailer) -> Gamma:
@@ -189,4 +189,4 @@ def _pipeline(fresh: Floats, transit: Floats, gaps: Floats) -> Floats:
             share = faster[e] * free
             row[x] = (1 - slower - share * (1 - held)) / (1 - share * gaps[0])
             slower += transit[e] * free * (1 - held - gaps[0] * row[x])
-    return 1 - late[0]
+    return np.asarray(1 - late[0])

@@ -104,7 +104,7 @@ def of(
 def _loss(law: TransitLaw, times: Floats, step: float) -> Floats:
     """Return E(S − x)⁺ at each of the evenly spaced times x."""
     if isinstance(law, Constant):
-        return np.maximum(law.mean - times, 0)
+        return np.asarray(np.maximum(law.mean - times, 0))
     if isinstance(law, Gamma):
         x = np.maximum(times, 0) * (law.shape / law.mean)
         density = np.exp(special.xlogy(law.shape, x) - x - math.lgamma(law.shape + 1))

@@ -1,6 +1,6 @@
 """The policy of least cost under the refined method, subject to the sites' service targets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from analytic import order_quantities as quantities
 from analytic import reorder_points
@@ -41,7 +41,7 @@ def optimize(system: System, *, order_quantities: bool = False) -> Optimum:
             f"{system.site_names[0]}: its stock is free, so it may hold more than its target "
             "needs. Give it a holding_cost."
         )
-    optimum = Optimum(**vars(result) | {"notes": tuple(notes)}, proven=proven)
+    optimum = replace(Optimum(**vars(result), proven=proven), notes=tuple(notes))
     optimum._warn()
     return optimum
 

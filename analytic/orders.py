@@ -141,7 +141,7 @@ def _roots(width: int) -> Complexes:
 
 @vectorised
 def _transform(law: Floats, real: Floats, imaginary: Floats, out: Floats) -> None:
-    """Evaluate Σ law[k]·x^k by Horner's rule at many x, into the real and imaginary rows of `out`."""
+    """Evaluate Σ law[k]·x^k by Horner's rule at many x, into the two rows of `out`."""
     last = len(law) - 1
     while last and law[last] < TAIL**1.5:
         last -= 1

@@ -22,7 +22,8 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 def node_times(rate: float, longest: float) -> Floats:
     """Return the times at which to tabulate, to interpolate from 0 to `longest`."""
-    return (_STEP * np.arange(int(math.sqrt(rate * longest) / _STEP) + _STENCIL)) ** 2 / rate
+    nodes: Floats = _STEP * np.arange(int(math.sqrt(rate * longest) / _STEP) + _STENCIL)
+    return nodes**2 / rate
 
 
 def quadrature(edges: Floats) -> tuple[Floats, Floats]:

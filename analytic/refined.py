@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from functools import cached_property, partial, reduce
 
 from analytic import lanes, lattice, poisson, supply
+from analytic.cautions import cautions
 from analytic.demand import Demand, require_small
 from analytic.lattice import Lattice
 from analytic.levels import LeadTimeDemand
@@ -109,7 +110,12 @@ class Solution:
             rows += [site_result(system, len(rows) + k, *metrics) for k in range(retailer.count)]
         exact = all(map(lanes.is_transparent, (system.warehouse, *system.retailers)))
         return Result(
-            system=system, method="refined", sites=tuple(rows), exact=exact, notes=system.notes
+            system=system,
+            method="refined",
+            sites=tuple(rows),
+            exact=exact,
+            notes=system.notes,
+            warnings=() if exact else cautions(system, rows),
         )
 
 

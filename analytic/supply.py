@@ -58,7 +58,8 @@ class _Gaps:
         # A time that spans many of every retailer's orders is as good as gamma.
         self.exact = self.amounts <= max(2 * quantity, 6 * int(demand.streams.size.max()))
         longest = demand.reach(0, self.amounts[self.exact][-1])[1]
-        self._longest, self._table = longest, np.empty((0, 0))
+        self._longest = longest
+        self._table: Floats = np.empty((0, 0))
 
     def tabulate(self, longest: float) -> None:
         """Prepare for `law` to be called with times up to `longest`."""

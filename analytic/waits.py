@@ -26,7 +26,7 @@ class Waits:
         longest = lead_time.end + lead_time.step
         # P(T ≤ s), and the backorders if L = s
         self._earlier, shortage = demand.exceedance(longest, reorder_point + 1, quantity, True)
-        self._later = np.zeros((len(poisson.node_times(rate, 0)), len(sizes)))  # T < −s
+        self._later: Floats = np.zeros((len(poisson.node_times(rate, 0)), len(sizes)))  # T < −s
         self._owed, self._future = -reorder_point - quantity - 1, (0.0, 0.0)
         soonest, latest = demand.reach(reorder_point + 1 - sizes.max(), reorder_point + quantity)
         if reorder_point < -1:
@@ -105,8 +105,8 @@ class Waits:
         """Return the range of Δ without the share `tail` of the waits at each end."""
         times = np.linspace(self.low, self.high, 257)
         beyond = self.survival(stream, times)
-        first = max(np.count_nonzero(beyond > 1 - tail) - 1, 0)
-        last = min(np.count_nonzero(beyond > tail * self.chance[stream]), 256)
+        first = max(int((beyond > 1 - tail).sum()) - 1, 0)
+        last = min(int((beyond > tail * self.chance[stream]).sum()), 256)
         return float(times[first]), float(times[max(first, last)])
 
     def on_lattice(self, stream: int, low: float, high: float, step: float) -> Lattice:

@@ -199,7 +199,7 @@ def main(arguments: list[str] | None = None) -> int:
     except SystemExit as done:
         if done.code not in (0, 1, 2):  # Typer's answer to Ctrl-C
             say("error", "interrupted.")
-        return done.code if done.code in (0, 2) else 1  # type: ignore[return-value]
+        return done.code if done.code in (0, 2) else 1
     except InputError as error:
         for fault in error.faults:
             say("error", fault)

@@ -1,6 +1,7 @@
 """What a command does to one item. Tasks and outcomes are plain data, to be sent and saved."""
 
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import cache, partial
 from typing import Any, NamedTuple, TypedDict
@@ -81,8 +82,9 @@ def _fill(
     outcome: Outcome, options: Options, task: Task, jobs: int | None, executor: Executor | None
 ) -> None:
     system = task.item.system
-    settings = dict(options.simulation, jobs=jobs, executor=executor, warm_up=task.warm_up)
-    simulate = partial(simulation.simulate, **settings)
+    settings: dict[str, Any] = dict(options.simulation, warm_up=task.warm_up)
+    simulate: Callable[..., simulation.SimulationResult]
+    simulate = partial(simulation.simulate, jobs=jobs, executor=executor, **settings)
     if options.command == "optimize":
         check = policy.choose(system, options.order_quantities, task.item.has_policy, simulate)
         system, records = check.result.system, check.result.to_records()

@@ -54,7 +54,7 @@ def _ratio(totals: Floats, counts: Floats) -> Floats:
 def estimate(
     system: System, tallies: Floats, length: float, confidence: float
 ) -> tuple[tuple[SiteResult, ...], Floats]:
-    """Return each site's estimates from tallies [replication, site, column], and each run's cost."""
+    """Return the sites' estimates from tallies [replication, site, column], and each run's cost."""
     tally = tallies.transpose(2, 0, 1)
     samples = {
         "inventory": tally[column.INVENTORY] / length,

@@ -107,7 +107,7 @@ def _run_blocks(
     tally: Floats,
 ) -> tuple[Orders, Orders, Orders]:
     supply, waiting, moving = carried
-    times = np.empty(1024)
+    times: Floats = np.empty(1024)
     for _ in range(blocks):
         times, first = _draw_customers(sites, streams, end, times)
         orders = _place_orders(sites, times, first, end, waiting)

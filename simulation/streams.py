@@ -28,7 +28,7 @@ START, CUSTOMERS, TRANSIT = range(3)  # the purposes
 def seed_streams(seed: int, replication: int, sites: int) -> Words:
     """Return the states [site, purpose]. A site's do not depend on how many sites follow it."""
     sequence = np.random.SeedSequence(seed, spawn_key=(replication,))
-    states = sequence.generate_state(sites * 12, np.uint64).reshape(sites, 3, 4)
+    states = np.asarray(sequence.generate_state(sites * 12, np.uint64), np.uint64).reshape(-1, 3, 4)
     _stir(states.reshape(-1, 4))
     return states
 

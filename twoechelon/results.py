@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 METRICS = ("inventory", "backorders", "service_level", "lead_time", "reserved", "cost")
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Record = dict[str, Any]
 
 

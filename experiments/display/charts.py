@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -64,7 +63,7 @@ def label(name: str, most: int = 28) -> str:
 
 def legend(figure: Figure) -> None:
     """Put one legend under the whole figure."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
@@ -107,7 +106,7 @@ def errors_by_site(records: pd.DataFrame, names: Sequence[str], width: float) ->
     for axes, metric in zip(panels[:, 0], PAPER_METRICS, strict=True):
         error_panel(axes, records, "x", metric, joined=False)
         axes.set_ylabel(f"error in {LABELS[metric]}")
-    ticks = np.arange(0, len(names), len(names) // 32 + 1)
+    ticks = range(0, len(names), len(names) // 32 + 1)
     turn = 90 if len(ticks) * max(map(len, names)) > 8 * width else 0
     panels[-1, 0].set_xticks(ticks, [label(names[k], 18) for k in ticks], rotation=turn)
     panels[-1, 0].set_xlim(-0.6, len(names) - 0.4)

@@ -103,7 +103,7 @@ def latex(table: Table) -> str:
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,longtable}",
-            rf"{{\scriptsize\begin{{longtable}}{{{'l' * table.labels}{'r' * (count - table.labels)}}}",
+            r"{\scriptsize\begin{longtable}{" + ("l" * table.labels).ljust(count, "r") + "}",
             rf"\caption{{{escaped(table.title)}}} \\ \toprule",
             *([line(table.header) + r" \midrule \endhead"] if table.header else []),
             *map(line, table.rows),

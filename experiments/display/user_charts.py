@@ -121,7 +121,7 @@ def cost_curve(system: System) -> Chart:
     """Plot cost against the warehouse's reorder point, with the retailers' best at each."""
     network, unit = Network(system), system.unit
     chosen = system.warehouse.reorder_point // unit
-    reach = max(np.count_nonzero(network.warehouse_demand.beyond > 0.001) - chosen, 4)
+    reach = max(int((network.warehouse_demand.beyond > 0.001).sum()) - chosen, 4)
     span = np.linspace(chosen - max(reach, network.quantity // 2), chosen + reach, 24)
     points = np.union1d(span.round(), [chosen]).astype(int)
     costs, feasible = np.transpose(

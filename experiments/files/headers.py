@@ -13,16 +13,20 @@ _SHORT_NAMES = {
     "role": "type, site type, echelon",
     "demand_rate": "demand, rate, lambda, λ, arrival rate",
     "reorder_point": "r, rop, rp, reorder level",
-    "order_quantity": "q, roq, order qty, reorder quantity, reorder qty, order size, batch size, lot size",
-    "transit_mean": "lead time, l, lt, mean lead time, lead time mean, transit, transit time, mean transit",
+    "order_quantity": "q, roq, order qty, reorder quantity, reorder qty, order size, "
+    "batch size, lot size",
+    "transit_mean": "lead time, l, lt, mean lead time, lead time mean, transit, "
+    "transit time, mean transit",
     "transit_phases": "phases, erlang phases, lead time phases",
-    "transit_sd": "sd, lead time sd, lt sd, lead time std, lead time std dev, transit std, transit time sd",
+    "transit_sd": "sd, lead time sd, lt sd, lead time std, lead time std dev, "
+    "transit std, transit time sd",
     "lane": "lane type",
     "count": "copies",
     "holding_cost": "h, holding",
     "backorder_cost": "b, p, backorder, backlog cost, shortage cost, penalty cost",
     "order_cost": "k, ordering cost, setup cost, fixed cost",
-    "service_target": "target, service level, service level target, fill rate, fill rate target, target fill rate",
+    "service_target": "target, service level, service level target, fill rate, "
+    "fill rate target, target fill rate",
     "pack_size": "pack, case pack, case size",
 }
 _UNIT = re.compile(r"[(\[].*?[)\]]")

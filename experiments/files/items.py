@@ -98,6 +98,6 @@ def _checked(site: AnySite, entry: Entry) -> AnySite:
     }
     for key, kept in keeps.items():
         if kept and key not in entry.keys and (site.transit_mean or site.role == "retailer"):
-            text = f"{key} is missing, and the site has no costs to choose it by. Give one or the other."
+            text = f"{key} is missing, and the site has no costs to choose it by. Give either."
             raise InputError(Fault("", text, key))
     return site

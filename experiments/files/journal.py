@@ -8,7 +8,7 @@ import hashlib
 import json
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
@@ -34,10 +34,8 @@ class Journal:
         self.file, self.positions, end = file, {}, 0
         file.seek(0)
         for line in file:
-            try:
+            with suppress(ValueError, KeyError, TypeError):  # cut short by a crash or a full disk
                 self.positions[json.loads(line)["key"]] = end
-            except (ValueError, KeyError, TypeError):
-                pass  # cut short by a crash or a full disk: that item is computed again
             end += len(line)
         if end and not line.endswith(b"\n"):
             file.write(b"\n")

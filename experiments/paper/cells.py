@@ -131,14 +131,13 @@ def matches(cells: pd.DataFrame) -> tuple[Table, Table]:
     cells = cells[cells["table"].isin(["table3", "table4", "table5"])]
     counts, misses = [], []
     for ours, theirs in (("decomposition", "printed_analytic"), ("simulated", "printed_simulated")):
+        counts.append([ours])
         for metric in PAPER_METRICS:
             own, scale = cells[cells["metric"] == metric], 100 if metric == "service_level" else 1
             gap = (own[ours] - own[theirs]).abs()
             rounded = gap <= ROUNDING[metric] + 1e-9
             near = gap <= TOLERANCES[metric] + own.get(f"{ours}_half_width", 0)
-            counts.append(
-                [f"{ours} {LABELS[metric]}", *map(str, (len(own), rounded.sum(), near.sum()))]
-            )
+            counts.append([f"  {LABELS[metric]}", *map(str, (len(own), rounded.sum(), near.sum()))])
             counts[-1] += [f"{scale * TOLERANCES[metric]:g}", f"{scale * gap.max():.2f}"]
             for cell in own[~rounded].to_dict("records"):
                 place = f"Table {cell['table'][-1]}, {cell['case']}, {cell['site']}"

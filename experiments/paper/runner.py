@@ -25,7 +25,7 @@ FULL, QUICK = (50_000_000, 400_000), (1_000_000, 20_000)
 _LEGEND = (
     "Decomposition is the paper's method and refined is ours. Simulated values have 95% intervals. "
     "Error is (analytic − simulated) / simulated, and N/A where the simulated value cannot be told "
-    "from zero or the method does not apply. The printed error comes from the paper's rounded cells."
+    "from zero or the method does not apply. The printed error is from the rounded cells."
 )
 
 
@@ -60,8 +60,8 @@ def reproduce(
     ]
     found = cells.frame(list(runs.values()))
     setting = (
-        f"Each system was simulated for {long:,} customers on the {engine} engine with seed {seed}, "
-        f"and for {short:,} on SimPy with seed {seed + 1}. {versions()}"
+        f"Each system was simulated for {long:,} customers on the {engine} engine with seed "
+        f"{seed}, and for {short:,} on SimPy with seed {seed + 1}. {versions()}"
     )
     with output.staged(out) as stage, charts.style():
         _write(stage, found, pd.DataFrame(rows), setting, _cautions(list(runs.values())))
@@ -122,17 +122,17 @@ def _write(
     pictures = [page.picture(chart, folder) for chart in drawn]
     matched, missed = cells.matches(found)
     summary = [matched, cells.worst_errors(found)]
-    counts = [sum(int(row[k]) for row in matched.rows[:3]) for k in (1, 2, 3)]
+    counts = [sum(int(row[k]) for row in matched.rows[1:4]) for k in (1, 2, 3)]
     verdict = (
-        "Of the {} analytic cells printed in Tables 3 to 5, the decomposition matches {} to the printed digit "
-        "and {} within tolerance. Service levels are in percentage points. A simulated cell's "
-        "tolerance is widened by its interval."
+        "Of the {} analytic cells printed in Tables 3 to 5, the decomposition matches {} to the "
+        "printed digit and {} within tolerance. Service levels are in percentage points. A "
+        "simulated cell's tolerance is widened by its interval."
     ).format(*counts)
     title = "Karaman (2017), reproduced"
     links = ", ".join(f"[Table {n}](table{n}.md)" for n in "13456")
     parts = [
         f"# {title}\n\nWritten by `twoechelon reproduce`. {setting}\n",
-        f"{links}: each is also here as CSV and LaTeX. `report.html` holds everything on one page.\n",
+        f"{links}: each also as CSV and LaTeX. `report.html` has everything on one page.\n",
         f"## Agreement\n\n{verdict}\n",
         *map(tables.markdown, summary),
         "## Plots\n",

@@ -76,3 +76,32 @@ def study_system(seed: int, number: int) -> System:
         retailers.append(retailer.replace(reorder_point=int(point)))
     warehouse = system.warehouse.replace(reorder_point=unit * high)
     return System(name=f"{family} {number}", warehouse=warehouse, retailers=retailers)
+
+
+def with_costs(rng: np.random.Generator, system: System) -> System:
+    """Give every site costs, and each retailer a backorder cost or a service target."""
+    retailers = []
+    for retailer in system.retailers:
+        costs = {"holding_cost": rng.uniform(1, 2), "order_cost": rng.uniform(0, 8)}
+        if rng.random() < 0.5:
+            costs["backorder_cost"] = rng.uniform(3, 30)
+        else:
+            costs["service_target"] = rng.uniform(0.8, 0.99)
+        retailers.append(retailer.replace(**{key: round(value, 2) for key, value in costs.items()}))
+    warehouse = system.warehouse.replace(
+        holding_cost=round(rng.uniform(0.3, 1), 2), order_cost=round(rng.uniform(1, 12), 2)
+    )
+    return system.replace(warehouse=warehouse, retailers=retailers)
+
+
+def small_problem(rng: np.random.Generator) -> System:
+    """Return a system with costs that is small enough for exhaustive search."""
+    family = str(rng.choice(["constant", "constant", "pipeline", "queue"]))
+    retailers = []
+    for _ in range(rng.integers(1, 3)):
+        rate = round(rng.uniform(0.3, 1.5), 2)
+        lane = _lane(rng, family, int(rng.integers(1, 5)), rate)
+        retailers.append(Retailer(demand_rate=rate, count=int(rng.integers(1, 3)), **lane))
+    total = sum(retailer.demand_rate * retailer.count for retailer in retailers)
+    warehouse = Warehouse(**_lane(rng, family, int(rng.integers(2, 9)), total))
+    return with_costs(rng, System(warehouse=warehouse, retailers=retailers))

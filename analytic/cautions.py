@@ -1,0 +1,35 @@
+"""Where the accuracy study shows the refined method to be weak. None of this changes a figure."""
+
+from collections.abc import Sequence
+
+from twoechelon import SiteResult, System
+from twoechelon.errors import listed
+
+OFTEN_SHORT = 0.8  # the warehouse's service level
+BUSY = 0.6  # a queue lane's utilisation
+NEAR_CAPACITY = 0.9  # the same, where the warehouse is all but never short
+HELD_UP = 1.1  # the warehouse's lead time over its transit
+
+
+def cautions(system: System, sites: Sequence[SiteResult]) -> tuple[str, ...]:
+    """Return a warning for an approximate result, if one is due."""
+    warehouse, found, reasons = system.warehouse, sites[0], []
+    if found.service_level < OFTEN_SHORT:
+        reasons.append(f"the warehouse is often short (service level {found.service_level:.0%})")
+    most = BUSY if found.service_level < 0.999 else NEAR_CAPACITY
+    loads = [s.utilisation(rate) for s, rate in zip(system.sites, system.site_rates, strict=True)]
+    if busy := [name for name, load in zip(system.site_names, loads, strict=True) if load > most]:
+        load = f"utilisation {'up to ' * (len(busy) > 1)}{max(loads):.2f}"
+        reasons.append(f"the lane into {listed(busy)} is busy ({load})")
+    largest = max(retailer.order_quantity for retailer in system.retailers)
+    lumpy = warehouse.order_quantity < (2 if warehouse.lane == "queue" else 1) * largest
+    if lumpy and found.lead_time > HELD_UP * warehouse.transit_mean:
+        reasons.append(
+            "the warehouse's batches are small beside the retailers' and hold each other up"
+        )
+    if not reasons:
+        return ()
+    return (
+        f"Backorders and reserved stock may be 10% off or more, because {', and '.join(reasons)}. "
+        "Check with simulate.",
+    )
