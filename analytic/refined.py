@@ -7,7 +7,7 @@ their lead time L_i. A retailer's level is uniform(R + 1..R + Q) less its custom
 from collections.abc import Hashable
 from functools import cached_property, partial, reduce
 
-from analytic import lanes, lattice, poisson, supply
+from analytic import lanes, lattice, pipeline_lane, poisson, queue_lane, supply
 from analytic.cautions import cautions
 from analytic.demand import Demand, require_small
 from analytic.lattice import Lattice
@@ -32,6 +32,12 @@ def customers(time: Lattice, rate: float) -> Floats:
     return lattice.trimmed(poisson.mixed(*time.spread(rate)))
 
 
+def _alone(retailer: Retailer) -> list[Lattice]:
+    if lanes.is_transparent(retailer):
+        return [lanes.transit(retailer)]
+    return queue_lane.alone(retailer) if retailer.lane == "queue" else pipeline_lane.alone(retailer)
+
+
 class Network:
     """All that does not depend on any reorder point."""
 
@@ -40,7 +46,7 @@ class Network:
         self.quantity = system.warehouse.order_quantity // system.unit
         self.supply = supply.solve(system.warehouse, self.demand)
         self.kinds = {kind(retailer): retailer for retailer in system.retailers}
-        self.lanes = {key: lanes.alone(retailer) for key, retailer in self.kinds.items()}
+        self.lanes = {key: _alone(retailer) for key, retailer in self.kinds.items()}
         self.customers_in_lane = {
             key: reduce(lattice.convolve, [customers(t, r.demand_rate) for t in self.lanes[key]])
             for key, r in self.kinds.items()
@@ -77,14 +83,17 @@ class Solution:
         return self.network.demand.stream_of[retailer.demand_rate, retailer.order_quantity]
 
     def interplay(self, retailer: Retailer) -> Lattice | None:
-        """Return `lanes.interplay` for a retailer, or None if there is none."""
+        """Return what it changes that orders which wait together hold each other up in the lane."""
         stream = self.stream(retailer)
         if lanes.is_transparent(retailer) or self.waits.chance[stream] < TOLERANCE / 10:
             return None
         low, high = self.waits.bulk(stream, 100 * TOLERANCE)
-        return lanes.interplay(
-            retailer, high - low, partial(self.waits.on_lattice, stream, low, high)
-        )
+        wait_on = partial(self.waits.on_lattice, stream, low, high)
+        if high <= low:
+            return None
+        if retailer.lane == "pipeline":
+            return pipeline_lane.interplay(retailer, high - low, wait_on)
+        return queue_lane.interplay(retailer, high - low, wait_on, self.network.supply.backlog)
 
     def _demand(self, key: Hashable) -> LeadTimeDemand:
         retailer, effective = self.network.kinds[key], self.network.supply.effective

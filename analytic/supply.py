@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from analytic import lanes, lattice, poisson
+from analytic import lanes, lattice, pipeline_lane, poisson
 from analytic.demand import Demand, require_small
 from analytic.lattice import Lattice
 from analytic.poisson import DEVIATIONS, TAIL, TOLERANCE
@@ -22,11 +22,26 @@ from twoechelon.transit import Gamma, TransitLaw
 _DENSE = 12  # sums over m take every term up to here, and then a geometric selection
 
 
+class Backlog(NamedTuple):
+    """A queue lane in which the warehouse's orders sometimes wait."""
+
+    gap: float  # the mean time between them
+    transit: Lattice
+    lead_time: Lattice
+
+    def share(self, tails: Floats) -> Floats:
+        """Return the share of the longest lead times that transit alone would not have reached."""
+        slow = np.maximum.accumulate(self.lead_time.survival[::-1])
+        own = lattice.add(self.transit.survival, 0 * slow)[: len(slow)][::-1]
+        return np.asarray(np.interp(tails, slow, 1 - own / slow.clip(TAIL**2)).clip(0, 1))
+
+
 class Supply(NamedTuple):
     """The law of L, and the law that stands in for it when it is taken as independent of demand."""
 
     lead_time: Lattice
     effective: Lattice
+    backlog: Backlog | None = None
 
 
 def solve(warehouse: Warehouse, demand: Demand) -> Supply:
@@ -38,7 +53,9 @@ def solve(warehouse: Warehouse, demand: Demand) -> Supply:
         return Supply(constant, constant)
     lane = _queue if warehouse.lane == "queue" else _pipeline
     transit, lead_time, spans, shares = lane(law, quantity, demand)
-    return Supply(lead_time, _effective(transit, lead_time, spans, shares, demand))
+    queued = warehouse.lane == "queue" and lead_time is not transit and len(lead_time.law) > 1
+    backlog = Backlog(float(spans[0]), transit, lead_time) if queued else None
+    return Supply(lead_time, _effective(transit, lead_time, spans, shares, demand), backlog)
 
 
 class _Gaps:
@@ -168,7 +185,7 @@ def _pipeline(
     damping = TAIL ** (np.arange(size) / (4 * size))  # keeps long sums from wrapping round
     powers = fft.rfft(laws[:size, 0] * damping, 4 * size) ** gaps.counts[:, None]
     renewals = clear_of((fft.irfft(powers, 4 * size)[:, :size] / damping).T)
-    together = np.log(lanes.pipeline_alone(alone, laws[:, 0].copy()).clip(1e-300))
+    together = np.log(pipeline_lane.unovertaken(alone, laws[:, 0].copy()).clip(1e-300))
     together -= np.log(alone) + np.log(renewals) @ gaps.weights
     cdf = np.exp(log_product + _togetherness(gaps, shares, step) * together.clip(0))
     cdf = np.minimum.accumulate(np.minimum(cdf, alone)[::-1])[::-1]

@@ -1,5 +1,6 @@
 """The `twoechelon` command. Heavy libraries are imported only once a command runs."""
 
+import io
 import os
 import signal
 import sys
@@ -219,5 +220,8 @@ def start() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
     # Libraries read this as they load. Threads of their own only get in each other's way.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file or a pipe gets UTF-8 in any locale
+        sys.stdout.reconfigure(
+            encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
+        )
     sys.exit(main())

@@ -1,9 +1,8 @@
 """What a command does to one item. Tasks and outcomes are plain data, to be sent and saved."""
 
 import warnings
-from collections.abc import Callable
 from concurrent.futures import Executor
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple, TypedDict
 
 from threadpoolctl import threadpool_limits
@@ -14,7 +13,7 @@ from experiments import comparison, policy
 from experiments.display import views
 from experiments.display.tables import Table
 from experiments.files.items import Item, item_of
-from twoechelon import AccuracyWarning, InputError, Result
+from twoechelon import AccuracyWarning, InputError, Result, System
 from twoechelon.results import Record
 
 
@@ -83,8 +82,10 @@ def _fill(
 ) -> None:
     system = task.item.system
     settings: dict[str, Any] = dict(options.simulation, warm_up=task.warm_up)
-    simulate: Callable[..., simulation.SimulationResult]
-    simulate = partial(simulation.simulate, jobs=jobs, executor=executor, **settings)
+
+    def simulate(system: System, **changes: Any) -> simulation.SimulationResult:
+        return simulation.simulate(system, jobs=jobs, executor=executor, **settings | changes)
+
     if options.command == "optimize":
         check = policy.choose(system, options.order_quantities, task.item.has_policy, simulate)
         system, records = check.result.system, check.result.to_records()

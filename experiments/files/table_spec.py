@@ -48,6 +48,12 @@ class _Table:
     def role(self, row: int) -> str:
         return _ROLES.get(headers.plain(self.text(row, "role")), "")
 
+    def _is_remark(self, row: int) -> bool:
+        """Say whether a row is a total, or has no figures."""
+        words = {headers.plain(self.text(row, key)) for key in _TEXT}
+        blank = all(numbers.is_blank(self.cell(row, key)) for key in self.numeric)
+        return blank or bool(words & {"total", "totals", "subtotal", "grandtotal", "sum"})
+
     def _group(self) -> dict[str, list[int]]:
         items: dict[str, list[int]] = {}
         item, skipped, filled, unnamed = self.path.stem, [], [], set()
@@ -55,11 +61,9 @@ class _Table:
             cells = self.sheet.rows[row]
             if not any(str(cell).strip() for cell in cells) or cells == self.head:
                 continue
-            if not self.role(row) and all(
-                numbers.is_blank(self.cell(row, k)) for k in self.numeric
-            ):
+            if not self.role(row) and self._is_remark(row):
                 skipped.append(str(row + 1))
-                item = (self.text(row, "item") or item) if len(cells) > 1 else item
+                item = self.text(row, "item") or item
                 continue
             if "item" in self.columns and not self.text(row, "item") and item != self.path.stem:
                 filled.append(str(row + 1))

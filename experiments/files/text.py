@@ -16,8 +16,9 @@ _MARKS = {
 _CODE_PAGES = [f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
 # What other code pages look like when read as Western: runs of accents, or signs inside words.
 _GARBLED = re.compile(
-    r"[\xc0-\xff]{4}|[A-Za-zÀ-ÿ][¡-¬¯±³µ-¶¸¹»-¿ŒŸ][A-Za-zÀ-ÿ]|[£¥¯Œ][a-zà-ÿ]|\ufffd"
+    r"[\xc0-\xff]{4}|[A-Za-zÀ-ÿ][¡-¬¯±³µ-¶¸¹»-¿ŒŸ][A-Za-zÀ-ÿ]|[£¥¯Œ][a-zà-ÿ]|[ƒ‚ˆ‰\ufffd]"
 )
+_CYRILLIC = re.compile(r"(?:[А-ЯЁІЇЄ]+|[А-ЯЁІЇЄ]?[а-яёіїє]+|[№–—]|\xa0)")
 
 
 def load(path: Path) -> bytes:
@@ -56,8 +57,14 @@ def decode(data: bytes) -> tuple[str, str]:
 
 def _code_page(data: bytes) -> str:
     """Guess the Windows code page. Detectors err on a few names, so Western comes first."""
+    as_utf8 = data.decode("utf-8", "replace")
+    if 3 * as_utf8.count("\ufffd") < len(re.findall(r"[^\0-\x7f]", as_utf8)):
+        return "utf-8"  # with a few bytes damaged
     if not _GARBLED.search(data.decode("cp1252", "replace")):
         return "cp1252"
+    words = re.findall(r"[^\0-@\[-`{-\x7f«»]+", data.decode("cp1251", "replace"))
+    if all(word.isascii() or _CYRILLIC.fullmatch(word) for word in words):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     names = b" ".join(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", data[:1_000_000]))

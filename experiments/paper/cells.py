@@ -121,7 +121,8 @@ def first_table() -> tuple[pd.DataFrame, Table]:
     header = ["quantity", "exact", "printed exact", "reduced", "printed reduced"]
     text = [[name, *(f"{v:.4f}" for v in values), "", ""][:5] for name, *values in rows]
     title = "Table 1. A gap of three merged Erlang-10 streams, with rate 1 per phase"
-    return pd.DataFrame(rows, columns=[h.replace(" ", "_") for h in header]), Table(
+    names = [name.replace(" ", "_") for name in header]
+    return pd.DataFrame([dict(zip(names, row, strict=False)) for row in rows]), Table(
         title, header, text
     )
 

@@ -1,0 +1,38 @@
+# Every target sets up its own environment, with the versions in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: reproduce test lint studies benchmarks pins
+
+reproduce: .venv/ready
+	$(BIN)/twoechelon reproduce
+
+test: .venv/ready
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+studies: .venv/ready
+	$(BIN)/twoechelon study accuracy
+	$(BIN)/twoechelon study optimiser
+
+# The peers get an environment of their own, because they pin old versions of shared tools.
+benchmarks: .venv/ready
+	$(PYTHON) -m venv .venv/benchmarks
+	.venv/benchmarks/bin/pip install -q -e '.[benchmarks]'
+	.venv/benchmarks/bin/python -m benchmarks
+
+# Move every pin to its newest version.
+pins: .venv/ready
+	$(BIN)/uv pip compile -q --upgrade --universal --python-version 3.11 --no-header --no-annotate \
+		--extra test --extra lint pyproject.toml -o constraints.txt
+
+.venv/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt uv
+	$(BIN)/uv pip install -q --python $(BIN)/python -c constraints.txt -e '.[test,lint]'
+	touch $@

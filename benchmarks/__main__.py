@@ -1,0 +1,17 @@
+"""Run the named groups of benchmarks, or all of them, and print a Markdown table."""
+
+import sys
+
+from benchmarks import catalogues, engines, methods, peers
+from experiments.tasks import prepare_process
+
+GROUPS = {"engines": engines, "peers": peers, "methods": methods, "catalogues": catalogues}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(GROUPS):
+        sys.exit(f"Name any of: {', '.join(GROUPS)}.")
+    prepare_process()
+    print("| measure | figure |\n|---|--:|")
+    for name in sys.argv[1:] or GROUPS:
+        for measure, figure in GROUPS[name].measure():
+            print(f"| {measure} | {figure} |", flush=True)

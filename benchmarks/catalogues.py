@@ -1,0 +1,67 @@
+"""Whole commands in processes of their own: how time and memory grow with the work."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import Row
+from experiments.files import specs
+
+_HEADER = (
+    "item,role,demand_rate,reorder_point,order_quantity,transit_mean,transit_sd,"
+    "holding_cost,backorder_cost,order_cost\n"
+)
+
+
+def table(path: Path, items: int) -> Path:
+    """Write so many items with ten retailers each."""
+    rng, rows = np.random.default_rng(1), [_HEADER]
+    for item in range(items):
+        rates, pack = rng.uniform(0.2, 3, 10).round(2), int(rng.choice([1, 2, 6]))
+        supply, quantity = rng.integers(5, 15), pack * round(rates.sum() * 12 / pack)
+        point = pack * round(rates.sum() * supply / pack)
+        rows.append(f"{item},warehouse,,{point},{quantity},{supply},1,1,,50\n")
+        for rate in rates:
+            quantity = pack * max(round(rate * rng.uniform(3, 8) / pack), 1)
+            rows.append(f"{item},retailer,{rate},{round(3 * rate)},{quantity},2,0.5,2,20,5\n")
+    path.write_text("".join(rows))
+    return path
+
+
+def cost(*arguments: object) -> tuple[float, float]:
+    """Run Python on these arguments: return the seconds, and the largest process's megabytes."""
+    start = time.perf_counter()
+    line = [sys.executable, *map(str, arguments)]
+    process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(status, line)
+    return time.perf_counter() - start, usage.ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+
+
+def measure() -> Iterator[Row]:
+    example = specs.EXAMPLES / "shops.toml"
+    short, long = (
+        cost("-m", "experiments", "simulate", example, "--customers", n)[1] for n in (1e8, 1e9)
+    )
+    yield "memory at ten times the run length", f"{long / short:.2f}×"
+    script = "import analytic, benchmarks.methods as m; analytic.evaluate(m.large())"
+    yield "(megabytes for refined on the large system)", f"{cost('-c', script)[1]:.0f}"
+    with tempfile.TemporaryDirectory() as folder:
+        for command, items, *more in (
+            ("evaluate", 10_000),
+            ("simulate", 1000, "--customers", 1e6),
+            ("optimize", 1000, "--customers", 1e6),
+        ):
+            files = [table(Path(folder, f"{count}.csv"), count) for count in (items // 10, items)]
+            few, many = (cost("-m", "experiments", command, file, *more) for file in files)
+            label = f"{command}, {items:,} items against {items // 10:,}: time, memory"
+            yield label, f"{many[0] / few[0]:.1f}×, {many[1] / few[1]:.2f}× ({many[0]:.0f} s)"

@@ -1,0 +1,60 @@
+"""The two simulation engines, on Table 4 at demand rate 2 unless stated."""
+
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+
+import numpy as np
+import simpy
+
+from benchmarks.timing import Row, ratio, seconds
+from experiments.paper import published
+from simulation import simulate
+from twoechelon import System
+
+TABLE_4 = next(system for system in published.systems() if system.name == "Table 4, rate 2.0")
+LONG, SHORT = 50_000_000, 500_000
+
+
+def run(
+    customers: int, system: System = TABLE_4, engine: str = "compiled", jobs: int = 1
+) -> Callable[[], object]:
+    return partial(simulate, system, customers=customers, engine=engine, jobs=jobs)
+
+
+def _exponentials() -> None:
+    rng, block = np.random.default_rng(1), np.empty(50_000)  # it fits the cache: NumPy at its best
+    for _ in range(LONG // len(block)):
+        rng.standard_exponential(out=block)
+
+
+def _timeouts() -> None:
+    env = simpy.Environment()
+
+    def ticks() -> Generator[simpy.Event, None, None]:
+        for _ in range(SHORT):
+            yield env.timeout(1.0)
+
+    env.run(env.process(ticks()))
+
+
+def measure() -> Iterator[Row]:
+    replica = run(SHORT, engine="simpy")
+    yield (
+        "compiled engine against NumPy drawing exponentials",
+        f"{ratio(_exponentials, run(LONG)):.2f}",
+    )
+    yield (
+        "compiled engine against the SimPy replica",
+        f"{ratio(replica, run(LONG)) * LONG / SHORT:.0f}×",
+    )
+    yield "SimPy replica against bare SimPy timeouts", f"{ratio(_timeouts, replica):.2f}"
+    yield "two cores against one", f"{ratio(run(4 * LONG), run(4 * LONG, jobs=2)):.2f}×"
+    wide = TABLE_4.replace(
+        warehouse=TABLE_4.warehouse.replace(reorder_point=3330, order_quantity=10_000),
+        retailers=[TABLE_4.retailers[0].replace(count=1000)],
+    )
+    yield (
+        "time per customer, 1,000 retailers against 3",
+        f"{ratio(run(4 * LONG, wide), run(4 * LONG), 3):.2f}×",
+    )
+    yield "(seconds for 50 million customers on one core)", f"{seconds(run(LONG)):.2f}"

@@ -1,0 +1,107 @@
+import errno
+import socket
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from experiments import tasks
+from experiments.files import journal
+
+ITEMS = 24
+SIMULATE = "simulate items.csv --customers 2e5 --format json"
+
+
+@pytest.fixture(autouse=True)
+def _items(command):
+    rows = "".join(f"{k},warehouse,,{k},12,2\n{k},retailer,1.5,3,4,1\n" for k in range(ITEMS))
+    Path("items.csv").write_text("item,role,demand_rate,R,Q,lead time\n" + rows)
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The names of the items that this process computes."""
+    names, solve = [], tasks.solve
+
+    def counting(options, task, **where):
+        names.append(task.item.system.name)
+        return solve(options, task, **where)
+
+    monkeypatch.setattr(tasks, "solve", counting)
+    return names
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
+def test_an_interrupted_run_goes_on_from_where_it_stopped(command, solved, monkeypatch, failure):
+    whole = command(f"{SIMULATE} --jobs 1").records
+    save = journal.Journal.__setitem__
+
+    def failing(self, key, outcome):
+        if outcome["name"] == "10":
+            self.file.write(b'{"key": "cut sh')
+            raise failure
+        save(self, key, outcome)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(journal.Journal, "__setitem__", failing)
+        stopped = command(f"{SIMULATE} --jobs 1 --out o")
+    assert stopped.status == 1
+    assert "10 results are saved" in stopped.err
+    assert not Path("o/simulate.csv").exists()
+    solved.clear()
+    assert command(f"{SIMULATE} --jobs 1 --out o").records == whole
+    assert solved == [str(k) for k in range(10, ITEMS)]
+
+
+def test_only_what_changed_is_computed_again(command, solved):
+    command(f"{SIMULATE} --jobs 1 --out o")
+    Path("items.csv").write_text(Path("items.csv").read_text().replace(",,7,", ",,8,"))
+    solved.clear()
+    command(f"{SIMULATE} --jobs 1 --out o")
+    assert solved == ["7"]
+    command(f"{SIMULATE} --jobs 1 --out o --seed 2")
+    assert len(solved) == 1 + ITEMS
+
+
+@pytest.mark.parametrize("line", [SIMULATE, "evaluate items.csv --format json"])
+def test_local_workers_change_no_number(command, line):
+    assert command(f"{line} --jobs 2").records == command(f"{line} --jobs 1").records
+
+
+def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
+    from distributed import Client, LocalCluster
+
+    line, saved = f"{SIMULATE} --customers 5e6", Path("o/simulate.saved.jsonl")
+    expected, when_killed = command(f"{line} --jobs 1").records, []
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+
+    def kill_one():
+        deadline = time.monotonic() + 60
+        while not (saved.exists() and saved.stat().st_size) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        nanny = next(iter(cluster.workers.values()))
+        nanny.process.process._process.kill()
+        when_killed.append(saved.read_bytes().count(b"\n"))
+
+    with cluster, Client(cluster, set_as_default=False) as client:
+        client.run(tasks.prepare_process)
+        (killer := threading.Thread(target=kill_one)).start()
+        done = command(f"{line} --out o --scheduler {cluster.scheduler_address}")
+        killer.join()
+        one = "simulate shops.toml --customers 1e5 --format json"
+        command("example")
+        assert command(f"{one} --scheduler {cluster.scheduler_address}").out == command(one).out
+    assert 0 < when_killed[0] < ITEMS
+    assert done.records == expected
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch):
+    monkeypatch.setattr("experiments.cluster.CONNECT_SECONDS", 0.5)
+    with socket.socket() as ours:  # bound and not listening, so nothing else can answer
+        ours.bind(("127.0.0.1", 0))
+        done = command(f"{SIMULATE} --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert done.status == 2
+    assert "no Dask scheduler answers" in done.err

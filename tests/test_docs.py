@@ -1,0 +1,48 @@
+"""The docs' examples run, and what they show is what comes out."""
+
+import doctest
+import re
+
+import pytest
+from helpers import ROOT
+
+from experiments import cli
+from twoechelon import Retailer
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_commands_print_what_is_shown(page, command):
+    for block in blocks(page, "console"):
+        for line, shown in re.findall(r"^\$ twoechelon (.*)\n((?:[^$].*\n|\n)*)", block, re.M):
+            done = command(line)
+            assert done.status == 0
+            assert all(part.strip() in done.out for part in shown.split("...\n"))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "pycon")], ids=lambda p: p.name)
+def test_python_examples(page):
+    test = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
+    )
+    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
+
+
+@EACH_PAGE
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_reference_has_every_key_command_and_option(command):
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    assert all(f"`{key}`" in reference for key in Retailer.model_fields)
+    for name in (entry.callback.__name__ for entry in cli.app.registered_commands):
+        options = set(re.findall(r"--[a-z-]+", command(f"{name} --help").out)) - {"--help"}
+        assert [word for word in (name, *options) if f"`{word}" not in reference] == []

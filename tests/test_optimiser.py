@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from helpers import network, one_site, policy
+
+import analytic
+from experiments import policy as checking
+from experiments.paper import published
+from experiments.studies import optimiser, random_systems
+from simulation import simulate
+from twoechelon import InputError
+
+COSTS = {"holding_cost": 1, "backorder_cost": 9, "order_cost": 5, "demand_rate": 2}
+
+
+def with_points(system, warehouse, retailer):
+    return system.replace(
+        warehouse=system.warehouse.replace(reorder_point=warehouse),
+        retailers=[r.replace(reorder_point=retailer) for r in system.retailers],
+    )
+
+
+def test_no_policy_of_axsater_is_cheaper_from_any_start():
+    for system, cost in published.axsater_problems():
+        first, second = (
+            analytic.optimize(with_points(system, *start)) for start in ((-99, 40), (500, -9))
+        )
+        assert first.system == second.system
+        assert first.cost <= cost + 0.005
+        assert first.proven
+
+
+@pytest.mark.parametrize(
+    ("rate", "transit", "costs", "best", "cost"),
+    [(1.5, 2, (20, 150, 100), (3, 5), 107.92358), (45, 1 / 6, (950, 8550, 220), (8, 7), 7225.15)],
+    ids=["Snyder and Shen, Example 5.8", "Rossetti, chapter 8"],
+)
+def test_textbook_optima_for_one_site(rate, transit, costs, best, cost):
+    keys = dict(zip(("holding_cost", "backorder_cost", "order_cost"), costs, strict=True))
+    system = one_site(rate, transit, 0, 1, **keys)
+    optimum = analytic.optimize(system, order_quantities=True)
+    assert (optimum.sites[1].reorder_point, optimum.sites[1].order_quantity) == best
+    assert optimum.cost == pytest.approx(cost, rel=1e-6)
+    assert optimum.system.warehouse == system.warehouse
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_reorder_points_equal_exhaustive_search(seed):
+    system = random_systems.small_problem(np.random.default_rng(seed))
+    if seed % 4 == 0:
+        system = system.replace(warehouse=system.warehouse.replace(service_target=0.9))
+    optimum = analytic.optimize(system)
+    assert optimum.cost <= optimiser.exhaustive_points(system).cost * (1 + 1e-6)
+    for site, found in zip(system.sites, optimum.sites, strict=True):
+        assert found.service_level >= (site.service_target or 0)
+
+
+def test_a_grid_of_plain_evaluations_finds_the_same_policy():
+    retailer = policy(0, 2, 1, demand_rate=1, count=3, holding_cost=1, service_target="90%")
+    system = network(policy(0, 6, 2, holding_cost=0.5, transit_phases=4), retailer)
+    grid = [
+        analytic.evaluate(with_points(system, w, r)) for w in range(-8, 16, 2) for r in range(9)
+    ]
+    best = min((r for r in grid if r.retailers[0].service_level >= 0.9), key=lambda r: r.cost)
+    assert analytic.optimize(system).system == best.system
+
+
+def test_order_quantities_come_within_one_percent_of_exhaustive_search():
+    gaps = []
+    for rate in (0.4, 0.9, 1.6):
+        retailer = policy(0, 1, 1, **COSTS | {"demand_rate": rate, "count": 2})
+        system = network(policy(0, 1, 2, holding_cost=0.6, order_cost=8), retailer)
+        best = optimiser.exhaustive_quantities(system, (15, 6))
+        gaps.append(analytic.optimize(system, order_quantities=True).cost / best - 1)
+    assert np.mean(gaps) < 0.01
+
+
+def test_order_quantities_are_whole_packs_on_stable_lanes():
+    retailer = policy(0, 50, 6, lane="queue", pack_size=4, **COSTS | {"order_cost": 0})
+    system = network(policy(0, 7, 1, holding_cost=1, order_cost=9, pack_size=6), retailer)
+    warehouse, retailer = analytic.optimize(system, order_quantities=True).system.sites
+    assert (warehouse.order_quantity % 6, retailer.order_quantity % 4) == (0, 0)
+    assert 12 < retailer.order_quantity < 50
+
+
+def test_a_site_with_no_costs_and_no_target_keeps_its_policy():
+    free = policy(17, 3, 1, demand_rate=1)
+    system = network(policy(0, 6, 2, holding_cost=1), free, policy(0, 2, 1, **COSTS))
+    assert (
+        analytic.optimize(system, order_quantities=True).system.retailers[0] == system.retailers[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"backorder_cost": 1}, "no holding_cost"),
+        ({"holding_cost": 1}, "neither a backorder_cost nor a service_target"),
+        ({"holding_cost": 1, "service_target": "100%"}, "100%"),
+        ({"order_cost": 1}, "larger order"),
+    ],
+)
+def test_a_problem_with_no_answer_is_refused(keys, reason):
+    with pytest.raises(InputError, match=f"retailer 1: .*{reason}"):
+        analytic.optimize(one_site(1, 1, 0, 1, **keys), order_quantities=True)
+
+
+def test_a_target_that_the_simulation_misses_is_raised_until_it_holds():
+    system = one_site(2, 2, 0, 4, transit_sd=0.5, holding_cost=1, service_target=0.9)
+
+    def slower_in_truth(system, **options):
+        retailers = [system.retailers[0].replace(transit_mean=3)]
+        return simulate(system.replace(retailers=retailers), customers=3e5, jobs=1, **options)
+
+    check = checking.choose(system, False, True, slower_in_truth)
+    assert check.simulated.retailers[0].service_level >= 0.9
+    assert check.result.sites[1].reorder_point > analytic.optimize(system).sites[1].reorder_point
+    assert "raised from" in check.notes[-1]
