@@ -13,6 +13,7 @@ from scipy.linalg import expm
 
 from analytic.phase_type import from_transit
 from analytic.poisson import TAIL
+from twoechelon.jit import compiled
 from twoechelon.results import Floats
 from twoechelon.transit import Constant, Gamma, PhaseType, TransitLaw
 
@@ -145,12 +146,20 @@ def from_survival(beyond: Floats, total: float = 1.0) -> Floats:
 
 
 def deposit(places: Floats, weights: Floats) -> Floats:
-    """Split each weight between the two whole numbers around its place."""
-    below, part = np.divmod(places, 1.0)
-    index = below.astype(np.intp)
-    size = index.max() + 2
-    lower = np.bincount(index, weights * (1 - part), size)
-    return np.asarray(lower + np.bincount(index + 1, weights * part, size), float)
+    """Split each weight, or row of weights, between the two whole numbers around its place."""
+    rows = _deposit(places, np.ascontiguousarray(weights.reshape(len(places), -1)))
+    return rows.reshape(-1, *weights.shape[1:])
+
+
+@compiled
+def _deposit(places: Floats, rows: Floats) -> Floats:
+    total = np.zeros((int(places.max()) + 2, rows.shape[1]))
+    for k, place in enumerate(places):
+        below = int(place)
+        for column in range(rows.shape[1]):
+            total[below, column] += rows[k, column] * (below + 1 - place)
+            total[below + 1, column] += rows[k, column] * (place - below)
+    return total
 
 
 def sharpened(law: Floats) -> Floats:

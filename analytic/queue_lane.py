@@ -13,9 +13,9 @@ from scipy.linalg.lapack import dgesv
 
 from analytic import lanes, lattice
 from analytic.demand import require_small
+from analytic.feedback import Supply
 from analytic.lattice import Lattice
 from analytic.poisson import TAIL, TOLERANCE
-from analytic.supply import Backlog
 from twoechelon import Retailer
 from twoechelon.jit import compiled
 from twoechelon.results import Floats
@@ -35,9 +35,9 @@ def alone(retailer: Retailer) -> list[Lattice]:
 
 
 def interplay(
-    retailer: Retailer, spread: float, wait_on: Callable[[float], Lattice], backlog: Backlog | None
+    retailer: Retailer, spread: float, wait_on: Callable[[float], Lattice], supply: Supply | None
 ) -> Lattice:
-    """Return the same as `pipeline_lane.interplay`."""
+    """Return the same as `pipeline_lane.interplay`. Give `supply` if it is a queue as well."""
     law = retailer.transit_law
     rise, deviation = _scale(retailer)
     length = spread + max(rise, 0)
@@ -48,17 +48,17 @@ def interplay(
     waiting, still, free = lanes.carried(wait.law, lanes.gaps(retailer, step, points))
     unhindered = queue.solve(np.ones(points), np.zeros(points))
     beyond = queue.solve(free, waiting - free * still)
-    if backlog:
+    if supply:
         # Behind a queue of supply, Δ climbs one transit at a time: it mostly passes x from just
         # below, while this lane still works off the last batch. That takes `excess / density`.
         own = queue.held(unhindered)[:points] * (1 - waiting[0])
         excess = (queue.held(beyond)[:points] - still - own).clip(TAIL**2)
         density = -np.gradient(np.log(waiting.clip(TAIL**1.5))).clip(max=0) / step * still.clip(0)
-        batches = lanes.gap(retailer).mean / backlog.gap  # between two orders
+        batches = lanes.gap(retailer).mean / supply.gap  # between two orders
         overlap = min(batches, 1) * -np.expm1(
-            -max(batches, 1) * backlog.transit.mean * density / excess
+            -max(batches, 1) * supply.transit.mean * density / excess
         )
-        more = backlog.share(waiting) * (overlap - (1 - free)).clip(0)
+        more = supply.queued(waiting) * (overlap - (1 - free)).clip(0)
         beyond = queue.solve(free - more, waiting - (free - more) * still + more * own)
     apart = lattice.convolve(wait.law, queue.law(unhindered))
     return wait._replace(law=lattice.add(queue.law(beyond), -apart)).plus(transit)

@@ -67,7 +67,7 @@ class Solution:
         demand, quantity, unit = network.demand, network.quantity, network.system.unit
         self.network, self.waits = (
             network,
-            Waits(demand, network.supply.effective, reorder_point // unit, quantity),
+            Waits(demand, network.supply, reorder_point // unit, quantity),
         )
         streams, top = demand.streams, reorder_point // unit + quantity
         level = unit * (top - (quantity - 1) / 2) - demand.rate * network.supply.lead_time.mean
@@ -93,7 +93,9 @@ class Solution:
             return None
         if retailer.lane == "pipeline":
             return pipeline_lane.interplay(retailer, high - low, wait_on)
-        return queue_lane.interplay(retailer, high - low, wait_on, self.network.supply.backlog)
+        source = self.network.supply
+        queued = source.holds_up and self.network.system.warehouse.lane == "queue"
+        return queue_lane.interplay(retailer, high - low, wait_on, source if queued else None)
 
     def _demand(self, key: Hashable) -> LeadTimeDemand:
         retailer, effective = self.network.kinds[key], self.network.supply.effective

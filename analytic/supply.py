@@ -6,13 +6,13 @@ In a pipeline L is the maximum over m of (one transit) − A_m.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from analytic import lanes, lattice, pipeline_lane, poisson
 from analytic.demand import Demand, require_small
+from analytic.feedback import Supply
 from analytic.lattice import Lattice
 from analytic.poisson import DEVIATIONS, TAIL, TOLERANCE
 from twoechelon import Warehouse
@@ -22,40 +22,15 @@ from twoechelon.transit import Gamma, TransitLaw
 _DENSE = 12  # sums over m take every term up to here, and then a geometric selection
 
 
-class Backlog(NamedTuple):
-    """A queue lane in which the warehouse's orders sometimes wait."""
-
-    gap: float  # the mean time between them
-    transit: Lattice
-    lead_time: Lattice
-
-    def share(self, tails: Floats) -> Floats:
-        """Return the share of the longest lead times that transit alone would not have reached."""
-        slow = np.maximum.accumulate(self.lead_time.survival[::-1])
-        own = lattice.add(self.transit.survival, 0 * slow)[: len(slow)][::-1]
-        return np.asarray(np.interp(tails, slow, 1 - own / slow.clip(TAIL**2)).clip(0, 1))
-
-
-class Supply(NamedTuple):
-    """The law of L, and the law that stands in for it when it is taken as independent of demand."""
-
-    lead_time: Lattice
-    effective: Lattice
-    backlog: Backlog | None = None
-
-
 def solve(warehouse: Warehouse, demand: Demand) -> Supply:
     """Return the warehouse's lead time. It does not depend on any reorder point."""
     law = warehouse.transit_law
     quantity = warehouse.order_quantity // demand.unit
     if lanes.is_transparent(warehouse):
         constant = Lattice(law.mean, 0.0, np.ones(1))
-        return Supply(constant, constant)
+        return Supply(constant, constant, np.zeros(0), np.zeros(0), demand)
     lane = _queue if warehouse.lane == "queue" else _pipeline
-    transit, lead_time, spans, shares = lane(law, quantity, demand)
-    queued = warehouse.lane == "queue" and lead_time is not transit and len(lead_time.law) > 1
-    backlog = Backlog(float(spans[0]), transit, lead_time) if queued else None
-    return Supply(lead_time, _effective(transit, lead_time, spans, shares, demand), backlog)
+    return Supply(*lane(law, quantity, demand), demand)
 
 
 class _Gaps:
@@ -203,26 +178,3 @@ def _togetherness(gaps: _Gaps, shares: Floats, step: float) -> float:
     pairs = np.outer(shares * gaps.weights, shares * gaps.weights)
     pairs -= np.diag(shares**2 * gaps.weights)
     return float(np.clip((pairs * true).sum() / max((pairs * renewal).sum(), 1e-300), 0, 1))
-
-
-def _effective(
-    transit: Lattice, lead_time: Lattice, spans: Floats, shares: Floats, demand: Demand
-) -> Lattice:
-    """Allow for a long lead time being followed by low demand: the retailers have just ordered.
-
-    By Stein's lemma, a covariance c between the lane's delay W and the time that the later demand
-    takes acts as if W were spent in windows shorter by c / E[W]. The mean of L is kept.
-    """
-    step = lead_time.step
-    delay = lattice.add(lead_time.survival, -transit.survival)
-    if delay.sum() * step <= TAIL * transit.mean:
-        return lead_time
-    windows = lead_time.origin + step * (np.arange(len(delay)) + 0.5)
-    coarse = windows[0] + (windows[-1] - windows[0]) * np.linspace(0, 1, 64) ** 2
-    lumps = demand.lumpiness(np.append(0, coarse)[:, None] + np.append(0, spans))
-    covariance = (lumps[1:, :1] + lumps[:1, 1:] - lumps[1:, 1:]) @ shares / 2
-    shift = np.interp(windows, coarse, covariance / (delay.sum() * step))
-    before = min(int(lead_time.origin / step), math.ceil(max(shift.max(), 0) / step))
-    moved = lattice.deposit((before + np.arange(len(delay)) - shift / step).clip(0), delay)
-    survival = lattice.add(np.append(np.ones(before), transit.survival), moved)
-    return Lattice(lead_time.origin - before * step, step, lattice.from_survival(survival))

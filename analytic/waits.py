@@ -12,16 +12,18 @@ import numpy as np
 
 from analytic import lattice, orders, poisson
 from analytic.demand import Demand, require_small
+from analytic.feedback import Supply
 from analytic.lattice import Lattice
 from analytic.poisson import TAIL
 from twoechelon.results import Floats
 
 
 class Waits:
-    """Δ for every stream of orders. R and Q are in units of q, and L is the effective lead time."""
+    """Δ for every stream of orders. R and Q are in units of q."""
 
-    def __init__(self, demand: Demand, lead_time: Lattice, reorder_point: int, quantity: int):
-        self.demand, self.lead_time, self.quantity = demand, lead_time, quantity
+    def __init__(self, demand: Demand, supply: Supply, reorder_point: int, quantity: int) -> None:
+        self.demand, self.quantity = demand, quantity
+        self.lead_time = lead_time = supply.effective
         rate, sizes = demand.rate, demand.streams.size
         longest = lead_time.end + lead_time.step
         # P(T ≤ s), and the backorders if L = s
@@ -44,15 +46,15 @@ class Waits:
         self.backorders = float(weights @ shortage[: len(weights)])
         self.low, self.high = max(lead_time.origin - latest, 0), max(lead_time.end - soonest, 0)
         if len(lead_time.law) > 1 and self.high:
-            self._times, self._beyond = self._convolved(soonest, min(latest, lead_time.end))
+            self._times, self._beyond = self._convolved(supply, soonest, min(latest, lead_time.end))
             self.low, self.high = float(self._times[0]), float(self._times[-1])
 
-    def _convolved(self, soonest: float, latest: float) -> tuple[Floats, Floats]:
+    def _convolved(self, supply: Supply, soonest: float, latest: float) -> tuple[Floats, Floats]:
         """Return times x, and P(Δ > x) [x, stream], for a random lead time."""
         step = max(self.lead_time.step, 2 * (latest - soonest) / lattice.MOST_POINTS)
-        supply, rate = self.lead_time.rebinned(step), self.demand.rate
-        first, last = (soonest - supply.origin) // step, (latest - supply.origin) // step + 1
-        times = supply.origin + step * np.arange(first, last + 1)
+        lead_time, rate = supply.lead_time.rebinned(step), self.demand.rate
+        first, last = (soonest - lead_time.origin) // step, (latest - lead_time.origin) // step + 1
+        times = lead_time.origin + step * np.arange(first, last + 1)
         tabulated = times.clip(-self._future[1], self.lead_time.end + self.lead_time.step)
         past = tabulated > 0
         loss = np.empty((len(times), len(self.mean)))  # E(s − T)⁺
@@ -60,7 +62,17 @@ class Waits:
         loss[~past] = poisson.interpolate(self._after, -rate * tabulated[~past])
         loss += (times - tabulated).clip(0)[:, None] * self._earlier[-1]
         cover = lattice.from_survival(1 - np.diff(loss, axis=0) / step)
-        beyond = lattice.survival(lattice.convolve(supply.law, cover[::-1]))
+        if supply.holds_up:  # during the lane's own delay, T is longer: see `feedback`
+            moved = lattice.deposit(
+                np.arange(len(times)) + supply.shift(times).clip(0) / step, cover
+            )
+            last, size = last + len(moved) - len(cover), len(lead_time.law)
+            transit = lattice.add(supply.transit.rebinned(step).law, np.zeros(size))[:size]
+            law = lattice.convolve(lead_time.law - transit, moved[::-1])
+            law[len(moved) - len(cover) :] += lattice.convolve(transit, cover[::-1])
+        else:
+            law = lattice.convolve(lead_time.law, cover[::-1])
+        beyond = lattice.survival(law)
         middles = step * (np.arange(len(beyond)) - last + 0.5)
         start = max(middles[0] - step, 0)
         return (

@@ -158,7 +158,8 @@ def test_the_chosen_policy_reads_back(command, suffix):
 
 def test_the_policy_may_be_left_out_for_optimize_alone(command):
     Path("a.csv").write_text(
-        "role;demand;lead time;h;b;k;lane;remark\nwarehouse;;0;;;;;\nretailer;1,5;2;20;150;100;;keep\n"
+        "role;demand;lead time;h;b;k;lane;remark\n"
+        "warehouse;;0;;;;;\nretailer;1,5;2;20;150;100;;keep\n"
     )
     assert command("evaluate a.csv").status == command("optimize a.csv").status == 2
     done = command("optimize a.csv --order-quantities --customers 1e5 --out o")
