@@ -27,6 +27,7 @@ from simulation.streams import (
     CUSTOMERS,
     TRANSIT,
     Laws,
+    State,
     Words,
     draw_transits,
     exponential,
@@ -39,7 +40,7 @@ from twoechelon.results import Floats
 
 Ints = NDArray[np.int64]
 
-BLOCK_CUSTOMERS = 16_384  # and at least so many for each retailer:
+BLOCK_CUSTOMERS = 65_536  # and at least so many for each retailer:
 BLOCK_CUSTOMERS_EACH = 128
 BLOCKS_PER_CALL = 500  # Python sees Ctrl-C between calls
 
@@ -164,14 +165,24 @@ def _draw_customers(sites: Sites, streams: Words, end: float, times: Floats) -> 
         while time < end:
             if count == len(times):
                 times = np.concatenate((times, times))
-            while time < end and count < len(times):
-                times[np.uint64(count)] = time
-                count += 1
-                gap, state = exponential(state)
-                time += gap * mean_gap
+            count, time, state = _fill(times, count, time, end, mean_gap, state)
         store(streams[site, CUSTOMERS], state)
         sites.next_customer[site], first[site + 1] = time - end, count
     return times, first
+
+
+@compiled
+def _fill(
+    times: Floats, start: int, time: float, end: float, mean_gap: float, state: State
+) -> tuple[int, float, State]:
+    """Write customers' times until `end`, or until there is no room. This is the hottest loop."""
+    for count in range(start, len(times)):
+        if time >= end:
+            return count, time, state
+        times[np.uint64(count)] = time
+        gap, state = exponential(state)
+        time += gap * mean_gap
+    return len(times), time, state
 
 
 @compiled
@@ -356,7 +367,7 @@ def _run_retailers(
     return Orders(still.site[:count], still.placed[:count], still.due[:count])
 
 
-@vectorised
+@compiled
 def _serve(
     level: int, quantity: int, arrivals: Floats, customers: Floats, end: float
 ) -> tuple[float, float, int]:
@@ -365,24 +376,32 @@ def _serve(
     A unit adds to inventory from its arrival to its customer's, or to backorders the other way
     round. Units and customers from earlier blocks count from 0, and later ones until `end`.
     """
-    inventory = backorders = 0.0
-    at_once = 0
-    owed, served = max(-level, 0), 0
+    idle = owing = late = arrived = 0.0
+    owed, served, at_once, held = max(-level, 0), 0, 0, False
     for batch in range(-1, len(arrivals)):
         arrival, units = (arrivals[batch], quantity) if batch >= 0 else (0.0, max(level, 0))
         if owed:
             repaid = min(owed, units)
-            backorders += repaid * arrival
+            owing += repaid * arrival
             owed, units = owed - repaid, units - repaid
         sold = min(units, len(customers) - served)
-        for k in range(served, served + sold):
-            early = customers[np.uint64(k)] - arrival
-            inventory += max(early, 0.0)
-            backorders += max(-early, 0.0)
-            at_once += early >= 0
-        served += sold
-        inventory += (units - sold) * (end - arrival)
-    backorders += owed * end
+        k, served = served, served + sold
+        while k < served and customers[np.uint64(k)] < arrival:
+            late += arrival - customers[np.uint64(k)]
+            k += 1
+        at_once += served - k
+        held = held or (k < served and customers[served - 1] > arrival)
+        arrived += sold * arrival
+        idle += (units - sold) * (end - arrival)
     for k in range(served, len(customers)):
-        backorders += end - customers[k]
-    return inventory, backorders, at_once
+        owing += end - customers[k]
+    early = _total(customers[:served]) - arrived + late  # so only the late need a visit each
+    return idle + (max(early, 0.0) if held else 0.0), late + owing + owed * end, at_once
+
+
+@vectorised
+def _total(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total

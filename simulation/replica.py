@@ -6,7 +6,6 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 import simpy
 
-from simulation import replication as column
 from simulation.replication import Replication
 from simulation.streams import CUSTOMERS, TRANSIT, draws
 from twoechelon.results import Floats
@@ -23,8 +22,8 @@ class Lane:
         self.env, self.one_at_a_time, self.transits = env, site.lane == "queue", transits
         self.last_arrival = 0.0
 
-    def carry(self, on_arrival: Callable[[simpy.Event], None]) -> None:
-        now, transit = self.env.now, next(self.transits)
+    def carry(self, now: float, on_arrival: Callable[[simpy.Event], None]) -> None:
+        transit = next(self.transits)
         if self.one_at_a_time:
             self.last_arrival = max(now, self.last_arrival) + transit
         else:
@@ -42,16 +41,24 @@ class StockPoint:
         self.shelf = position  # below zero only at the start: a debt that the first units repay
         self.waiting: deque[tuple[float, int, StockPoint | None]] = deque()
         self.order_times: deque[float] = deque()
-        self.tally = [0.0] * column.COLUMNS
-        self.clock = 0.0
+        self.restart(0.0)
+
+    def restart(self, now: float) -> None:
+        """Forget what was measured so far."""
+        self.clock = now
+        self.inventory = self.backorders = self.reserved = self.lead_times = 0.0
+        self.demands = self.served_at_once = self.receipts = 0
 
     def demand(self, now: float, units: int, buyer: "StockPoint | None") -> None:
         """Take a retailer's order, or a customer (who is no `buyer`: nothing is shipped)."""
         self.record(now)
-        self.tally[column.DEMANDS] += 1
+        self.demands += 1
         self.level -= units
         if self.level >= 0:
-            self.hand_over(units, buyer, at_once=True)
+            self.shelf -= units
+            self.served_at_once += 1
+            if buyer:
+                buyer.lane.carry(now, buyer.receive)
         else:
             self.waiting.append((now, units, buyer))
         self.position -= units
@@ -61,41 +68,45 @@ class StockPoint:
             if self.source:
                 self.source.demand(now, self.order_quantity, self)
             else:  # the supplier never runs out
-                self.lane.carry(self.receive)
+                self.lane.carry(now, self.receive)
 
     def receive(self, _: simpy.Event) -> None:
         """Shelve the oldest outstanding order, and fill the demands that it covers."""
         now = self.env.now
         self.record(now)
-        self.tally[column.RECEIPTS] += 1
-        self.tally[column.LEAD_TIMES] += now - self.order_times.popleft()
+        self.receipts += 1
+        self.lead_times += now - self.order_times.popleft()
         self.level += self.order_quantity
         self.shelf += self.order_quantity
         while self.waiting and self.waiting[0][1] <= self.shelf:
             since, units, buyer = self.waiting.popleft()
-            self.hand_over(units, buyer, at_once=since == now)
-
-    def hand_over(self, units: int, buyer: "StockPoint | None", at_once: bool) -> None:
-        self.shelf -= units
-        self.tally[column.SERVED_AT_ONCE] += at_once
-        if buyer:
-            buyer.lane.carry(buyer.receive)
+            self.shelf -= units
+            self.served_at_once += since == now
+            if buyer:
+                buyer.lane.carry(now, buyer.receive)
 
     def record(self, now: float) -> None:
         """Add the time since the last change to the integrals of stock."""
-        elapsed, self.clock = now - self.clock, now
         if self.level >= 0:
-            self.tally[column.INVENTORY] += self.level * elapsed
+            self.inventory += self.level * (now - self.clock)
         else:
-            self.tally[column.BACKORDERS] -= self.level * elapsed
-            self.tally[column.RESERVED] += max(self.shelf, 0) * elapsed
+            self.backorders -= self.level * (now - self.clock)
+            if self.shelf > 0:
+                self.reserved += self.shelf * (now - self.clock)
+        self.clock = now
+
+    def tally(self, now: float) -> list[float]:
+        """Return what was measured, in the columns that `replication` names."""
+        self.record(now)
+        areas = [self.inventory, self.backorders, self.reserved]
+        return [*areas, self.demands, self.served_at_once, self.receipts, self.lead_times]
 
 
 def customers(env: simpy.Environment, retailer: StockPoint, gaps: Iterator[float]) -> Process:
     """Bring a retailer its Poisson customers, who take one unit each."""
-    now = 0.0
+    now, timeout = 0.0, env.timeout
     for gap in gaps:
-        yield env.timeout(gap)
+        yield timeout(gap)
         now += gap
         retailer.demand(now, 1, None)
 
@@ -117,14 +128,13 @@ def build(replication: Replication) -> tuple[simpy.Environment, list[StockPoint]
 def run(replication: Replication) -> Floats:
     """Return the tally of the measured stretch."""
     env, points = build(replication)
-    for end in (replication.warm_up, replication.warm_up + replication.length):
-        for point in points:
-            point.tally = [0.0] * column.COLUMNS
-        if end > env.now:
-            env.run(until=end)
-        for point in points:
-            point.record(end)
-    return np.array([point.tally for point in points])
+    if replication.warm_up:
+        env.run(until=replication.warm_up)
+    for point in points:
+        point.restart(replication.warm_up)
+    if (end := replication.warm_up + replication.length) > env.now:
+        env.run(until=end)
+    return np.array([point.tally(end) for point in points])
 
 
 def trace(replication: Replication, samples: int) -> tuple[Floats, Floats]:

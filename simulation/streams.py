@@ -8,6 +8,7 @@ Exponentials come from the ziggurat (Marsaglia and Tsang, 2000, "The ziggurat me
 random variables"), and gammas from the same authors' squeeze on a cubed normal.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -74,11 +75,14 @@ def uniform(state: State) -> tuple[float, State]:
     return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52, state
 
 
-def _ziggurat_edges(base: float = 7.69711747013105) -> Floats:
-    """Return the right edges of 256 stacked layers of equal area that cover exp(−x)."""
+def _ziggurat_edges(base: float = 9.256164544265545) -> Floats:
+    """Return the right edges of 1,024 stacked layers of equal area that cover exp(−x).
+
+    `base` is the one value for which the last layer ends at the curve's top.
+    """
     area = (base + 1) * math.exp(-base)
     edges = [base + 1, base]
-    while len(edges) < 256:
+    while len(edges) < 1024:
         edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
     return np.array([*edges, 0.0])
 
@@ -86,30 +90,29 @@ def _ziggurat_edges(base: float = 7.69711747013105) -> Floats:
 _EDGE = _ziggurat_edges()
 _HEIGHT = np.exp(-_EDGE)
 _WIDTH = _EDGE * 2.0**-53
+_INVERSE = 1 / np.arange(17.0).clip(1)
 
 
 @inlined
 def exponential(state: State) -> tuple[float, State]:
-    """Draw with mean 1."""
+    """Draw with mean 1. A call to `exp` or `log` would push the caller's loop out of registers."""
+    offset = 0.0
     while True:
         word, state = next_word(state)
-        layer = word & np.uint64(255)
-        x = np.int64(word >> np.uint64(11)) * _WIDTH[layer]
-        if x < _EDGE[layer + np.uint64(1)]:
-            return x, state
-        x, state = _outside_core(x, np.int64(layer), state)
-        if x >= 0:
-            return x, state
-
-
-@compiled
-def _outside_core(x: float, layer: Any, state: State) -> tuple[float, State]:
-    """Settle the one draw in fifty that falls in the tail or near the curve; −1 rejects it."""
-    u, state = uniform(state)
-    if layer == 0:
-        return _EDGE[1] - math.log(u), state
-    height = _HEIGHT[layer] + u * (_HEIGHT[layer + 1] - _HEIGHT[layer])
-    return (x if height < math.exp(-x) else -1.0), state
+        layer = word & np.uint64(1023)
+        x, inner = np.int64(word >> np.uint64(11)) * _WIDTH[layer], _EDGE[layer + np.uint64(1)]
+        if x < inner:  # all but one draw in 150
+            return offset + x, state
+        if layer == 0:  # the tail is a fresh exponential
+            offset += inner
+            continue
+        u, state = uniform(state)
+        fall = 1.0  # exp(inner − x), by its series
+        for order in range(16, 0, -1):
+            fall = 1 + fall * (inner - x) * _INVERSE[order]
+        top = _HEIGHT[layer + np.uint64(1)]
+        if _HEIGHT[layer] + u * (top - _HEIGHT[layer]) < top * fall:
+            return offset + x, state
 
 
 @compiled
@@ -209,8 +212,11 @@ def draw_transits(laws: Laws, site: int, stream: Words, out: Floats) -> None:
 
 
 def draws(law: TransitLaw, stream: Words) -> Iterator[float]:
-    """Yield a stream's draws from a law one at a time, for Python code."""
+    """Return a stream's draws from a law one at a time, for Python code."""
     laws, chunk = pack_laws([law]), np.empty(256)
-    while True:
+
+    def refill() -> list[float]:
         draw_transits(laws, 0, stream, chunk)
-        yield from chunk.tolist()
+        return chunk.tolist()  # type: ignore[no-any-return]
+
+    return itertools.chain.from_iterable(iter(refill, None))

@@ -30,7 +30,9 @@ def test_the_engines_follow_one_path(system):
 
 def test_the_engines_agree_across_blocks():
     system = PAPER[14].replace(warehouse=PAPER[14].warehouse.replace(reorder_point=-40))
-    run = Replication(system, seed=1, number=0, warm_up=50.0, length=4 * kernel.BLOCK_CUSTOMERS / 5)
+    run = Replication(
+        system, seed=1, number=0, warm_up=50.0, length=2.5 * kernel.BLOCK_CUSTOMERS / 5
+    )
     assert kernel.run(run) == pytest.approx(replica.run(run), rel=1e-9)
 
 
