@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, PercentFormatter
+from scipy.special import stdtrit
 
 import simulation
 from experiments import catalogue, cluster, comparison, tasks
@@ -18,10 +19,11 @@ from experiments.display.tables import Table
 from experiments.files import output
 from experiments.paper.runner import versions
 from experiments.studies.random_systems import study_system
+from simulation.run import REPLICATIONS
 from twoechelon.results import Record
 from twoechelon.workers import as_finished
 
-FULL, QUICK = (360, 200_000_000), (12, 1_000_000)  # systems, and customers in each
+FULL, QUICK = (360, 400_000_000), (12, 1_000_000)  # systems, and customers in each
 FLOOR = 0.05  # errors are relative to at least so many units
 GROUPS = ("queue lanes or constant transit", "pipeline lanes")
 
@@ -47,8 +49,8 @@ def run(out: Path, how: catalogue.Run, quick: bool, seed: int) -> None:
             f"{versions()}\n",
             f"Error is |analytic − simulated| / max(simulated, {FLOOR}), over all sites; bias is "
             "its mean with the sign. A system counts under pipeline lanes if any of its pipelines "
-            "has random transit. Where the method is exact, the error is the simulation's noise, "
-            "which every row contains.\n",
+            "has random transit. Noise is the mean error that a perfect method would show "
+            "against these simulations.\n",
             *map(tables.markdown, summary),
         ]
         for chart in _charts(frame):
@@ -95,12 +97,18 @@ def _spread(errors: "pd.Series[float]") -> list[str]:
     return [f"{size.mean():.2%}", f"{size.quantile(0.95):.2%}", f"{size.max():.1%}"]
 
 
+def _noise(frame: pd.DataFrame) -> float:
+    """Return the mean error that a perfect method would show: E|Z| standard errors."""
+    widths = frame["simulated_half_width"] / frame["simulated_backorders"].clip(lower=FLOOR)
+    return float(np.sqrt(2 / np.pi) * widths.mean() / stdtrit(REPLICATIONS - 1, 0.975))
+
+
 def _backorders(frame: pd.DataFrame) -> Table:
     refined, paper = (frame[frame["method"] == m] for m in ("refined", "decomposition"))
     subsets = {group: refined[refined["group"] == group] for group in GROUPS} | {
         "with no warning": refined[~refined["warned"] & ~refined["exact"]],
         "with a warning": refined[refined["warned"]],
-        "exact: the noise alone": refined[refined["exact"]],
+        "where it is exact": refined[refined["exact"]],
         "where decomposition applies": refined[refined["system"].isin(paper["system"])],
         "  decomposition itself": paper,
     }
@@ -111,11 +119,12 @@ def _backorders(frame: pd.DataFrame) -> Table:
             str(len(own)),
             *_spread(errors),
             f"{errors.mean():+.2%}",
+            f"{_noise(own):.2%}",
         ]
         for name, own in subsets.items()
         if len(errors := own["backorders_error"])
     ]
-    header = ["", "systems", "sites", "mean", "95th", "worst", "bias"]
+    header = ["", "systems", "sites", "mean", "95th", "worst", "bias", "noise"]
     return Table("Error in backorders, by the refined method", header, rows)
 
 
