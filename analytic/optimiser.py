@@ -48,12 +48,14 @@ def optimize(system: System, *, order_quantities: bool = False) -> Optimum:
 
 def require_answer(system: System, order_quantities: bool) -> None:
     """Refuse a problem that has no best policy, naming every site at fault."""
-    faults, index = [], 0
     pressed = any(retailer.holding_cost for retailer in system.retailers)
-    for site in (system.warehouse, *system.retailers):
-        if reason := _why_not(site, order_quantities, pressed and index == 0):
-            faults.append(Fault(site.name or system.site_names[index], reason))
-        index += getattr(site, "count", 1)
+    faults = [
+        Fault(name, reason)
+        for name, site in zip(
+            system.entry_names, (system.warehouse, *system.retailers), strict=True
+        )
+        if (reason := _why_not(site, order_quantities, pressed and site is system.warehouse))
+    ]
     if faults:
         raise InputError(*faults)
 

@@ -5,6 +5,7 @@ inventory of a, at least the backorders of b, and at most the service level of b
 cost from below. Interpolation says where to solve next. docs/optimiser.md justifies the range.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -41,11 +42,18 @@ def search(network: Network, proof_work: int = PROOF_WORK) -> tuple[Trial, bool]
     # overshot go up and down; with one retailer they repeat after each of its orders.
     one_each = int(streams.size @ streams.copies)
     depth = one_each - 1 if len(system.sites) == 2 else 2 * one_each
-    if depth and trials[0].feasible and trials[0].floor < best.cost:
+    floor = trials[0].floor + (0 if proven else _least_overshoot(trials))
+    if depth and trials[0].feasible and floor < best.cost:
         trials.insert(0, Trial(network, trials[0].point - depth))
         lower, also = _Search(network, trials, proof_work).run()
         return lower if lower.cost < best.cost * (1 - TOLERANCE) else best, proven and also
     return best, proven
+
+
+def _least_overshoot(trials: list[Trial]) -> float:
+    """Guess how low the overshoot can be: n uniform parts sum to within 2/√n of their mean."""
+    parts = sum(bool(retailer.service_target) for retailer in trials[0].system.retailers)
+    return min(trial.overshoot for trial in trials) * max(1 - 2 / math.sqrt(parts or 1), 0)
 
 
 class _Search:
@@ -128,11 +136,11 @@ class _Search:
         knots = self._warehouse_stock(np.array([trial.point for trial in near]))[1]
         tried = np.unique(np.linspace(0, len(points) - 1, _SAMPLES).round().astype(int))
         curve, doubt = _interpolate(knots, np.array(rows), near.index(low), backorders[tried])
-        overshoot = max(trial.cost - trial.floor for trial in near)
+        least, most = _least_overshoot(near), 2 * max(trial.overshoot for trial in near)
 
         def guess(lower: Floats, upper: Floats) -> Floats:
             floor, split = lower[:, 2], 3 + len(columns)
-            cost = cheapest(lower[:, 3:split], upper[:, split:]).clip(floor, floor + 2 * overshoot)
+            cost = cheapest(lower[:, 3:split], upper[:, split:]).clip(floor + least, floor + most)
             cost += warehouse.cost(inventory[tried] + lower[:, 0], backorders[tried], rate)
             cost[upper[:, 1] < (warehouse.service_target or -1)] = np.inf
             return np.asarray(np.maximum(cost, bounds[tried]))

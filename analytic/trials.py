@@ -46,11 +46,8 @@ class Trial:
         self.feasible = solution.service_level >= (system.warehouse.service_target or -1)
         self.demands = [solution.retailers[kind(retailer)] for retailer in system.retailers]
         self.shelf = solution.inventory + solution.reserved
-        self.cost: float = system.warehouse.cost(
-            self.shelf, solution.backorders, system.demand_rate
-        )
-        self.floor = self.cost - system.warehouse.holding_cost * solution.reserved
-        self.best, self.retailers_floor = [], 0.0
+        own = float(system.warehouse.cost(self.shelf, solution.backorders, system.demand_rate))
+        self.best, self.cost, self.retailers_floor = [], own, 0.0
         for retailer, demand in zip(system.retailers, self.demands, strict=True):
             self.best.append(best := best_point(retailer, demand, retailer.order_quantity))
             stock, owed, service = demand.metrics((best - 1, best), retailer.order_quantity)
@@ -58,7 +55,8 @@ class Trial:
             self.cost += float(cost[1])
             just_met = np.interp(retailer.service_target or 1, service, cost)
             self.retailers_floor += float(cost[1] if is_fixed(retailer) else min(cost[1], just_met))
-        self.floor += self.retailers_floor
+        self.overshoot = self.cost - own - self.retailers_floor
+        self.floor = self.cost - self.overshoot - system.warehouse.holding_cost * solution.reserved
 
     def policy(self) -> System:
         """Return the system with these reorder points."""

@@ -1,21 +1,21 @@
 """Running a command on every item of the user's files, and showing or saving the outcomes."""
 
-import statistics
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 from experiments import cluster, tasks
 from experiments.display import tables
 from experiments.display.console import progress, say
-from experiments.files import journal, output, records, specs
-from experiments.files.items import Item, Source, item_of
+from experiments.files import journal, records, specs
+from experiments.files.items import Item, Source
+from experiments.saving import Done, Folder
 from experiments.sweep import Sweep
-from experiments.tasks import Options, Outcome, Task
-from simulation.replication import warm_up
+from experiments.tasks import Options, Task
 from twoechelon import InputError
 from twoechelon.results import Record
 from twoechelon.workers import as_finished
@@ -38,49 +38,33 @@ def run(paths: Sequence[Path], options: Options, how: Run, sweep: Sweep | None =
     sources = [
         specs.read(path, optional if options.command == "optimize" else ()) for path in paths
     ]
+    work = [(source, *pair) for source in sources for pair in _tasks(source, sweep)]
     for source in sources:
         for note in source.notes:
             say("note", f"{source.path}: {note}")
         for fault in source.faults:
             say("error", fault)
-    work = [(s, item, task) for s in sources for item in s.items for task in _tasks(item, sweep)]
     if not work:
         return False
-    names = _file_names(options.command, sources)
-    if how.out:
-        output.prepare(how.out, names.values(), paths)
+    folder = Folder(how.out, options, sources) if how.out else None
     keys = [journal.key_of(options, task.item[1:], task[1:]) for *_, task in work]
-    with journal.opened(how.out / names["journal"] if how.out else None) as saved:
+    with journal.opened(folder.path / folder.journal if folder else None) as saved:
         _compute(options, how, dict(zip(keys, (task for *_, task in work), strict=True)), saved)
 
-        def outcomes() -> Iterator[Outcome]:
-            for outcome in map(saved.__getitem__, keys):
+        def done() -> Iterator[Done]:
+            for key, (source, item, task) in zip(keys, work, strict=True):
+                outcome = saved[key]
                 outcome["tables"] = [tables.Table(*table) for table in outcome["tables"]]
-                yield outcome
-
-        def rows() -> Iterator[Record]:
-            return (record for outcome in outcomes() for record in outcome["records"])
+                yield Done(source, item, task, outcome)
 
         columns = _columns(options.command, sweep)
-        if how.out:
-            with output.staged(how.out, paths) as stage:
-                records.save_csv(stage / names["records"], rows(), columns)
-                if options.command == "optimize":
-                    _save_policies(stage, names, [source for source, *_ in work], outcomes())
-                if "report" in names:
-                    from experiments.display import user_report
-
-                    done = ((*w[1:], outcome) for w, outcome in zip(work, outcomes(), strict=True))
-                    faults = [str(fault) for source in sources for fault in source.faults]
-                    user_report.save(stage, options, done, faults)
-        show(rows(), (t for outcome in outcomes() for t in outcome["tables"]), how.format, columns)
-        complete = not any(source.faults for source in sources)
-        for (*_, task), outcome in zip(work, outcomes(), strict=True):
-            complete &= not outcome["faults"]
-            _remark(task, outcome)
-    if how.out:
-        say("note", f"the results are in {how.out / names.get('report', names['records'])}.")
-    return complete
+        first = folder.save(done, columns) if folder else None
+        rows = (record for each in done() for record in each.outcome["records"])
+        show(rows, (t for each in done() for t in each.outcome["tables"]), how.format, columns)
+        failures = _remark(done())
+    if first:
+        say("note", f"the results are in {first}.")
+    return not (failures or any(source.faults for source in sources))
 
 
 def show(
@@ -95,25 +79,13 @@ def show(
     sys.stdout.flush()
 
 
-def _tasks(item: Item, sweep: Sweep | None) -> Iterator[Task]:
-    """Yield the item, or each point of its sweep."""
-    if sweep is None:
-        yield Task(item)
-        return
-    system, warm_ups = item.system, {}
-    sweep.require_site(system)
-    for value in sweep.values:
-        with suppress(InputError):
-            warm_ups[value] = warm_up(sweep.at(system, value))
-    # One warm-up puts all points on the same customers. One near capacity keeps its own.
-    limit = 10 * statistics.median(warm_ups.values() or [0])
-    common = max((time for time in warm_ups.values() if time <= limit), default=0)
-    for value in sweep.values:
+def _tasks(source: Source, sweep: Sweep | None) -> Iterator[tuple[Item, Task]]:
+    """Yield a task for each item, or for each point of its sweep."""
+    for item in source.items:
         try:
-            changed = item_of(sweep.at(system, value), item.place)
-            yield Task(changed, (sweep.label, value), max(common, warm_ups[value]))
+            yield from ((item, task) for task in (sweep.tasks(item) if sweep else [Task(item)]))
         except InputError as error:
-            yield Task(item, (sweep.label, value), refusal=str(error.faults[0]))
+            source.faults.extend(fault._replace(place=item.place) for fault in error.faults)
 
 
 def _compute(options: Options, how: Run, work: dict[str, Task], saved: journal.Journal) -> None:
@@ -146,38 +118,19 @@ def _columns(command: str, sweep: Sweep | None) -> tuple[str, ...]:
     return records.COLUMNS + more.get(command, ()) + (records.SWEEP if sweep else ())
 
 
-def _file_names(command: str, sources: Sequence[Source]) -> dict[str | int, str]:
-    """Name the files that a command writes; a policy file is under the id of its source."""
-    names: dict[str | int, str] = {"records": f"{command}.csv", "journal": f"{command}.saved.jsonl"}
-    if command in ("compare", "optimize"):
-        names["report"] = "report.html"
-    for number, source in enumerate(sources if command == "optimize" else (), start=1):
-        name = f"{output.slug(source.path.stem)}-policy{source.path.suffix.lower()}"
-        names[id(source)] = f"{number}-{name}" if name in names.values() else name
-    return names
-
-
-def _save_policies(
-    stage: Path, names: dict[str | int, str], sources: list[Source], outcomes: Iterator[Outcome]
-) -> None:
-    policies: dict[int, dict[str, list[list[int]]]] = {}
-    for source, outcome in zip(sources, outcomes, strict=True):
-        if outcome["spec"]:
-            system = Item("", outcome["spec"]).system
-            policy = [
-                [s.reorder_point, s.order_quantity] for s in (system.warehouse, *system.retailers)
-            ]
-            policies.setdefault(id(source), {})[system.name] = policy
-    for key, path in {id(source): source.path for source in sources}.items():
-        if key in policies:
-            (stage / names[key]).write_bytes(specs.with_policies(path, policies[key]))
-
-
-def _remark(task: Task, outcome: Outcome) -> None:
-    for note in outcome["notes"]:
-        say("note", f"{outcome['name']}: {note}")
-    for warning in outcome["warnings"]:
-        say("warning", f"{outcome['name']}: {warning}")
-    point = ", {} = {:.10g}".format(*task.point) if task.point else ""
-    for fault in outcome["faults"]:
-        say("error", f"{task.item.place}{point}: {fault}")
+def _remark(done: Iterator[Done]) -> int:
+    """Print the outcomes' notes, warnings and faults, and count the faults."""
+    faults = 0
+    for _, points in groupby(done, lambda each: each.item):
+        noted = set()  # a sweep gives each note once
+        for _, item, task, outcome in points:
+            for note in outcome["notes"]:
+                if note not in noted:
+                    say("note", f"{outcome['name']}: {note}")
+                    noted.add(note)
+            for warning in outcome["warnings"]:
+                say("warning", f"{outcome['name']}: {warning}")
+            for fault in outcome["faults"]:
+                say("error", f"{task.named(item.place)}: {fault}")
+            faults += len(outcome["faults"])
+    return faults

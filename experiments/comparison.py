@@ -16,7 +16,9 @@ def applicable(system: System, reading: str = "tables") -> tuple[list[Result], l
             results.append(analytic.evaluate(system, method, reading=reading))
         except NotApplicableError as error:
             cause = error.faults[0].text.split(". ")[0]
-            reasons.append(f"{method} does not apply at {error.faults[0].place}: {cause}.")
+            reasons.append(
+                f"{method.capitalize()} does not apply at {error.faults[0].place}: {cause}."
+            )
     return results, reasons
 
 

@@ -57,8 +57,8 @@ def choose(
         chosen, raised = _raised(chosen, short), raised | set(short)
     result = analytic.evaluate(chosen) if raised else optimum
     notes, warnings = list(optimum.notes), [*result.warnings, *simulated.warnings]
-    for entry, first in enumerate(_firsts(chosen)):
-        name = chosen.sites[first].name or chosen.site_names[first]
+    for entry, first in enumerate(chosen.entry_starts):
+        name = chosen.entry_names[entry]
         if entry in raised:
             before, after = (s.sites[first].reorder_point for s in (optimum.system, chosen))
             notes.append(
@@ -73,18 +73,10 @@ def choose(
     return Check(result, simulated, baseline, notes, warnings)
 
 
-def _firsts(system: System) -> list[int]:
-    """Return where the warehouse and each entry of `retailers` start among the sites."""
-    firsts = [0, 1]
-    for retailer in system.retailers[:-1]:
-        firsts.append(firsts[-1] + retailer.count)
-    return firsts
-
-
 def _shortfalls(simulated: SimulationResult, raised: set[int]) -> Iterator[tuple[int, float]]:
     """Yield each entry that misses its target, and by how much."""
     system = simulated.system
-    for entry, first in enumerate(_firsts(system)):
+    for entry, first in enumerate(system.entry_starts):
         site = system.sites[first]
         service, width = _estimate(simulated.sites[first : first + getattr(site, "count", 1)])
         if service + (0 if entry in raised else width) < (target := site.service_target or 0):

@@ -1,14 +1,19 @@
 """Varying one numeric key of a system: `--sweep [SITE.]KEY=START:STOP:STEP`."""
 
+import statistics
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
+from experiments.files.items import Item, item_of
 from experiments.files.numbers import WHOLE
+from experiments.tasks import Task
+from simulation.replication import warm_up
 from twoechelon import InputError, Retailer, System, Warehouse, limits
 from twoechelon.errors import quoted, suggestion
 
 _KEYS = [key for key in Retailer.model_fields if key not in ("name", "lane", "transit")]
-_EVERY_RETAILER = ("", "retailer", "retailers")
 
 
 class Sweep(NamedTuple):
@@ -17,38 +22,46 @@ class Sweep(NamedTuple):
     key: str
     values: list[float]
 
-    def require_site(self, system: System) -> None:
-        names = [
-            "warehouse",
-            "retailers",
-            system.warehouse.name,
-            *(r.name for r in system.retailers),
-        ]
-        if self.site not in (*_EVERY_RETAILER, *names):
-            advice = suggestion(self.site, [name for name in names[:10] if name])
+    def tasks(self, item: Item) -> Iterator[Task]:
+        """Yield a task for each point, marked if that point is no valid system."""
+        system, warm_ups = item.system, {}
+        varied = self._varied(system)
+        for value in self.values:
+            with suppress(InputError):
+                warm_ups[value] = warm_up(self._at(system, varied, value))
+        # One warm-up puts all points on the same customers. One near capacity keeps its own.
+        limit = 10 * statistics.median(warm_ups.values() or [0])
+        common = max((time for time in warm_ups.values() if time <= limit), default=0)
+        for value in self.values:
+            try:
+                changed = item_of(self._at(system, varied, value), item.place)
+                yield Task(changed, (self.label, value), max(common, warm_ups[value]))
+            except InputError as error:
+                yield Task(item, (self.label, value), refusal=str(error.faults[0]))
+
+    def _varied(self, system: System) -> Sequence[int]:
+        """Return the entries that vary: 0 for the warehouse, and from 1 for `retailers`."""
+        if self.site in ("", "retailer", "retailers"):
+            return range(1, len(system.retailers) + 1)
+        names = system.entry_names
+        if self.site not in ("warehouse", *names):
+            advice = suggestion(self.site, ["warehouse", *names[1:9]])
             raise InputError(f"--sweep names {quoted(self.site)}, which is no site. {advice}")
-        if self._at_warehouse(system) and self.key not in Warehouse.model_fields:
+        entry = names.index(self.site) if self.site in names else 0
+        if entry == 0 and self.key not in Warehouse.model_fields:
             raise InputError(f"--sweep: the warehouse has no {self.key}. Vary it at the retailers.")
+        return [entry]
 
-    def _at_warehouse(self, system: System) -> bool:
-        return self.site in ("warehouse", system.warehouse.name or "warehouse")
-
-    def at(self, system: System, value: float) -> System:
-        """Return the system with the key set to one value."""
+    def _at(self, system: System, varied: Sequence[int], value: float) -> System:
         changes: dict[str, float | None] = {}
         if self.key in ("transit_phases", "transit_sd"):  # each replaces the other's law
             changes = {"transit_phases": None, "transit_sd": None}
         changes[self.key] = value
-        if self._at_warehouse(system):
-            return system.replace(warehouse=system.warehouse.replace(**changes))
-        return system.replace(
-            retailers=[
-                retailer.replace(**changes)
-                if self.site in (*_EVERY_RETAILER, retailer.name)
-                else retailer
-                for retailer in system.retailers
-            ]
+        warehouse, *retailers = (
+            site.replace(**changes) if entry in varied else site
+            for entry, site in enumerate((system.warehouse, *system.retailers))
         )
+        return system.replace(warehouse=warehouse, retailers=retailers)
 
 
 def parse(text: str) -> Sweep:

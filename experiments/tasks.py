@@ -33,6 +33,9 @@ class Task(NamedTuple):
     warm_up: float | None = None
     refusal: str = ""  # why the point is no valid system
 
+    def named(self, name: str) -> str:
+        return name + (", {} = {:.10g}".format(*self.point) if self.point else "")
+
 
 class Outcome(TypedDict):
     name: str
@@ -57,7 +60,7 @@ def solve(
     """Do one task. A simulation's replications go to `jobs` cores or to the `executor`."""
     prepare_process()
     system = task.item.system
-    name = system.name + (", {} = {:.10g}".format(*task.point) if task.point else "")
+    name = task.named(system.name)
     outcome = Outcome(name=name, spec="", records=[], tables=[], notes=[], warnings=[], faults=[])
     status = "ok"
     if task.refusal:
@@ -69,6 +72,9 @@ def solve(
         except InputError as error:
             status = "refused"
             outcome["faults"] = [f.text if f.place == system.name else str(f) for f in error.faults]
+        except (ArithmeticError, LookupError, ValueError) as error:  # spare the other items
+            status = "refused"
+            outcome["faults"] = [f"a bug in twoechelon stopped this item ({error!r}). Report it."]
     if task.point:
         point = {"sweep_key": task.point[0], "sweep_value": task.point[1], "status": status}
         records = outcome["records"] or [{"system": system.name}]

@@ -217,6 +217,6 @@ def draws(law: TransitLaw, stream: Words) -> Iterator[float]:
 
     def refill() -> list[float]:
         draw_transits(laws, 0, stream, chunk)
-        return chunk.tolist()  # type: ignore[no-any-return]
+        return chunk.tolist()
 
     return itertools.chain.from_iterable(iter(refill, None))

@@ -1,16 +1,28 @@
 import errno
 import socket
+import sys
 import threading
 import time
 from pathlib import Path
+from subprocess import PIPE
 
+import psutil
 import pytest
 
 from experiments import tasks
 from experiments.files import journal
+from twoechelon.workers import job_count
 
 ITEMS = 24
 SIMULATE = "simulate items.csv --customers 2e5 --format json"
+
+
+def wait_for(journal_file):
+    deadline = time.monotonic() + 120
+    while (
+        not (journal_file.exists() and journal_file.stat().st_size) and time.monotonic() < deadline
+    ):
+        time.sleep(0.005)
 
 
 @pytest.fixture(autouse=True)
@@ -69,6 +81,28 @@ def test_local_workers_change_no_number(command, line):
     assert command(f"{line} --jobs 2").records == command(f"{line} --jobs 1").records
 
 
+@pytest.mark.parametrize("victim", ["worker", "command"])
+def test_a_killed_worker_or_ctrl_c_ends_cleanly_and_loses_nothing(command, victim):
+    if job_count(2) < 2:
+        pytest.skip("with one core there are no workers")
+    line, saved = f"{SIMULATE} --customers 1e7 --out o", Path("o/simulate.saved.jsonl")
+    process = psutil.Popen(
+        [sys.executable, "-m", "experiments", *line.split()], stderr=PIPE, text=True
+    )
+    wait_for(saved)
+    if victim == "command":
+        process.terminate()  # handled as Ctrl-C, which a background process may be deaf to
+    else:
+        next(child for child in process.children() if "LokyProcess" in str(child.cmdline())).kill()
+    message = process.communicate(timeout=60)[1]
+    assert process.returncode == 1
+    assert "results are saved" in message
+    assert "Traceback" not in message
+    done = command(f"{line} --jobs 1")
+    assert len(done.records) == 2 * ITEMS
+    assert "saved by an earlier run" in done.err
+
+
 def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
     from distributed import Client, LocalCluster
 
@@ -79,9 +113,7 @@ def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
     )
 
     def kill_one():
-        deadline = time.monotonic() + 60
-        while not (saved.exists() and saved.stat().st_size) and time.monotonic() < deadline:
-            time.sleep(0.005)
+        wait_for(saved)
         nanny = next(iter(cluster.workers.values()))
         nanny.process.process._process.kill()
         when_killed.append(saved.read_bytes().count(b"\n"))

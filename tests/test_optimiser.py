@@ -3,6 +3,8 @@ import pytest
 from helpers import network, one_site, policy
 
 import analytic
+from analytic.refined import Network
+from analytic.trials import Trial
 from experiments import policy as checking
 from experiments.paper import published
 from experiments.studies import optimiser, random_systems
@@ -52,6 +54,16 @@ def test_reorder_points_equal_exhaustive_search(seed):
     assert optimum.cost <= optimiser.exhaustive_points(system).cost * (1 + 1e-6)
     for site, found in zip(system.sites, optimum.sites, strict=True):
         assert found.service_level >= (site.service_target or 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_many_retailers_interpolation_finds_the_same_optimum(seed):
+    rng = np.random.default_rng(seed)
+    system = random_systems.with_costs(rng, random_systems.network(rng, "constant", 40))
+    optimum, model = analytic.optimize(system), Network(system)
+    point = optimum.warehouse.reorder_point // system.unit
+    others = [Trial(model, point + step).cost for step in (*range(-15, 16), -100, -50, 50, 100)]
+    assert optimum.cost <= min(others) * (1 + 1e-9)
 
 
 def test_a_grid_of_plain_evaluations_finds_the_same_policy():

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, InstanceOf, field_validator, model_validator
@@ -205,6 +206,16 @@ class System(Spec):
                 own = f"{retailer.name} {copy}" if retailer.count > 1 else retailer.name
                 names.append(own if retailer.name else f"retailer {len(names)}")
         return tuple(names)
+
+    @cached_property
+    def entry_starts(self) -> tuple[int, ...]:
+        """Where the warehouse and each entry of `retailers` start among `sites`."""
+        return (0, *accumulate((retailer.count for retailer in self.retailers[:-1]), initial=1))
+
+    @cached_property
+    def entry_names(self) -> tuple[str, ...]:
+        """A name for the warehouse and each entry of `retailers`."""
+        return tuple(self.sites[k].name or self.site_names[k] for k in self.entry_starts)
 
     @cached_property
     def site_rates(self) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """A table of text, and its forms for the terminal, Markdown and LaTeX."""
 
 import re
+import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ def terminal(table: Table) -> str:
 
     def lines(row: list[str], part: list[int]) -> Iterator[str]:
         if len(row) == 1 or cell_len(row[0]) > widths[0]:
-            yield from chop_cells(row[0], WIDTH)
+            yield from _wrapped(row[0])
             row = ["", *row[1:]]
         if len(row) > 1:
             gap = "  " if sum(widths[k] + 2 for k in part) <= WIDTH + 2 else " "
@@ -45,7 +46,7 @@ def terminal(table: Table) -> str:
             cells = (row[k] + pads[k] if k < table.labels else pads[k] + row[k] for k in part)
             yield gap.join(cells).rstrip()
 
-    text = chop_cells(printable(table.title), WIDTH)
+    text = _wrapped(printable(table.title))
     for part in parts or [[]]:
         since = _HEADER_EVERY
         for row in rows:
@@ -55,6 +56,10 @@ def terminal(table: Table) -> str:
             text += lines(row, part)
             since += 1
     return "\n".join(text) + "\n"
+
+
+def _wrapped(text: str) -> list[str]:
+    return [part for line in textwrap.wrap(text, WIDTH) for part in chop_cells(line, WIDTH)]
 
 
 def markdown(table: Table) -> str:
@@ -102,9 +107,9 @@ def latex(table: Table) -> str:
 
     return "\n".join(
         [
-            r"% Needs \usepackage{booktabs,longtable}",
+            r"% Needs \usepackage{booktabs,longtable}, and two passes",
             r"{\scriptsize\begin{longtable}{" + ("l" * table.labels).ljust(count, "r") + "}",
-            rf"\caption{{{escaped(table.title)}}} \\ \toprule",
+            rf"\caption*{{{escaped(table.title)}}} \\ \toprule",
             *([line(table.header) + r" \midrule \endhead"] if table.header else []),
             *map(line, table.rows),
             "\\bottomrule\n\\end{longtable}}\n",
