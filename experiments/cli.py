@@ -12,11 +12,11 @@ from typing import Annotated, Any
 import typer
 
 from experiments.display.console import say
+from twoechelon import InputError
 
 app = typer.Typer(
     help="(R, Q) policies for one warehouse and many retailers.",
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -34,7 +34,7 @@ def _option(text: str, metavar: str | None = None, **settings: Any) -> Any:
 
 
 Files = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="TOML, CSV, TSV or XLSX.", readable=False)
+    list[Path], typer.Argument(metavar="FILE", help="TOML, CSV, TSV or XLSX.", readable=False)
 ]
 Jobs = Annotated[int | None, _option("Cores to use (default: all).", "N", min=1)]
 Scheduler = Annotated[str | None, _option("Work on this Dask cluster.", "ADDRESS")]
@@ -167,7 +167,7 @@ def study(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Measure the analytic methods or the optimiser on random systems."""
+    """Test the methods or the optimiser on random systems."""
     from experiments.catalogue import Run
     from experiments.studies import accuracy, optimiser
 
@@ -181,7 +181,6 @@ def example(
 ) -> None:
     """Write a file to start from: .toml, .csv, .tsv or .xlsx."""
     from experiments.files import output, specs
-    from twoechelon import InputError
 
     if file.exists():
         raise InputError(f"{file}: it exists already. Give another name.")
@@ -193,14 +192,15 @@ def example(
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command, and return 0 when done, 2 for bad input and 1 for anything else."""
-    from twoechelon import InputError
-
     try:
-        app(arguments, prog_name="twoechelon")
-    except SystemExit as done:
-        if done.code not in (0, 1, 2):  # Typer's answer to Ctrl-C
-            say("error", "interrupted.")
-        return done.code if done.code in (0, 2) else 1
+        arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+        if (status := app(arguments, prog_name="twoechelon", standalone_mode=False) or 0) in (0, 2):
+            return int(status)
+        say("error", "interrupted.")  # Typer turns Ctrl-C into a status of its own
+    except typer.TyperException as error:
+        message = error.format_message() if hasattr(error, "format_message") else str(error)
+        say("error", f"{message.rstrip('.')}. See --help.")
+        return 2
     except InputError as error:
         for fault in error.faults:
             say("error", fault)

@@ -55,7 +55,7 @@ def test_bad_input_exits_with_2_in_a_few_lines(command, line):
     command("example")
     done = command(line)
     assert (done.status, done.out) == (2, "")
-    assert 0 < len(done.err.splitlines()) <= 4
+    assert 0 < len(done.err.splitlines()) <= 2
 
 
 def test_a_bad_item_does_not_cost_the_others_their_results(command):
