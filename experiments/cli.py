@@ -199,7 +199,7 @@ def main(arguments: list[str] | None = None) -> int:
         say("error", "interrupted.")  # Typer turns Ctrl-C into a status of its own
     except typer.TyperException as error:
         message = error.format_message() if hasattr(error, "format_message") else str(error)
-        say("error", f"{message.rstrip('.')}. See --help.")
+        say("error", f"{message} (see --help)")
         return 2
     except InputError as error:
         for fault in error.faults:

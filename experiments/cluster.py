@@ -1,9 +1,11 @@
 """Workers on this machine or on a Dask cluster, behind one `concurrent.futures.Executor`."""
 
 import logging
+import socket
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
 from twoechelon import InputError
 from twoechelon.errors import quoted
@@ -26,8 +28,7 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None
         raise InputError('--scheduler needs Dask. Install "twoechelon[cluster]".') from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        if not scheduler.strip():  # Dask would start a cluster of its own
-            raise ValueError
+        _knock(scheduler)
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
         raise InputError(
@@ -42,3 +43,11 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None
                 f'the scheduler at {quoted(scheduler)} has no workers. Start "dask worker" on it.'
             ) from None
         yield client.get_executor(pure=False)
+
+
+def _knock(scheduler: str) -> None:
+    """Fail at once on an address that Dask would keep retrying."""
+    address = urlsplit(scheduler if "://" in scheduler else f"tcp://{scheduler}")
+    if address.scheme not in ("tcp", "tls") or not (address.hostname and address.port):
+        raise ValueError
+    socket.create_connection((address.hostname, address.port), CONNECT_SECONDS).close()

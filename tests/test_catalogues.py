@@ -130,8 +130,7 @@ def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
     assert done.records == expected
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch):
-    monkeypatch.setattr("experiments.cluster.CONNECT_SECONDS", 0.5)
+def test_an_unreachable_scheduler_is_a_clear_error(command):
     with socket.socket() as ours:  # bound and not listening, so nothing else can answer
         ours.bind(("127.0.0.1", 0))
         done = command(f"{SIMULATE} --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")

@@ -41,6 +41,7 @@ def test_csv_and_json_hold_the_same_full_precision(command):
         "evaluate shops.toml --method decomposition",
         "evaluate shops.toml --method best",
         "evaluate shops.toml --out shops.toml",
+        "evaluate shops.toml --scheduler no-port",
         "simulate shops.toml --customers nan",
         "simulate shops.toml --precision 5",
         "compare shops.toml --sweep demand_rate=1:2",
