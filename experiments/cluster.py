@@ -46,8 +46,10 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None
 
 
 def _knock(scheduler: str) -> None:
-    """Fail at once on an address that Dask would keep retrying."""
+    """Fail at once on an address that Dask would keep retrying, or wait on for ever."""
     address = urlsplit(scheduler if "://" in scheduler else f"tcp://{scheduler}")
     if address.scheme not in ("tcp", "tls") or not (address.hostname and address.port):
         raise ValueError
-    socket.create_connection((address.hostname, address.port), CONNECT_SECONDS).close()
+    with socket.create_connection((address.hostname, address.port), CONNECT_SECONDS) as line:
+        if address.scheme == "tcp" and not line.recv(1):  # a scheduler speaks first
+            raise ValueError

@@ -130,9 +130,13 @@ def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
     assert done.records == expected
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(command):
-    with socket.socket() as ours:  # bound and not listening, so nothing else can answer
+@pytest.mark.parametrize("silent", [False, True], ids=["refusing", "silent"])
+def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch, silent):
+    monkeypatch.setattr("experiments.cluster.CONNECT_SECONDS", 0.2)
+    with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
+        if silent:
+            ours.listen()
         done = command(f"{SIMULATE} --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert done.status == 2
     assert "no Dask scheduler answers" in done.err
