@@ -105,10 +105,16 @@ def _noise(frame: pd.DataFrame) -> float:
 
 def _backorders(frame: pd.DataFrame) -> Table:
     refined, paper = (frame[frame["method"] == m] for m in ("refined", "decomposition"))
-    subsets = {group: refined[refined["group"] == group] for group in GROUPS} | {
-        "with no warning": refined[~refined["warned"] & ~refined["exact"]],
-        "with a warning": refined[refined["warned"]],
-        "where it is exact": refined[refined["exact"]],
+    family = refined["system"].str.split().str[0]
+    subsets = {
+        GROUPS[0]: refined[refined["group"] == GROUPS[0]],
+        "  queues only": refined[family == "queue"],
+        "  constant only (exact)": refined[family == "constant"],
+        GROUPS[1]: refined[refined["group"] == GROUPS[1]],
+        "  pipelines only": refined[(family == "pipeline") & ~refined["exact"]],
+        "  mixed with queues": refined[(family == "mixed") & (refined["group"] == GROUPS[1])],
+        "approximate, no warning": refined[~refined["warned"] & ~refined["exact"]],
+        "approximate, warned": refined[refined["warned"]],
         "where decomposition applies": refined[refined["system"].isin(paper["system"])],
         "  decomposition itself": paper,
     }
@@ -184,7 +190,7 @@ def _charts(frame: pd.DataFrame) -> Iterator[Chart]:
 
     figure, [panels] = grid(1, 2, 8, 3.8, sharey=True)
     labels = {
-        "utilisation": "utilisation of the busier queue lane: own or warehouse's",
+        "utilisation": "queue's utilisation: own or warehouse's, if higher",
         "warehouse_service_level": "warehouse's service level",
     }
     for axes, (x, title) in zip(panels, labels.items(), strict=True):
