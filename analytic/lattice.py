@@ -5,6 +5,7 @@ variance, which `sharpened` takes out again.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,7 @@ def step_for(deviation: float, length: float) -> float:
     return max(deviation / POINTS_PER_DEVIATION, length / MOST_POINTS)
 
 
+@lru_cache(256)
 def extent(law: TransitLaw, tail: float = TAIL) -> tuple[float, float]:
     """Return the times below and above which less than `tail` of a law is left."""
     if isinstance(law, Constant):

@@ -89,11 +89,14 @@ class _LocalSearch:
         return tuple(chosen)
 
     def rebased(self, quantities: Quantities) -> Iterator[Quantities]:
-        """Round every Q to a base near the retailers' smallest, middle or largest."""
-        own = sorted(quantities[1:])
-        bases = {own[0] - 1, own[0] + 1, own[0] // 2, own[0], own[len(own) // 2], own[-1]}
-        bases |= {round(quantities[0] / max(round(quantities[0] / own[0]), 1))}
-        yield from (self.rounded(quantities, base) for base in sorted(bases) if base > 1)
+        """Round every Q to a base near the retailers', with a few multiples at the warehouse."""
+        own, spacing = sorted(quantities[1:]), _STRIDE**0.5
+        bases = {round(own[0] * spacing**power) for power in range(-4, 5)}
+        bases |= {own[0] - 1, own[0] + 1, own[0] // 2, own[len(own) // 2], own[-1]}
+        for base in sorted(bases - {0}, key=lambda base: abs(base - own[0])):
+            for more in (0, 1, -1):
+                wanted = quantities[0] + more * max(base, quantities[0] / 8)
+                yield self.rounded([wanted, *quantities[1:]], base)
 
     def moves(self, quantities: Quantities) -> Iterator[Quantities]:
         unit = math.gcd(*quantities)

@@ -24,7 +24,7 @@ from twoechelon import InputError, System
 from twoechelon.results import Record
 from twoechelon.workers import as_finished
 
-FULL, QUICK = 30, 1  # random problems
+FULL, QUICK = 60, 1  # random problems
 MOST_WAREHOUSE, MOST_RETAILER = 18, 8  # the order quantities that exhaustive search tries
 
 
@@ -108,7 +108,7 @@ def _against_published() -> Table:
         ]
         saving = 1 - optimum.cost / theirs.cost
         rows.append([system.name, policies[0], f"{cost:.2f}", f"{theirs.cost:.3f}", policies[1]])
-        rows[-1] += [f"{optimum.cost:.3f}", f"{saving:.2%}" if saving > 1e-9 else ""]
+        rows[-1] += [f"{optimum.cost:.3f}", f"{saving:.3%}" if saving > 1e-9 else ""]
     header = ["", "their R_W, R", "published", "our cost of it", "our R_W, R", "cost", "saving"]
     return Table(
         "Against the policies in Axsäter (1993), at the same order quantities", header, rows
