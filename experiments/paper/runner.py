@@ -34,6 +34,7 @@ def reproduce(
 ) -> None:
     check_options(customers, seed, engine, 0.95)
     output.prepare(out)
+    tasks.prepare_process()
     long, short = QUICK if quick else FULL
     long = round(customers or (2 * short if quick and engine == "simpy" else long))
     short, systems = min(short, long), published.systems()
@@ -63,12 +64,15 @@ def reproduce(
         f"Each system was simulated for {long:,} customers on the {engine} engine with seed "
         f"{seed}, and for {short:,} on SimPy with seed {seed + 1}. {versions()}"
     )
+    cautions = _cautions(list(runs.values()))
     with output.staged(out) as stage, charts.style():
-        _write(stage, found, pd.DataFrame(rows), setting, _cautions(list(runs.values())))
+        _write(stage, found, pd.DataFrame(rows), setting, cautions)
     summary = [cells.matches(found)[0], cells.worst_errors(found)]
     catalogue.show(
         rows, summary, how.format, records.COLUMNS + records.HALF_WIDTHS + records.ERRORS
     )
+    if cautions:
+        say("warning", f"{len(cautions)} cautions on these figures are listed in README.md.")
     say("note", f"the tables, plots and report are in {out}. Start with its README.md.")
 
 
@@ -157,5 +161,4 @@ def _write(
 
 
 def _illustrations(system: System) -> list[page.Picture]:
-    tasks.prepare_process()
     return [*map(page.picture, (*user_charts.levels(system), *user_charts.path(system, seed=1)))]
