@@ -1,14 +1,15 @@
 """Whole commands in processes of their own: how time and memory grow with the work."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.timing import Row
 from experiments.files import specs
@@ -35,16 +36,17 @@ def table(path: Path, items: int) -> Path:
 
 
 def cost(*arguments: object) -> tuple[float, float]:
-    """Run Python on these arguments: return the seconds, and the largest process's megabytes."""
-    start = time.perf_counter()
+    """Run Python on these arguments: return the seconds, and peak megabytes with its workers."""
+    start, peak = time.perf_counter(), 0
     line = [sys.executable, *map(str, arguments)]
-    process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(status, line)
-    return time.perf_counter() - start, usage.ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):  # one of them has just ended
+            peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))
+        time.sleep(0.1)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, line)
+    return time.perf_counter() - start, peak / 1e6
 
 
 def measure() -> Iterator[Row]:
@@ -64,4 +66,7 @@ def measure() -> Iterator[Row]:
             files = [table(Path(folder, f"{count}.csv"), count) for count in (items // 10, items)]
             few, many = (cost("-m", "experiments", command, file, *more) for file in files)
             label = f"{command}, {items:,} items against {items // 10:,}: time, memory"
-            yield label, f"{many[0] / few[0]:.1f}×, {many[1] / few[1]:.2f}× ({many[0]:.0f} s)"
+            yield (
+                label,
+                f"{many[0] / few[0]:.1f}×, {many[1] / few[1]:.2f}× ({many[0]:.0f} s, {many[1]:.0f} MB)",
+            )

@@ -51,7 +51,11 @@ class StockPoint:
 
     def demand(self, now: float, units: int, buyer: "StockPoint | None") -> None:
         """Take a retailer's order, or a customer (who is no `buyer`: nothing is shipped)."""
-        self.record(now)
+        if self.level >= 0:  # the usual case of `record`, without the cost of a call
+            self.inventory += self.level * (now - self.clock)
+            self.clock = now
+        else:
+            self.record(now)
         self.demands += 1
         self.level -= units
         if self.level >= 0:

@@ -9,13 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-import simulation
 from experiments import catalogue, cluster, comparison, tasks
 from experiments.display import charts, page, tables, user_charts
 from experiments.display.console import progress, say
 from experiments.display.page import Section
 from experiments.files import output, records
-from experiments.paper import cells, plots, published
+from experiments.paper import cells, plots, published, work
 from simulation.run import check_options
 from twoechelon import Result, System
 from twoechelon.workers import as_finished
@@ -39,15 +38,15 @@ def reproduce(
     long = round(customers or (2 * short if quick and engine == "simpy" else long))
     short, systems = min(short, long), published.systems()
     # The analytic task comes first, so that it compiles while another core compiles the engine.
-    work: list[Callable[[], list[Result]]] = [partial(_evaluate, systems)]
-    work += [partial(_simulate, system, engine, long, seed) for system in systems]
-    work += [partial(_simulate, system, "simpy", short, seed + 1) for system in systems]
+    steps: list[Callable[[], list[Result]]] = [partial(work.evaluate, systems)]
+    steps += [partial(work.simulate, system, engine, long, seed) for system in systems]
+    steps += [partial(work.simulate, system, "simpy", short, seed + 1) for system in systems]
     runs: dict[str, dict[str, Result]] = {system.name: {} for system in systems}
     with (
         cluster.workers(how.jobs, how.scheduler) as pool,
-        progress("reproduce", len(work)) as advance,
+        progress("reproduce", len(steps)) as advance,
     ):
-        for index, results in as_finished(call, work, pool):
+        for index, results in as_finished(call, steps, pool):
             for result in results:
                 role = "simpy" if index > len(systems) else "simulated" if index else result.method
                 runs[result.system.name][role] = result
@@ -80,16 +79,6 @@ def versions() -> str:
     names = ("twoechelon", "numpy", "scipy", "numba", "simpy")
     listed = ", ".join(f"{name} {version(name)}" for name in names)
     return f"Versions: Python {platform.python_version()}, {listed}."
-
-
-def _evaluate(systems: Sequence[System]) -> list[Result]:
-    tasks.prepare_process()
-    return [result for system in systems for result in comparison.applicable(system)[0]]
-
-
-def _simulate(system: System, engine: str, customers: int, seed: int) -> list[Result]:
-    tasks.prepare_process()
-    return [simulation.simulate(system, engine=engine, customers=customers, seed=seed, jobs=1)]
 
 
 def _cautions(runs: Sequence[dict[str, Result]]) -> list[str]:
