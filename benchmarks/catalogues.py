@@ -65,8 +65,6 @@ def measure() -> Iterator[Row]:
         ):
             files = [table(Path(folder, f"{count}.csv"), count) for count in (items // 10, items)]
             few, many = (cost("-m", "experiments", command, file, *more) for file in files)
+            growth = f"{many[0] / few[0]:.1f}×, {many[1] / few[1]:.2f}×"
             label = f"{command}, {items:,} items against {items // 10:,}: time, memory"
-            yield (
-                label,
-                f"{many[0] / few[0]:.1f}×, {many[1] / few[1]:.2f}× ({many[0]:.0f} s, {many[1]:.0f} MB)",
-            )
+            yield (label, f"{growth} ({many[0]:.0f} s, {many[1]:.0f} MB)")
