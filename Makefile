@@ -8,7 +8,7 @@ reproduce: .venv/ready
 	$(BIN)/twoechelon reproduce
 
 test: .venv/ready
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/ready
 	$(BIN)/ruff check .

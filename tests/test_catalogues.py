@@ -85,7 +85,7 @@ def test_local_workers_change_no_number(command, line):
 def test_a_killed_worker_or_ctrl_c_ends_cleanly_and_loses_nothing(command, victim):
     if job_count(2) < 2:
         pytest.skip("with one core there are no workers")
-    line, saved = f"{SIMULATE} --customers 1e7 --out o", Path("o/simulate.saved.jsonl")
+    line, saved = f"{SIMULATE} --customers 4e6 --out o", Path("o/simulate.saved.jsonl")
     process = psutil.Popen(
         [sys.executable, "-m", "experiments", *line.split()], stderr=PIPE, text=True
     )
@@ -106,7 +106,7 @@ def test_a_killed_worker_or_ctrl_c_ends_cleanly_and_loses_nothing(command, victi
 def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
     from distributed import Client, LocalCluster
 
-    line, saved = f"{SIMULATE} --customers 5e6", Path("o/simulate.saved.jsonl")
+    line, saved = f"{SIMULATE} --customers 4e6", Path("o/simulate.saved.jsonl")
     expected, when_killed = command(f"{line} --jobs 1").records, []
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

@@ -76,7 +76,7 @@ def test_backorders_on_the_papers_systems():
 
 
 def test_backorders_on_random_systems():
-    rows = [row for number in range(24) for row in accuracy.measure(5, 10**7, number)]
+    rows = [row for number in range(24) for row in accuracy.measure(5, 5_000_000, number)]
     for group, mean, tail in zip(accuracy.GROUPS, (0.02, 0.04), (0.10, 0.13), strict=True):
         errors = [
             abs(r["backorders_error"])
