@@ -108,7 +108,7 @@ def _against_published() -> Table:
         ]
         saving = 1 - optimum.cost / theirs.cost
         rows.append([system.name, policies[0], f"{cost:.2f}", f"{theirs.cost:.3f}", policies[1]])
-        rows[-1] += [f"{optimum.cost:.3f}", f"{saving:.3%}" if saving > 1e-9 else ""]
+        rows[-1] += [f"{optimum.cost:.3f}", f"{100 * saving:.2g}%" if saving > 1e-9 else ""]
     header = ["", "their R_W, R", "published", "our cost of it", "our R_W, R", "cost", "saving"]
     return Table(
         "Against the policies in Axsäter (1993), at the same order quantities", header, rows
