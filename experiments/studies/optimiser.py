@@ -42,7 +42,8 @@ def run(out: Path, how: catalogue.Run, quick: bool, seed: int) -> None:
         "# The optimiser\n",
         f"Written by `twoechelon study optimiser`, with seed {seed}. {versions()}\n",
         "The random problems have one or two kinds of retailer, with backorder costs or service "
-        "targets. Exhaustive search tries every warehouse reorder point, and every order quantity "
+        "targets. Exhaustive search tries every warehouse reorder point above −(Q_W + ΣQ), and "
+        "every order quantity "
         f"up to {MOST_WAREHOUSE} at the warehouse and {MOST_RETAILER} at a retailer. A gap is the "
         "extra cost over its best, and counts as 0 where the optimiser does better outside that "
         "range. `optimiser.csv` has each problem.\n",
