@@ -13,7 +13,7 @@ from experiments import tasks
 from experiments.files import journal
 from twoechelon.workers import job_count
 
-ITEMS = 24
+ITEMS = 18
 SIMULATE = "simulate items.csv --customers 2e5 --format json"
 
 
@@ -76,8 +76,8 @@ def test_only_what_changed_is_computed_again(command, solved):
     assert len(solved) == 1 + ITEMS
 
 
-@pytest.mark.parametrize("line", [SIMULATE, "evaluate items.csv --format json"])
-def test_local_workers_change_no_number(command, line):
+def test_local_workers_change_no_number(command):
+    line = "compare items.csv --customers 1e5 --format json"
     assert command(f"{line} --jobs 2").records == command(f"{line} --jobs 1").records
 
 

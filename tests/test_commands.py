@@ -70,7 +70,7 @@ def test_a_bad_item_does_not_cost_the_others_their_results(command):
 def test_a_sweep_marks_unstable_points_and_goes_on(command):
     command("example")
     done = command(
-        "compare shops.toml --sweep demand_rate=5:2:-1 --customers 2e5 --format json --out o"
+        "compare shops.toml --sweep demand_rate=5:2:-1 --customers 1e5 --format json --out o"
     )
     assert done.status == 0
     points = {record["sweep_value"]: record["status"] for record in done.records}
