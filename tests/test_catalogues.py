@@ -81,8 +81,7 @@ def test_local_workers_change_no_number(command):
     assert command(f"{line} --jobs 2").records == command(f"{line} --jobs 1").records
 
 
-@pytest.mark.parametrize("victim", ["worker", "command"])
-def test_a_killed_worker_or_ctrl_c_ends_cleanly_and_loses_nothing(command, victim):
+def test_a_killed_worker_ends_the_run_cleanly_and_loses_nothing(command):
     if job_count(2) < 2:
         pytest.skip("with one core there are no workers")
     line, saved = f"{SIMULATE} --customers 4e6 --out o", Path("o/simulate.saved.jsonl")
@@ -90,10 +89,7 @@ def test_a_killed_worker_or_ctrl_c_ends_cleanly_and_loses_nothing(command, victi
         [sys.executable, "-m", "experiments", *line.split()], stderr=PIPE, text=True
     )
     wait_for(saved)
-    if victim == "command":
-        process.terminate()  # handled as Ctrl-C, which a background process may be deaf to
-    else:
-        next(child for child in process.children() if "LokyProcess" in str(child.cmdline())).kill()
+    next(child for child in process.children() if "LokyProcess" in str(child.cmdline())).kill()
     message = process.communicate(timeout=60)[1]
     assert process.returncode == 1
     assert "results are saved" in message

@@ -176,7 +176,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_reproduce_writes_everything_or_nothing(command, monkeypatch):
-    assert command("reproduce --quick --jobs 1").status == 0
+    assert command("reproduce --customers 3000 --jobs 1").status == 0
     before = {path.name: path.read_bytes() for path in Path("results").iterdir()}
     assert {f"table{n}.{form}" for n in "13456" for form in ("md", "csv", "tex")} <= set(before)
     assert b"168 within tolerance" in before["README.md"]
