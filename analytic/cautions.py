@@ -16,7 +16,7 @@ def cautions(system: System, sites: Sequence[SiteResult]) -> tuple[str, ...]:
     warehouse, found, reasons = system.warehouse, sites[0], []
     if found.service_level < OFTEN_SHORT:
         reasons.append(f"the warehouse is often short (service level {found.service_level:.1%})")
-    loads = [s.utilisation(rate) for s, rate in zip(system.sites, system.site_rates, strict=True)]
+    loads = system.utilisations
     limits = BUSY if found.service_level < 0.999 else (NEAR_CAPACITY, NEAR_CAPACITY)
     if busy := [index for index, load in enumerate(loads) if load > limits[index > 0]]:
         load = f"utilisation {'up to ' * (len(busy) > 1)}{max(loads[k] for k in busy):.2f}"

@@ -51,9 +51,7 @@ def require_answer(system: System, order_quantities: bool) -> None:
     pressed = any(retailer.holding_cost for retailer in system.retailers)
     faults = [
         Fault(name, reason)
-        for name, site in zip(
-            system.entry_names, (system.warehouse, *system.retailers), strict=True
-        )
+        for name, site in zip(system.entry_names, system.entries, strict=True)
         if (reason := _why_not(site, order_quantities, pressed and site is system.warehouse))
     ]
     if faults:

@@ -29,12 +29,19 @@ def search(system: System) -> System:
     stated = local.rounded([site.order_quantity for site in local.sites])
     economic = local.rounded(list(map(_economic, local.sites, local.rates)))
     if not (starts := [start for start in (economic, stated) if local.cost(start) < math.inf]):
-        Network(local.with_quantities(economic))  # raises the reason
+        Network(with_quantities(system, economic))  # raises the reason
     start = min(starts, key=local.cost)
     start = min([start, local.best_alone(start)], key=local.cost)
     # Descend from unrelated quantities, and from the best with a common base.
     based = min(local.rebased(start), key=local.cost, default=start)
-    return local.with_quantities(min(map(local.descend, (start, based)), key=local.cost))
+    return with_quantities(system, min(map(local.descend, (start, based)), key=local.cost))
+
+
+def with_quantities(system: System, quantities: Quantities) -> System:
+    """Return the system with another Q at each of its entries."""
+    pairs = zip(system.entries, quantities, strict=True)
+    warehouse, *retailers = (site.replace(order_quantity=q) for site, q in pairs)
+    return system.replace(warehouse=warehouse, retailers=retailers)
 
 
 def _economic(site: Site, rate: float) -> float:
@@ -43,17 +50,14 @@ def _economic(site: Site, rate: float) -> float:
 
 class _LocalSearch:
     def __init__(self, system: System) -> None:
-        self.system, self.sites = system, (system.warehouse, *system.retailers)
+        self.system, self.sites = system, system.entries
         self.rates = (system.demand_rate, *(r.demand_rate for r in system.retailers))
         self.costs: dict[Quantities, float] = {}
 
-    def with_quantities(self, quantities: Quantities) -> System:
-        pairs = zip(self.sites, quantities, strict=True)
-        warehouse, *retailers = (site.replace(order_quantity=q) for site, q in pairs)
-        return self.system.replace(warehouse=warehouse, retailers=retailers)
-
     def price(self, quantities: Quantities) -> Trial:
-        return reorder_points.search(Network(self.with_quantities(quantities)), proof_work=0)[0]
+        return reorder_points.search(
+            Network(with_quantities(self.system, quantities)), proof_work=0
+        )[0]
 
     def cost(self, quantities: Quantities) -> float:
         if quantities not in self.costs and len(self.costs) < MOST_TRIALS:

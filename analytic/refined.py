@@ -119,7 +119,7 @@ class Solution:
             stock = demand.metrics(retailer.reorder_point, retailer.order_quantity)
             metrics = [*stock[:, 0], demand.mean / retailer.demand_rate]
             rows += [site_result(system, len(rows) + k, *metrics) for k in range(retailer.count)]
-        exact = all(map(lanes.is_transparent, (system.warehouse, *system.retailers)))
+        exact = all(map(lanes.is_transparent, system.entries))
         return Result(
             system=system,
             method="refined",

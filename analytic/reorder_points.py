@@ -14,7 +14,7 @@ import numpy as np
 from analytic.orders import Ints
 from analytic.poisson import TAIL, TOLERANCE
 from analytic.refined import Network
-from analytic.trials import TIE, Trial, is_fixed
+from analytic.trials import TIE, Trial
 from twoechelon.results import Floats
 
 PROOF_WORK = 300  # solves times kinds of retailer; past it, interpolation may end the search
@@ -33,7 +33,7 @@ class _Gap(NamedTuple):
 def search(network: Network, proof_work: int = PROOF_WORK) -> tuple[Trial, bool]:
     """Return the best trial, and whether the bounds rule out every other R_W in the range."""
     system, streams = network.system, network.demand.streams
-    if is_fixed(system.warehouse):
+    if system.warehouse.keeps_reorder_point:
         return Trial(network, system.warehouse.reorder_point // system.unit), True
     never_short = np.count_nonzero(network.warehouse_demand.beyond > 10 * TAIL) + streams.size.max()
     trials = [Trial(network, -network.quantity), Trial(network, int(never_short))]
@@ -62,7 +62,7 @@ class _Search:
     def __init__(self, network: Network, trials: list[Trial], proof_work: int) -> None:
         self.network, self.trials, self.proof_work = network, trials, proof_work
         retailers, best = network.system.retailers, np.array([trial.best for trial in trials])
-        margins = [0 if is_fixed(retailer) else 1 for retailer in retailers]
+        margins = [0 if retailer.keeps_reorder_point else 1 for retailer in retailers]
         ranges = zip(best.min(axis=0) - margins, best.max(axis=0) + margins, strict=True)
         self.windows = [np.arange(low, high + 1) for low, high in ranges]
         self.points = np.concatenate(self.windows)

@@ -10,19 +10,13 @@ import numpy as np
 from analytic.levels import LeadTimeDemand
 from analytic.refined import Network, Solution, kind
 from twoechelon import Retailer, System
-from twoechelon.system import Site
 
 TIE = 1e-9  # costs this close are equal, and the lower reorder point wins
 
 
-def is_fixed(site: Site) -> bool:
-    """Say whether nothing at a site bears on its reorder point."""
-    return not (site.holding_cost or site.backorder_cost or site.service_target)
-
-
 def best_point(retailer: Retailer, demand: LeadTimeDemand, quantity: int) -> int:
     """Return the least R that meets the target and from which the cost does not fall."""
-    if is_fixed(retailer):
+    if retailer.keeps_reorder_point:
         return retailer.reorder_point
     holding, owing, target = retailer.holding_cost, retailer.backorder_cost, retailer.service_target
 
@@ -54,14 +48,16 @@ class Trial:
             cost = retailer.count * retailer.cost(stock, owed, retailer.demand_rate)
             self.cost += float(cost[1])
             just_met = np.interp(retailer.service_target or 1, service, cost)
-            self.retailers_floor += float(cost[1] if is_fixed(retailer) else min(cost[1], just_met))
+            self.retailers_floor += float(
+                cost[1] if retailer.keeps_reorder_point else min(cost[1], just_met)
+            )
         self.overshoot = self.cost - own - self.retailers_floor
         self.floor = self.cost - self.overshoot - system.warehouse.holding_cost * solution.reserved
 
     def policy(self) -> System:
         """Return the system with these reorder points."""
         system, warehouse = self.system, self.system.warehouse
-        if not is_fixed(warehouse):
+        if not warehouse.keeps_reorder_point:
             warehouse = warehouse.replace(reorder_point=self.point * system.unit)
         pairs = zip(system.retailers, self.best, strict=True)
         retailers = [retailer.replace(reorder_point=best) for retailer, best in pairs]

@@ -1,12 +1,12 @@
 """Running a command on every item of the user's files, and showing or saving the outcomes."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from experiments import cluster, tasks
 from experiments.display import tables
@@ -19,6 +19,9 @@ from experiments.tasks import Options, Task
 from twoechelon import InputError
 from twoechelon.results import Record
 from twoechelon.workers import as_finished
+
+Step = TypeVar("Step")
+Answer = TypeVar("Answer")
 
 MANY = 16  # with fewer tasks, the cores share each simulation's replications instead
 
@@ -65,6 +68,18 @@ def run(paths: Sequence[Path], options: Options, how: Run, sweep: Sweep | None =
     if first:
         say("note", f"the results are in {first}.")
     return not (failures or any(source.faults for source in sources))
+
+
+def gather(
+    label: str, function: Callable[[Step], Answer], steps: Sequence[Step], how: Run
+) -> list[Answer]:
+    """Return each step's answer in order, from the workers that `how` names, showing progress."""
+    answers = {}
+    with cluster.workers(how.jobs, how.scheduler) as pool, progress(label, len(steps)) as advance:
+        for index, answer in as_finished(function, steps, pool):
+            answers[index] = answer
+            advance()
+    return [answers[index] for index in range(len(steps))]
 
 
 def show(

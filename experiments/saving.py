@@ -49,8 +49,7 @@ class Folder:
         for source, _, _, outcome in done:
             if outcome["spec"]:
                 system = Item("", outcome["spec"]).system
-                sites = (system.warehouse, *system.retailers)
-                policy = [[site.reorder_point, site.order_quantity] for site in sites]
+                policy = [[site.reorder_point, site.order_quantity] for site in system.entries]
                 chosen.setdefault(source.path, {})[system.name] = policy
         for file, policies in chosen.items():
             (stage / self.policies[file]).write_bytes(specs.with_policies(file, policies))

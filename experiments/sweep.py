@@ -2,7 +2,6 @@
 
 import statistics
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -24,20 +23,21 @@ class Sweep(NamedTuple):
 
     def tasks(self, item: Item) -> Iterator[Task]:
         """Yield a task for each point, marked if that point is no valid system."""
-        system, warm_ups = item.system, {}
+        system, tasks = item.system, []
         varied = self._varied(system)
         for value in self.values:
-            with suppress(InputError):
-                warm_ups[value] = warm_up(self._at(system, varied, value))
-        # One warm-up puts all points on the same customers. One near capacity keeps its own.
-        limit = 10 * statistics.median(warm_ups.values() or [0])
-        common = max((time for time in warm_ups.values() if time <= limit), default=0)
-        for value in self.values:
+            point = self.label, value
             try:
-                changed = item_of(self._at(system, varied, value), item.place)
-                yield Task(changed, (self.label, value), max(common, warm_ups[value]))
+                changed = self._at(system, varied, value)
+                tasks.append(Task(item_of(changed, item.place), point, warm_up(changed)))
             except InputError as error:
-                yield Task(item, (self.label, value), refusal=str(error.faults[0]))
+                tasks.append(Task(item, point, refusal=str(error.faults[0])))
+        # One warm-up puts all points on the same customers. One near capacity keeps its own.
+        warm_ups = [task.warm_up for task in tasks if task.warm_up is not None]
+        limit = 10 * statistics.median(warm_ups or [0])
+        common = max((time for time in warm_ups if time <= limit), default=0)
+        for task in tasks:
+            yield task if task.warm_up is None else task._replace(warm_up=max(common, task.warm_up))
 
     def _varied(self, system: System) -> Sequence[int]:
         """Return the entries that vary: 0 for the warehouse, and from 1 for `retailers`."""
@@ -59,7 +59,7 @@ class Sweep(NamedTuple):
         changes[self.key] = value
         warehouse, *retailers = (
             site.replace(**changes) if entry in varied else site
-            for entry, site in enumerate((system.warehouse, *system.retailers))
+            for entry, site in enumerate(system.entries)
         )
         return system.replace(warehouse=warehouse, retailers=retailers)
 

@@ -68,7 +68,7 @@ def solve(
         outcome["warnings" if status == "unstable" else "faults"].append(task.refusal)
     else:
         try:
-            _fill(outcome, options, task, jobs, executor)
+            _fill(outcome, system, options, task, jobs, executor)
         except InputError as error:
             status = "refused"
             outcome["faults"] = [f.text if f.place == system.name else str(f) for f in error.faults]
@@ -84,9 +84,13 @@ def solve(
 
 
 def _fill(
-    outcome: Outcome, options: Options, task: Task, jobs: int | None, executor: Executor | None
+    outcome: Outcome,
+    system: System,
+    options: Options,
+    task: Task,
+    jobs: int | None,
+    executor: Executor | None,
 ) -> None:
-    system = task.item.system
     settings: dict[str, Any] = dict(options.simulation, warm_up=task.warm_up)
 
     def simulate(system: System, **changes: Any) -> simulation.SimulationResult:

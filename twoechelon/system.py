@@ -104,6 +104,11 @@ class Site(Spec):
             return Gamma(self.transit_mean, (self.transit_mean / self.transit_sd) ** 2)
         return Constant(self.transit_mean)
 
+    @property
+    def keeps_reorder_point(self) -> bool:
+        """Whether nothing at this site bears on its R, so that the optimiser leaves it."""
+        return not (self.holding_cost or self.backorder_cost or self.service_target)
+
     def utilisation(self, demand_rate: float) -> float:
         """Return the share of time that a queue lane is busy. A pipeline gives 0."""
         if self.lane == "pipeline":
@@ -208,19 +213,29 @@ class System(Spec):
         return tuple(names)
 
     @cached_property
+    def entries(self) -> tuple[Site, ...]:
+        """The warehouse, then each entry of `retailers` once, whatever its `count`."""
+        return (self.warehouse, *self.retailers)
+
+    @cached_property
     def entry_starts(self) -> tuple[int, ...]:
-        """Where the warehouse and each entry of `retailers` start among `sites`."""
+        """Where each of `entries` starts among `sites`."""
         return (0, *accumulate((retailer.count for retailer in self.retailers[:-1]), initial=1))
 
     @cached_property
     def entry_names(self) -> tuple[str, ...]:
-        """A name for the warehouse and each entry of `retailers`."""
+        """A name for each of `entries`."""
         return tuple(self.sites[k].name or self.site_names[k] for k in self.entry_starts)
 
     @cached_property
     def site_rates(self) -> tuple[float, ...]:
         """The units demanded per unit of time at each of `sites`."""
         return (self.demand_rate, *(retailer.demand_rate for retailer in self.each_retailer))
+
+    @cached_property
+    def utilisations(self) -> tuple[float, ...]:
+        """The utilisation of the lane into each of `sites`."""
+        return tuple(s.utilisation(r) for s, r in zip(self.sites, self.site_rates, strict=True))
 
     @cached_property
     def demand_rate(self) -> float:

@@ -93,7 +93,7 @@ def _filled(keys: dict[str, Any], rate: Any, optional: Collection[str]) -> dict[
 def _checked(site: AnySite, entry: Entry) -> AnySite:
     """Refuse a site that the optimiser would leave on a policy that nobody gave it."""
     keeps = {
-        "reorder_point": not (site.holding_cost or site.backorder_cost or site.service_target),
+        "reorder_point": site.keeps_reorder_point,
         "order_quantity": not (site.holding_cost or site.order_cost),
     }
     for key, kept in keeps.items():

@@ -9,15 +9,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments import catalogue, cluster, comparison, tasks
+from experiments import catalogue, comparison, tasks
 from experiments.display import charts, page, tables, user_charts
-from experiments.display.console import progress, say
+from experiments.display.console import say
 from experiments.display.page import Section
 from experiments.files import output, records
 from experiments.paper import cells, plots, published, work
 from simulation.run import check_options
 from twoechelon import Result, System
-from twoechelon.workers import as_finished
 
 # Customers for each system: in the simulated rows, and in the SimPy run beside them.
 FULL, QUICK = (50_000_000, 400_000), (1_000_000, 20_000)
@@ -42,15 +41,10 @@ def reproduce(
     steps += [partial(work.simulate, system, engine, long, seed) for system in systems]
     steps += [partial(work.simulate, system, "simpy", short, seed + 1) for system in systems]
     runs: dict[str, dict[str, Result]] = {system.name: {} for system in systems}
-    with (
-        cluster.workers(how.jobs, how.scheduler) as pool,
-        progress("reproduce", len(steps)) as advance,
-    ):
-        for index, results in as_finished(call, steps, pool):
-            for result in results:
-                role = "simpy" if index > len(systems) else "simulated" if index else result.method
-                runs[result.system.name][role] = result
-            advance()
+    for index, results in enumerate(catalogue.gather("reproduce", call, steps, how)):
+        for result in results:
+            role = "simpy" if index > len(systems) else "simulated" if index else result.method
+            runs[result.system.name][role] = result
     rows = [
         record
         for run in runs.values()

@@ -11,17 +11,15 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 from scipy.special import stdtrit
 
 import simulation
-from experiments import catalogue, cluster, comparison, tasks
+from experiments import catalogue, comparison, tasks
 from experiments.display import charts, formats, tables
 from experiments.display.charts import Chart, grid
-from experiments.display.console import progress
 from experiments.display.tables import Table
 from experiments.files import output
 from experiments.paper.runner import versions
 from experiments.studies.random_systems import study_system
 from simulation.run import REPLICATIONS
 from twoechelon.results import Record
-from twoechelon.workers import as_finished
 
 FULL, QUICK = (360, 400_000_000), (12, 1_000_000)  # systems, and customers in each
 FLOOR = 0.05  # errors are relative to at least so many units
@@ -31,12 +29,8 @@ GROUPS = ("queue lanes or constant transit", "pipeline lanes")
 def run(out: Path, how: catalogue.Run, quick: bool, seed: int) -> None:
     count, customers = QUICK if quick else FULL
     output.prepare(out)
-    found = {}
-    with cluster.workers(how.jobs, how.scheduler) as pool, progress("accuracy", count) as advance:
-        for number, rows in as_finished(partial(measure, seed, customers), range(count), pool):
-            found[number] = rows
-            advance()
-    rows = [row for number in range(count) for row in found[number]]
+    found = catalogue.gather("accuracy", partial(measure, seed, customers), range(count), how)
+    rows = [row for system in found for row in system]
     frame = pd.DataFrame(rows)
     summary = [_backorders(frame), _other_metrics(frame), _worst(frame)]
     with output.staged(out) as stage, charts.style():
@@ -65,7 +59,7 @@ def measure(seed: int, customers: int, number: int) -> list[Record]:
     tasks.prepare_process()
     system = study_system(seed, number)
     simulated = simulation.simulate(system, customers=customers, seed=seed + number, jobs=1)
-    loads = [s.utilisation(rate) for s, rate in zip(system.sites, system.site_rates, strict=True)]
+    loads = system.utilisations
     overlapping = any(s.lane == "pipeline" and s.transit_law.variance for s in system.sites)
     rows = []
     for result in comparison.applicable(system)[0]:

@@ -10,11 +10,11 @@ import numpy as np
 
 import analytic
 from analytic import reorder_points
+from analytic.order_quantities import with_quantities
 from analytic.refined import Network
 from analytic.trials import Trial
-from experiments import catalogue, cluster, tasks
+from experiments import catalogue, tasks
 from experiments.display import tables
-from experiments.display.console import progress
 from experiments.display.tables import Table
 from experiments.files import output, records
 from experiments.paper import published
@@ -22,7 +22,6 @@ from experiments.paper.runner import versions
 from experiments.studies.random_systems import small_problem
 from twoechelon import InputError, System
 from twoechelon.results import Record
-from twoechelon.workers import as_finished
 
 FULL, QUICK = 60, 1  # random problems
 MOST_WAREHOUSE, MOST_RETAILER = 18, 8  # the order quantities that exhaustive search tries
@@ -31,12 +30,7 @@ MOST_WAREHOUSE, MOST_RETAILER = 18, 8  # the order quantities that exhaustive se
 def run(out: Path, how: catalogue.Run, quick: bool, seed: int) -> None:
     count = QUICK if quick else FULL
     output.prepare(out)
-    found = {}
-    with cluster.workers(how.jobs, how.scheduler) as pool, progress("optimiser", count) as advance:
-        for number, row in as_finished(partial(measure, seed), range(count), pool):
-            found[number] = row
-            advance()
-    rows = [found[number] for number in range(count)]
+    rows = catalogue.gather("optimiser", partial(measure, seed), range(count), how)
     summary = [_against_exhaustive(rows), _against_published()]
     parts = [
         "# The optimiser\n",
@@ -70,9 +64,7 @@ def exhaustive_quantities(system: System, most: tuple[int, int]) -> float:
     costs = []
     for quantities in itertools.product(*ranges):
         with suppress(InputError):  # an overloaded lane
-            pairs = zip((system.warehouse, *system.retailers), quantities, strict=True)
-            warehouse, *retailers = (site.replace(order_quantity=q) for site, q in pairs)
-            network = Network(system.replace(warehouse=warehouse, retailers=retailers))
+            network = Network(with_quantities(system, quantities))
             costs.append(reorder_points.search(network, proof_work=0)[0].cost)
     return min(costs)
 
