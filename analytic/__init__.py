@@ -2,6 +2,6 @@
 
 from analytic.methods import evaluate
 from analytic.optimiser.optimum import Optimum, optimize
-from analytic.refined.laws import SiteDistributions, distributions
+from analytic.refined.distributions import SiteDistributions, distributions
 
 __all__ = ["Optimum", "SiteDistributions", "distributions", "evaluate", "optimize"]

@@ -2,10 +2,12 @@
 
 from analytic.decomposition import method as decomposition
 from analytic.refined import method as refined
-from twoechelon import Result, System
-from twoechelon.errors import require_choice
+from twoechelon.model.errors import require_choice
+from twoechelon.model.results import Result
+from twoechelon.model.system import System
 
 METHODS = ("refined", "decomposition")
+READINGS = decomposition.READINGS
 
 
 def evaluate(system: System, method: str = "refined", *, reading: str = "tables") -> Result:
@@ -15,7 +17,7 @@ def evaluate(system: System, method: str = "refined", *, reading: str = "tables"
     lanes with phase-type transit, in the `reading` that gives its "tables" or follows its "text".
     """
     require_choice("method", method, METHODS)
-    require_choice("reading", reading, decomposition.READINGS)
+    require_choice("reading", reading, READINGS)
     if method == "refined":
         result = refined.evaluate(system)
     else:

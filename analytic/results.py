@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from twoechelon import NotApplicableError, SiteResult, System
-from twoechelon.errors import Fault
+from twoechelon.model.errors import Fault, NotApplicableError
+from twoechelon.model.results import SiteResult
+from twoechelon.model.sites import Site
+from twoechelon.model.system import Node
 
 
 @contextmanager
@@ -17,21 +19,20 @@ def at(place: str) -> Iterator[None]:
 
 
 def site_result(
-    system: System,
-    index: int,
+    node: Node[Site],
     inventory: float,
     backorders: float,
     service_level: float,
     lead_time: float,
     reserved: float = 0.0,
 ) -> SiteResult:
-    """Return the row of `system.sites[index]`, with rounding errors kept inside each range."""
-    site = system.sites[index]
+    """Return a node's row, with rounding errors kept inside each range."""
+    site = node.site
     inventory, backorders, reserved = (
         max(0.0, float(x)) for x in (inventory, backorders, reserved)
     )
     return SiteResult(
-        site=system.site_names[index],
+        site=node.name,
         reorder_point=site.reorder_point,
         order_quantity=site.order_quantity,
         inventory=inventory,
@@ -39,5 +40,5 @@ def site_result(
         service_level=min(max(0.0, float(service_level)), 1.0),
         lead_time=max(float(lead_time), site.transit_mean),
         reserved=reserved,
-        cost=site.cost(inventory + reserved, backorders, system.site_rates[index]),
+        cost=site.cost(inventory + reserved, backorders, node.demand_rate),
     )

@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks import catalogues, engines, extremes, methods, peers, sales, volumes
-from experiments.commands.solving import prepare_process
+from twoechelon.planning.running.solving import quietly
 
 GROUPS = {
     "engines": engines,
@@ -18,8 +18,8 @@ GROUPS = {
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(GROUPS):
         sys.exit(f"Name any of: {', '.join(GROUPS)}.")
-    prepare_process()
     print("| measure | figure |\n|---|--:|")
     for name in sys.argv[1:] or GROUPS:
-        for measure, figure in GROUPS[name].measure():
-            print(f"| {measure} | {figure} |", flush=True)
+        with quietly():
+            for measure, figure in GROUPS[name].measure():
+                print(f"| {measure} | {figure} |", flush=True)

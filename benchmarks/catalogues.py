@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 
 from benchmarks.timing import Row
-from experiments.writing.starters import EXAMPLES
+from twoechelon.files.examples.starters import EXAMPLES
 
 _HEADER = (
     "item,role,demand_rate,reorder_point,order_quantity,transit_mean,transit_sd,"
@@ -53,7 +53,7 @@ def cost(*arguments: object) -> tuple[float, float]:
 def measure() -> Iterator[Row]:
     example = EXAMPLES / "shops.toml"
     short, long = (
-        cost("-m", "experiments", "simulate", example, "--customers", n)[1] for n in (1e8, 1e9)
+        cost("-m", "twoechelon", "simulate", example, "--customers", n)[1] for n in (1e8, 1e9)
     )
     yield "memory at ten times the run length", f"{long / short:.2f}×"
     script = "import analytic, benchmarks.methods as m; analytic.evaluate(m.large())"
@@ -65,12 +65,12 @@ def measure() -> Iterator[Row]:
             ("optimize", 1000, "--customers", 1e6),
         ):
             files = [table(Path(folder, f"{count}.csv"), count) for count in (items // 10, items)]
-            few, many = (cost("-m", "experiments", command, file, *more) for file in files)
+            few, many = (cost("-m", "twoechelon", command, file, *more) for file in files)
             growth = f"{many[0] / few[0]:.1f}×, {many[1] / few[1]:.2f}×"
             label = f"{command}, {items:,} items against {items // 10:,}: time, memory"
             yield (label, f"{growth} ({many[0]:.0f} s, {many[1]:.0f} MB)")
         lumpy = table(Path(folder, "lumpy.csv"), 1000, dispersion=10)
-        once = cost("-m", "experiments", "evaluate", lumpy)[0]
-        seconds, peak = cost("-m", "experiments", "optimize", lumpy, "--customers", 1e5)
+        once = cost("-m", "twoechelon", "evaluate", lumpy)[0]
+        seconds, peak = cost("-m", "twoechelon", "optimize", lumpy, "--customers", 1e5)
         label = "optimize against evaluate, 1,000 items with σ²/λ = 10"
         yield label, f"{seconds / once:.1f}× ({seconds:.0f} s, {peak:.0f} MB)"

@@ -27,12 +27,12 @@ def lumpy(system: System, dispersion: float, scale: int = 1) -> System:
         site.replace(
             reorder_point=scale * site.reorder_point, order_quantity=scale * site.order_quantity
         )
-        for site in system.entries
+        for site in (system.warehouse, *system.retailers)
     ]
     for index, retailer in enumerate(system.retailers, start=1):
         rate = scale * retailer.demand_rate
         sites[index] = sites[index].replace(demand_rate=rate, demand_sd=(dispersion * rate) ** 0.5)
-    return system.with_entries(sites)
+    return system.with_sites(sites)
 
 
 def _exponentials() -> None:

@@ -13,7 +13,8 @@ import numpy as np
 
 import analytic
 from benchmarks.timing import Row
-from twoechelon import InputError, Retailer, System, Warehouse, limits, workers
+from twoechelon import InputError, Retailer, System, Warehouse
+from twoechelon.model import limits, workers
 
 SYSTEMS = 200
 ADDRESS_SPACE = 2_500_000_000

@@ -57,7 +57,9 @@ def measure() -> Iterator[Row]:
     yield "refined, time for 500 different retailers against 50", f"{ratio(many, few):.1f}×"
     plain = {"the paper's": paper, "pipelines": [chain(count) for count in (3, 10, 50)]}
     plain["constant"] = [
-        s.with_entries([e.replace(transit_sd=None, transit_phases=None) for e in s.entries])
+        s.with_sites(
+            [e.replace(transit_sd=None, transit_phases=None) for e in (s.warehouse, *s.retailers)]
+        )
         for s in plain["pipelines"]
     ]
     for name, systems in plain.items():

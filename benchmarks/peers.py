@@ -39,7 +39,7 @@ def _supplynetpy() -> None:
         links.append(peer.Link(env, f"L{index}", source, node, 0, lambda t=site.transit_mean: t))
         nodes.append(node)
         if index:  # it backorders only with an infinite tolerance
-            gaps = lambda rate=SYSTEM.site_rates[index]: rng.expovariate(rate)  # noqa: E731
+            gaps = lambda rate=SYSTEM.nodes[index].demand_rate: rng.expovariate(rate)  # noqa: E731
             demands.append(peer.Demand(env, f"D{index}", name, gaps, lambda: 1, node, float("inf")))
     peer.simulate_sc_net(peer.create_sc_net(nodes, links, demands, env), DURATION, logging=False)
 
@@ -54,7 +54,7 @@ def _stockpyl() -> None:
         node_order_in_lists=[0, *retailers],
         shipment_lead_time=[round(site.transit_mean) for site in SYSTEM.sites],
         demand_type=[None, *("P" for _ in retailers)],
-        mean=[None, *SYSTEM.site_rates[1:]],
+        mean=[None, *(node.demand_rate for node in SYSTEM.demand_nodes)],
         policy_type="rQ",
         reorder_point=[site.reorder_point for site in SYSTEM.sites],
         order_quantity=[site.order_quantity for site in SYSTEM.sites],

@@ -8,16 +8,14 @@ import numpy as np
 
 from benchmarks.catalogues import cost
 from benchmarks.timing import Row
-from experiments.writing.starters import EXAMPLES
+from twoechelon.files.examples import starters
 
 ROWS, SITES, ROWS_PER_ITEM, DAYS = 10_000_000, 10, 5000, 730
 _PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 _OURS = """
-import sys, pathlib
-from experiments.commands import inputs
-files = [pathlib.Path(name) for name in sys.argv[1:]]
-given = inputs.read(inputs.Request(files[1:], inputs.Hints(), files[0]), ["reorder_point"])
-assert given.sources[0].items
+import sys
+from twoechelon.planning.reading import inputs
+assert any(inputs.gather(sys.argv[2], {"sales": sys.argv[1]}, ["reorder_point"]).items)
 """
 
 
@@ -58,9 +56,14 @@ def measure() -> Iterator[Row]:
                 "the same against a quarter of the rows: time, memory",
                 f"{seconds / quarter[0]:.1f}×, {megabytes / quarter[1]:.1f}×",
             )
-    files = EXAMPLES / "giftware_network.csv", "--sales", EXAMPLES / "giftware_sales.csv.gz"
-    whole = cost("-m", "experiments", "backtest", *files, "--jobs", 1)[0]
-    once = cost("-m", "experiments", "optimize", *files, "--jobs", 1, "--customers", 1e6)[0]
+        starters.write(Path(folder, "giftware"))
+        yield from _backtest(Path(folder))
+
+
+def _backtest(folder: Path) -> Iterator[Row]:
+    files = folder / "giftware_network.csv", "--sales", folder / "giftware_sales.csv.gz"
+    whole = cost("-m", "twoechelon", "backtest", *files, "--jobs", 1)[0]
+    once = cost("-m", "twoechelon", "optimize", *files, "--jobs", 1, "--customers", 1e6)[0]
     yield (
         "backtest of the giftware sales, with 7 refits, against one optimize",
         f"{whole / once:.1f}× ({whole:.0f} s)",

@@ -1,17 +1,26 @@
-"""The runner: files, tables, plots, reports and the command line, and sales as DataFrames."""
+"""The paper's experiments and the studies, whose output is kept in results/.
+
+The three names here are from before `twoechelon.backtest` and `twoechelon.read`, and still work.
+"""
 
 from typing import TYPE_CHECKING, Any
 
+from twoechelon.model.installation import require_own_packages
+
 if TYPE_CHECKING:
-    from experiments.frames import BacktestResult, backtest, fit_demand
+    from twoechelon.planning.released import BacktestResult, backtest, fit_demand
 
 __all__ = ["BacktestResult", "backtest", "fit_demand"]
 
 
 def __getattr__(name: str) -> Any:
-    """Import pandas and the solvers only when they are asked for, so that `--help` is quick."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from experiments import frames
+    require_own_packages("analytic", "simulation")
+    from twoechelon.planning import released
 
-    return getattr(frames, name)
+    return getattr(released, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,4 +1,4 @@
-from experiments.cli import start
+from twoechelon.cli.process import start
 
 if __name__ == "__main__":
     start()

@@ -12,27 +12,27 @@ import numpy as np
 
 from simulation.replication import lane_memory, site_streams
 from simulation.streams import Words
-from twoechelon import System
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled
-from twoechelon.sites import Site
-from twoechelon.transit import Constant, TransitLaw
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled
+from twoechelon.model.sites import Site
+from twoechelon.model.system import System
+from twoechelon.model.transit import Constant, Transit
 
 _TICKS = 2.0**32  # in a day
 _MOST_MEMORIES = 10_000  # a measured lane is followed without a break for so many of its memories
 
 
 class Sales(NamedTuple):
-    """Rows in order of day, retailer and time. Day d has the rows first[d] to first[d + 1]."""
+    """Rows in order of day, site and time. Day d has the rows first[d] to first[d + 1]."""
 
     first: Ints
-    retailer: Ints  # among `System.each_retailer`
+    site: Ints  # a row of `System.nodes`
     time_of_day: Floats  # or NaN for a day's total, whose n units come at (k + ½)/n of the day
     units: Ints
 
 
 class Customers(NamedTuple):
-    """One stretch of time. Retailer i has the entries first[i] to first[i + 1]."""
+    """One stretch of time. Site i has the entries first[i] to first[i + 1]."""
 
     times: Floats
     units: Ints
@@ -54,9 +54,13 @@ class Replay(NamedTuple):
             0
         )
 
-    def transit_law(self, site: Site) -> TransitLaw:
-        law = site.transit_law
-        return Constant(round(law.mean * _TICKS) / _TICKS) if isinstance(law, Constant) else law
+    def transit_time(self, site: Site) -> Transit:
+        transit = site.transit_time
+        return (
+            Constant(round(transit.mean * _TICKS) / _TICKS)
+            if isinstance(transit, Constant)
+            else transit
+        )
 
     def lane_memory(self, site: Site) -> float:
         """A lane that never starts afresh gives every policy the very same lead times."""
@@ -65,21 +69,21 @@ class Replay(NamedTuple):
 
 
 @compiled
-def customers_of(sales: Sales, day: int, retailers: int) -> Customers:
-    """Return a day's customers. Each retailer's first asks for nothing: it looks at its new R."""
-    rows, count = range(sales.first[day], sales.first[day + 1]), retailers
+def customers_of(sales: Sales, day: int, sites: int) -> Customers:
+    """Return a day's customers. Each site's first asks for nothing: it looks at its new R."""
+    rows, count = range(sales.first[day], sales.first[day + 1]), sites
     for row in rows:
         count += sales.units[row] if math.isnan(sales.time_of_day[row]) else 1
     times, units = np.zeros(count), np.zeros(count, np.int64)
-    first, row, count = np.empty(retailers + 1, np.int64), rows.start, 0
-    for retailer in range(retailers):
-        first[retailer], count = count, count + 1
-        while row < rows.stop and sales.retailer[row] == retailer:
+    first, row, count = np.empty(sites + 1, np.int64), rows.start, 0
+    for site in range(sites):
+        first[site], count = count, count + 1
+        while row < rows.stop and sales.site[row] == site:
             total = math.isnan(sales.time_of_day[row])
             for k in range(sales.units[row] if total else 1):
                 time = (k + 0.5) / sales.units[row] if total else sales.time_of_day[row]
                 times[count] = math.floor(time * _TICKS) / _TICKS
                 units[count], count = 1 if total else sales.units[row], count + 1
             row += 1
-    first[retailers] = count
+    first[sites] = count
     return Customers(times, units, first)

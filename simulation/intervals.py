@@ -7,10 +7,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simulation import replication as column
-from twoechelon import Result, Retailer, SiteResult, System
-from twoechelon.arrays import Floats
-from twoechelon.errors import listed
-from twoechelon.results import METRICS, pipeline_notes
+from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import listed
+from twoechelon.model.results import METRICS, Result, SiteResult, pipeline_notes
+from twoechelon.model.sites import Retailer
+from twoechelon.model.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,8 +68,8 @@ def estimate(
     shelf = samples["inventory"] + samples["reserved"]
     samples["cost"] = np.transpose(
         [
-            site.cost(shelf[:, index], samples["backorders"][:, index], system.site_rates[index])
-            for index, site in enumerate(system.sites)
+            n.site.cost(shelf[:, n.row], samples["backorders"][:, n.row], n.demand_rate)
+            for n in system.nodes
         ]
     )
     means = {metric: values.mean(axis=0).tolist() for metric, values in samples.items()}
@@ -82,7 +83,7 @@ def estimate(
         width["cost"] += site.backorder_cost * bounds.get("backorders", 0)
         sites.append(
             SiteResult(
-                site=system.site_names[index],
+                site=system.nodes[index].name,
                 reorder_point=site.reorder_point,
                 order_quantity=site.order_quantity,
                 half_width=width,
@@ -101,12 +102,12 @@ def _unseen(
     With no episode seen, at most −ln(1 − confidence) are to be expected in such a run (the "rule
     of three"). An episode is taken to last a lead time, and to involve that time's demand.
     """
-    site, rate = system.sites[index], system.site_rates[index]
+    site, rate = system.sites[index], system.nodes[index].demand_rate
     lead_time = max(total[column.LEAD_TIMES] / max(total[column.RECEIPTS], 1), site.transit_mean)
     customers = site if isinstance(site, Retailer) else system
     episode = max(lead_time, 1 / customers.customer_rate)
     share = min(1.0, -math.log(1 - confidence) * episode / time)
-    order = max(r.order_quantity for r in system.buyers) if customers is system else 1
+    order = max(n.site.order_quantity for n in system.demand_nodes) if customers is system else 1
     dispersion = customers.dispersion
     area = share * max(order, dispersion, math.sqrt(dispersion * rate * lead_time))
     bounds = {}
@@ -125,7 +126,7 @@ def remarks(system: System, tallies: Floats) -> tuple[list[str], list[str]]:
     """Return notes on the events that were never seen, and warnings on those seen too rarely."""
 
     def names(which: np.ndarray) -> str:
-        return listed([system.site_names[index] for index in np.flatnonzero(which)])
+        return listed([system.nodes[index].name for index in np.flatnonzero(which)])
 
     runs_short = (tallies[..., column.BACKORDERS] > 0).sum(axis=0)
     total = tallies.sum(axis=0)

@@ -8,14 +8,14 @@ from simulation import replication as column
 from simulation.engines import replica
 from simulation.engines.compiled import blocks
 from simulation.history import Replay
-from twoechelon import Result, SiteResult
-from twoechelon.arrays import Floats
+from twoechelon.model.arrays import Floats
+from twoechelon.model.results import Result, SiteResult
 
 ENGINES = {"compiled": blocks.replay, "simpy": replica.replay}
 
 
 class Replayed(NamedTuple):
-    """What happened, as [day, site]. At the warehouse `asked` and `served` count orders."""
+    """What happened, as [day, site]. `asked` and `served` count customers' units."""
 
     result: Result  # over the measured days
     asked: Floats
@@ -38,7 +38,7 @@ def run(replay: Replay, first_measured: int, method: str, engine: str = "compile
         inventory, backorders, reserved = (total[k, : column.DEMANDS] / days).tolist()
         sites.append(
             SiteResult(
-                site=system.site_names[k],
+                site=system.nodes[k].name,
                 reorder_point=int(replay.reorder_points[-1, k]),
                 order_quantity=site.order_quantity,
                 inventory=inventory,
@@ -50,7 +50,9 @@ def run(replay: Replay, first_measured: int, method: str, engine: str = "compile
             )
         )
     demand = [round(units) for units in total[:, column.DEMANDS]]
-    demand[: system.first_retailer] = [sum(ordered[1:])] * system.first_retailer
+    if system.warehouse:
+        demand[0] = sum(ordered[1:])
+        tallies[:, 0, [column.DEMANDS, column.SERVED_AT_ONCE]] = 0  # those are retailers' orders
     return Replayed(
         Result(system=system, method=method, sites=tuple(sites)),
         tallies[..., column.DEMANDS],
@@ -66,7 +68,7 @@ def _units_ordered(replay: Replay, tallies: Floats, first_measured: int) -> list
     By the end of a day a site has ordered the fewest batches that keep its stock at the start, less
     all demand so far, above every R that it has had.
     """
-    system, first = replay.system, replay.system.first_retailer
+    system = replay.system
     quantity = np.array([site.order_quantity for site in system.sites])
     asked = tallies[..., column.DEMANDS].cumsum(axis=0)
     headroom = replay.start()[1] - replay.reorder_points
@@ -75,6 +77,7 @@ def _units_ordered(replay: Replay, tallies: Floats, first_measured: int) -> list
         batches = (asked[:, sites] - headroom[:, sites]) // quantity[sites] + 1
         return np.asarray(np.maximum.accumulate(batches.clip(0)) * quantity[sites])
 
-    asked[:, :first] = ordered(slice(first, None)).sum(axis=1, keepdims=True)
+    if system.warehouse:
+        asked[:, 0] = ordered(slice(1, None)).sum(axis=1)
     so_far = np.vstack([np.zeros(len(quantity)), ordered(slice(None))])
     return [round(units) for units in so_far[-1] - so_far[first_measured]]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulation.streams import START, Words, seed_streams
-from twoechelon import System
-from twoechelon.arrays import Ints
-from twoechelon.sites import Site
-from twoechelon.transit import TransitLaw
+from twoechelon.model.arrays import Ints
+from twoechelon.model.sites import Site, Warehouse
+from twoechelon.model.system import System
+from twoechelon.model.transit import Transit
 
 # The columns of a tally, which has a row for each site. The first three are integrals over time.
 # Demands are units at a retailer and orders at the warehouse. Waits are those at the warehouse.
@@ -32,21 +32,20 @@ class Replication(NamedTuple):
     length: float
 
     def start(self) -> tuple[Words, Ints]:
-        """Return the random streams, and each site's position drawn from its stationary law.
+        """Return the random streams, and a draw of each site's stationary position.
 
         In the long run positions are independent and uniform on the Q values above R (in steps of
         q at the warehouse). Starting there leaves only the empty lanes for the warm-up to fill.
         """
         sites, streams = self.system.sites, site_streams(self.system, self.seed, self.number)
-        step = np.ones(len(sites), np.int64)
-        step[: self.system.first_retailer] = self.system.unit
+        step = np.array([self.system.unit if isinstance(s, Warehouse) else 1 for s in sites])
         low = np.array([site.reorder_point for site in sites]) // step + 1
         values = np.array([site.order_quantity for site in sites]) // step
         share = (streams[:, START, 0] >> np.uint64(11)) * 2.0**-53
         return streams, step * (low + (share * values).astype(np.int64))
 
-    def transit_law(self, site: Site) -> TransitLaw:
-        return site.transit_law
+    def transit_time(self, site: Site) -> Transit:
+        return site.transit_time
 
     def lane_memory(self, site: Site) -> float:
         return lane_memory(site)
@@ -54,39 +53,39 @@ class Replication(NamedTuple):
 
 def site_streams(system: System, seed: int, number: int) -> Words:
     """Return each site's streams. A retailer has the same with a warehouse as without."""
-    streams = seed_streams(seed, number, 1 + len(system.each_retailer))
-    return streams[1 - system.first_retailer :]
+    streams = seed_streams(seed, number, 1 + len(system.demand_nodes))
+    return streams[-len(system.nodes) :]
 
 
 def is_sliced(site: Site) -> bool:
     """Say whether a site's lane is measured and its transit random."""
-    return site.lane == "measured" and site.transit_law.variance > 0
+    return site.lane == "measured" and site.transit_time.variance > 0
 
 
 def lane_memory(site: Site) -> float:
     """Return the idle time after which a measured lane starts afresh, to skip unused slices."""
-    return _FORGETTING * math.sqrt(site.transit_law.variance)
+    return _FORGETTING * math.sqrt(site.transit_time.variance)
 
 
 def work_per_customer(system: System) -> float:
     """Return how many times the events of Poisson demand a customer sets off, at most 2 orders."""
-    sites = zip(system.sites, system.site_rates, strict=True)
-    orders = math.fsum(rate / site.order_quantity for site, rate in sites)
+    orders = math.fsum(node.demand_rate / node.site.order_quantity for node in system.nodes)
     return max(round(orders / (2 * system.customer_rate), 6), 1.0)
 
 
 def warm_up(system: System) -> float:
     """Return a time by which the system has forgotten that its lanes started empty."""
     supply = _supply_settles(system)
-    return supply + max(_settles(r, r.demand_rate, r.dispersion, supply) for r in system.buyers)
+    retailers = (node.site for node in system.demand_nodes if not node.copy)
+    return supply + max(_settles(r, r.demand_rate, r.dispersion, supply) for r in retailers)
 
 
 def _supply_settles(system: System) -> float:
-    """Bound the time until the warehouse's waits have their long-run law."""
+    """Bound the time until the warehouse's waits have their long-run distribution."""
     if not (warehouse := system.warehouse):
         return 0.0
     rate, dispersion = system.demand_rate, system.dispersion
-    quantities = np.array([retailer.order_quantity for retailer in system.each_retailer], float)
+    quantities = np.array([node.site.order_quantity for node in system.demand_nodes], float)
     # The most by which retailers' orders plausibly run ahead of, or behind, their customers.
     slack = min(quantities.sum(), _DEVIATIONS / 2 * math.sqrt(quantities @ quantities))
     time = _settles(warehouse, rate, dispersion, slack / rate)
@@ -99,11 +98,11 @@ def _supply_settles(system: System) -> float:
 
 def _settles(site: Site, rate: float, dispersion: float, burst: float) -> float:
     """Bound the time for a lane to settle, if `burst` time units' orders can come at once."""
-    law, load = site.transit_law, site.utilisation(rate)
-    if law.mean == 0:
+    transit, load = site.transit_time, site.utilisation(rate)
+    if transit.mean == 0:
         return 0.0
-    longest = law.mean + _DEVIATIONS * math.sqrt(law.variance)
-    longest += _TAIL_SCALES * law.variance / law.mean
-    variability = law.variance / law.mean**2 + dispersion / site.order_quantity
-    relaxation = 2 * law.mean * variability * load / (1 - load) ** 2  # of Brownian queue length
+    longest = transit.mean + _DEVIATIONS * math.sqrt(transit.variance)
+    longest += _TAIL_SCALES * transit.variance / transit.mean
+    variability = transit.variance / transit.mean**2 + dispersion / site.order_quantity
+    relaxation = 2 * transit.mean * variability * load / (1 - load) ** 2  # of Brownian queue length
     return longest + _RELAXATIONS * relaxation + burst * load / (1 - load)

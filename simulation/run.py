@@ -13,11 +13,12 @@ from simulation.engines import replica
 from simulation.engines.compiled import blocks
 from simulation.intervals import SimulationResult
 from simulation.replication import Replication
-from twoechelon import InputError, NotApplicableError, System, limits
-from twoechelon.arrays import Floats
-from twoechelon.errors import quoted, require_choice
-from twoechelon.results import ERROR_FLOOR
-from twoechelon.workers import in_order, local_executor
+from twoechelon.model import limits
+from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import InputError, NotApplicableError, quoted, require_choice
+from twoechelon.model.results import ERROR_FLOOR
+from twoechelon.model.system import System
+from twoechelon.model.workers import in_order, local_executor
 
 REPLICATIONS = 32
 ENGINES = {"compiled": blocks.run, "simpy": replica.run}
@@ -142,9 +143,8 @@ def _run(
 
 def _enough_customers(system: System) -> float:
     """Give each replication ten order cycles of every site, and as long as its warm-up."""
-    sites = zip(system.sites, system.site_rates, strict=True)
-    cycle = max(site.order_quantity / rate for site, rate in sites)
-    cycle = max(cycle, *(1 / buyer.customer_rate for buyer in system.buyers))
+    cycle = max(node.site.order_quantity / node.demand_rate for node in system.nodes)
+    cycle = max(cycle, *(1 / node.site.customer_rate for node in system.demand_nodes))
     exact = max(10 * cycle, replication.warm_up(system)) * system.customer_rate * REPLICATIONS
     step = 10 ** (math.floor(math.log10(exact)) - 1)
     return float(math.ceil(exact / step) * step)

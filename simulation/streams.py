@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled, inlined, lean
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled, inlined, lean
 
 Words = NDArray[np.uint64]
 State = tuple[Any, Any, Any, Any]  # the same four words, held in registers
 
 START, CUSTOMERS, TRANSIT = range(3)  # the purposes
-LUMPS = START  # a site's start takes no draw, so its customers' units come from that stream
+SIZES = START  # a site's start takes no draw, so its customers' units come from that stream
 
 _WORDS = 4  # in a stream's state
 _DISCARDED = 12  # outputs after seeding, as NumPy does
@@ -169,9 +169,9 @@ def gamma(shape: float, state: State) -> tuple[float, State]:
 
 
 @lean
-def draw_lumps(one_more: float, stream: Words, out: Ints) -> None:
+def draw_sizes(geometric_p: float, stream: Words, out: Ints) -> None:
     """Fill `out` with customers' units: geometric, as the whole part of an exponential plus 1."""
-    state, mean = load(stream), -1 / math.log(one_more)
+    state, mean = load(stream), -1 / math.log(geometric_p)
     for k in range(len(out)):
         x, state = exponential(state)
         out[k] = 1 + int(x * mean)

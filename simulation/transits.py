@@ -8,41 +8,45 @@ from typing import NamedTuple
 import numpy as np
 
 from simulation.streams import State, Words, exponential, gamma, load, one_at_a_time, store, uniform
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled, lean
-from twoechelon.transit import Gamma, PhaseType, TransitLaw
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled, lean
+from twoechelon.model.transit import Gamma, PhaseType, Transit
 
 _FEW_PHASES = 8  # up to so many, adding exponentials is faster than drawing a gamma
 _NEWTON_TOLERANCE = 1e-7  # of a step, after which the error is about its square
 
 
-class Laws(NamedTuple):
-    """Every site's transit law, as arrays that compiled code can read."""
+class Transits(NamedTuple):
+    """Every site's transit distribution, as arrays that compiled code can read."""
 
     scale: Floats  # the constant itself, or the gamma's scale
-    shape: Floats  # 0 for a constant; −k for a phase-type law of k phases
-    row: Ints  # where a phase-type law's rows start in `jumps`
+    shape: Floats  # 0 for a constant; −k for a phase-type distribution of k phases
+    row: Ints  # where a phase-type distribution's rows start in `jumps`
     jumps: Floats  # a row for the start, then for each phase: mean stay, cumulative odds of phases
 
 
-def pack_laws(laws: Sequence[TransitLaw]) -> Laws:
-    scale, shape, row = np.zeros(len(laws)), np.zeros(len(laws)), np.zeros(len(laws), np.int64)
+def pack(transits: Sequence[Transit]) -> Transits:
+    scale, shape, row = (
+        np.zeros(len(transits)),
+        np.zeros(len(transits)),
+        np.zeros(len(transits), np.int64),
+    )
     rows: list[Floats] = []
-    for site, law in enumerate(laws):
-        if isinstance(law, Gamma):
-            scale[site], shape[site] = law.mean / law.shape, law.shape
-        elif isinstance(law, PhaseType):
-            shape[site], row[site] = -len(law.initial), len(rows)
-            stay = -1 / np.diag(law.generator)
-            odds = np.array(law.generator) * stay[:, None] + np.eye(len(stay))
-            rows.append(np.r_[0.0, np.cumsum(law.initial)])
+    for site, transit in enumerate(transits):
+        if isinstance(transit, Gamma):
+            scale[site], shape[site] = transit.mean / transit.shape, transit.shape
+        elif isinstance(transit, PhaseType):
+            shape[site], row[site] = -len(transit.initial), len(rows)
+            stay = -1 / np.diag(transit.generator)
+            odds = np.array(transit.generator) * stay[:, None] + np.eye(len(stay))
+            rows.append(np.r_[0.0, np.cumsum(transit.initial)])
             rows.extend(np.c_[stay, np.cumsum(odds, axis=1)])
         else:
-            scale[site] = law.mean
+            scale[site] = transit.mean
     jumps = np.zeros((len(rows), max(map(len, rows), default=1)))
     for index, values in enumerate(rows):
         jumps[index, : len(values)] = values
-    return Laws(scale, shape, row, jumps)
+    return Transits(scale, shape, row, jumps)
 
 
 @lean
@@ -61,15 +65,15 @@ def _phase_type(jumps: Floats, start: int, phases: int, state: State) -> tuple[f
 
 
 @lean
-def draw_transits(laws: Laws, site: int, stream: Words, out: Floats) -> None:
+def draw_transits(transits: Transits, site: int, stream: Words, out: Floats) -> None:
     """Fill `out` with the next transit times into a site."""
-    scale, shape, state = laws.scale[site], laws.shape[site], load(stream)
+    scale, shape, state = transits.scale[site], transits.shape[site], load(stream)
     if shape == 0:
         for k in range(len(out)):
             out[k] = scale
     elif shape < 0:
         for k in range(len(out)):
-            out[k], state = _phase_type(laws.jumps, laws.row[site], int(-shape), state)
+            out[k], state = _phase_type(transits.jumps, transits.row[site], int(-shape), state)
     elif shape == int(shape) and shape <= _FEW_PHASES:
         for k in range(len(out)):
             total = 0.0
@@ -84,9 +88,9 @@ def draw_transits(laws: Laws, site: int, stream: Words, out: Floats) -> None:
     store(stream, state)
 
 
-def draws(law: TransitLaw, stream: Words) -> Iterator[float]:
-    """Return a stream's draws from a law one at a time."""
-    return one_at_a_time(partial(draw_transits, pack_laws([law]), 0, stream), float)
+def draws(transit: Transit, stream: Words) -> Iterator[float]:
+    """Return a stream's draws from a distribution one at a time."""
+    return one_at_a_time(partial(draw_transits, pack([transit]), 0, stream), float)
 
 
 @compiled

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from experiments import cli
+from twoechelon.cli import process as cli
 
 settings.register_profile(
     "seeded",

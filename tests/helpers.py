@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from experiments.paper import published
-from experiments.reading import hints, specs
 from twoechelon import PhaseType, Retailer, System, Warehouse
+from twoechelon.files.networks import specs
+from twoechelon.files.tables import hints
 
 ROOT = Path(__file__).parents[1]
 PAPER = published.systems()[:16]
@@ -49,15 +50,15 @@ def textbook(rate, transit, point, quantity):
     return [(part * chance).sum() for part in (level.clip(0), (-level).clip(0), level > 0)]
 
 
-def compound_poisson(mean, one_more, size):
+def compound_poisson(mean, geometric_p, size):
     """Units in a window, and from one of them: a direct sum over the number of customers."""
     units, customers = np.arange(size), np.arange(size)[:, None]
-    weights = stats.poisson.pmf(customers, mean * (1 - one_more))
-    whole = (weights * stats.nbinom.pmf(units - customers, customers.clip(1), 1 - one_more))[
+    weights = stats.poisson.pmf(customers, mean * (1 - geometric_p))
+    whole = (weights * stats.nbinom.pmf(units - customers, customers.clip(1), 1 - geometric_p))[
         1:
     ].sum(0)
     whole[0] = weights[0, 0]
-    return whole, np.convolve(whole, stats.geom.pmf(units + 1, 1 - one_more))[:size]
+    return whole, np.convolve(whole, stats.geom.pmf(units + 1, 1 - geometric_p))[:size]
 
 
 def lumpy_runs():

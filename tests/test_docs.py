@@ -6,8 +6,8 @@ import re
 import pytest
 from helpers import ROOT
 
-from experiments import cli
 from twoechelon import Retailer
+from twoechelon.cli import commands as cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,11 +1,17 @@
-"""What version 1.0 read, wrote and exported still holds."""
+"""What versions 1.0 and 1.1 read, wrote and exported still holds."""
 
 import csv
 import json
+import re
+import subprocess
+import sys
 from importlib import import_module
 
+import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, network, policy
+
+import experiments
 
 KEPT = ROOT / "tests/data/release"
 NAMES = {
@@ -13,6 +19,19 @@ NAMES = {
     "Retailer SiteResult System Warehouse",
     "analytic": "Optimum SiteDistributions distributions evaluate optimize",
     "simulation": "SimulationResult simulate",
+    "experiments": "BacktestResult backtest fit_demand",
+}
+READING = "column dates decimal encoding format jobs out sales scheduler set sheet "
+SIMULATING = READING + "confidence customers engine max-customers seed "
+FLAGS = {
+    "evaluate": READING + "method reading",
+    "simulate": SIMULATING + "precision",
+    "compare": SIMULATING + "precision reading sweep",
+    "optimize": SIMULATING + "order-quantities",
+    "backtest": READING + "engine every from order-quantities seed",
+    "reproduce": "customers engine format jobs out quick scheduler seed",
+    "study": "format jobs out quick scheduler seed",
+    "example": "help",
 }
 
 
@@ -43,3 +62,67 @@ def test_a_seed_keeps_its_sample_path(command):
         assert list(now.values())[3:] == pytest.approx(
             [float(x) for x in list(then.values())[3:]], rel=1e-9
         )
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_every_command_keeps_its_flags(command, name):
+    assert set(FLAGS[name].split()) <= set(
+        re.findall(r"--([a-z-]+)", command(f"{name} --help").out)
+    )
+
+
+def test_the_command_is_still_a_module_of_experiments():
+    line = [
+        sys.executable,
+        "-m",
+        "experiments",
+        "evaluate",
+        KEPT / "shops.toml",
+        "--format",
+        "json",
+    ]
+    assert json.loads(subprocess.check_output(line))[0]["site"] == "Central"
+
+
+def test_the_fit_and_the_backtest_keep_their_arguments_and_columns():
+    sites = pd.DataFrame({"site": ["A"], "Los": 4, "lead time": 2, "h": 1, "fill rate": 0.9})
+    days = pd.date_range("2026-01-01", periods=60).strftime("%d/%m/%Y")
+    sales = pd.DataFrame({"date": days, "item": "x", "site": "A", "units": 2})
+    told = {"columns": {"Los": "order_quantity"}, "dates": "day-first"}
+    fitted = experiments.fit_demand(sites, sales, **told).to_dict("records")
+    assert fitted == [
+        pytest.approx({"item": "x", "site": "A", "demand_rate": 2, "demand_sd": 2**0.5})
+    ]
+    options = {"start": "2026-02-01", "every": 14, "order_quantities": False, "seed": 2, "jobs": 1}
+    done = experiments.backtest(sites, sales, engine="simpy", **options, **told)
+    assert isinstance(done, experiments.BacktestResult)
+    for table, columns in {
+        "methods": "method items promised mean_fill_rate fill_rate near stock cost relative_stock",
+        "items": "item method demand promised fill_rate stock cost missed",
+        "policies": "system site date reorder_point order_quantity demand_rate demand_sd",
+        "sites": "system site method reorder_point order_quantity inventory backorders "
+        "service_level lead_time reserved cost demand",
+    }.items():
+        assert list(getattr(done, table))[: len(columns.split())] == columns.split()
+    assert done.methods["method"][:2].tolist() == ["optimized", "textbook"]
+    assert done.policies["date"].dt.day.tolist() == [1, 15, 1]
+
+
+def test_specs_keep_their_attributes():
+    system = network(
+        policy(0, 4, 1, demand_rate=1), policy(0, 2, 1, demand_rate=1, demand_sd=2, count=2)
+    )
+    assert system.site_names == (
+        "warehouse",
+        "retailer 1",
+        "retailer 2",
+        "warehouse (own customers)",
+    )
+    assert (system.first_retailer, system.site_rates, system.entry_starts) == (
+        1,
+        (3, 1, 1, 1),
+        (0, 1),
+    )
+    assert (len(system.buyers), len(system.each_retailer)) == (2, 3)
+    assert system.with_entries(system.entries) == system
+    assert (system.sites[1].one_more, system.sites[1].transit_law.mean) == (0.6, 1)

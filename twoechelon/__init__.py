@@ -1,20 +1,77 @@
-"""The shared vocabulary: a system, its transit laws, results and errors."""
+"""(R, Q) policies for one warehouse and many retailers.
 
-from twoechelon.errors import AccuracyWarning, InputError, NotApplicableError
-from twoechelon.results import Distribution, Result, SiteResult
-from twoechelon.sites import Retailer, Warehouse
-from twoechelon.system import System
-from twoechelon.transit import PhaseType
+    import twoechelon as te
+
+    network = te.read("network.xlsx")
+    te.evaluate(network).to_frame()
+    te.optimize(network, sales="sales.csv").save("better")
+
+Each command that computes is a function of the same name here. They are loaded on first use, so
+that importing this package, and `twoechelon --help`, are quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from twoechelon.model.errors import AccuracyWarning, InputError, NotApplicableError
+from twoechelon.model.installation import require_own_packages, version
+from twoechelon.model.results import Distribution, Result, SiteResult
+from twoechelon.model.sites import Retailer, Warehouse
+from twoechelon.model.system import System
+from twoechelon.model.transit import PhaseType
+
+if TYPE_CHECKING:
+    from experiments.paper.published import paper_systems
+    from experiments.studies.random_systems import study_systems
+    from twoechelon.planning.reading.inputs import Network, read
+    from twoechelon.planning.running.results import Results
+    from twoechelon.planning.verbs.backtest import backtest
+    from twoechelon.planning.verbs.compare import compare
+    from twoechelon.planning.verbs.evaluate import evaluate
+    from twoechelon.planning.verbs.optimize import optimize
+    from twoechelon.planning.verbs.simulate import simulate
 
 __all__ = [
     "AccuracyWarning",
     "Distribution",
     "InputError",
+    "Network",
     "NotApplicableError",
     "PhaseType",
     "Result",
+    "Results",
     "Retailer",
     "SiteResult",
     "System",
     "Warehouse",
+    "backtest",
+    "compare",
+    "evaluate",
+    "optimize",
+    "paper_systems",
+    "read",
+    "simulate",
+    "study_systems",
 ]
+
+_MODULES = {  # any other name is a verb, in a module of that name
+    "Network": "twoechelon.planning.reading.inputs",
+    "read": "twoechelon.planning.reading.inputs",
+    "Results": "twoechelon.planning.running.results",
+    "paper_systems": "experiments.paper.published",
+    "study_systems": "experiments.studies.random_systems",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return version()
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = _MODULES.get(name, f"twoechelon.planning.verbs.{name}")
+    require_own_packages("analytic", "simulation", module.partition(".")[0])
+    return getattr(import_module(module), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,9 +2,9 @@
 
 from analytic.decomposition.superposition import MAX_FITTED_PHASES
 from analytic.numerics.phase_type import phase_count
-from twoechelon import NotApplicableError, Retailer, System, Warehouse
-from twoechelon.errors import Fault
-from twoechelon.sites import Site
+from twoechelon.model.errors import Fault, NotApplicableError
+from twoechelon.model.sites import Retailer, Site, Warehouse
+from twoechelon.model.system import System
 
 
 def require(system: System) -> Warehouse:
@@ -12,19 +12,18 @@ def require(system: System) -> Warehouse:
     if not system.warehouse:
         raise _refusal(system.name, "needs a warehouse")
     if system.own_customers:
-        raise _refusal(system.site_names[0], "takes no customers at the warehouse")
-    named = list(zip(system.site_names, system.sites, strict=True))
-    for name, site in named:
-        if isinstance(site, Retailer) and site.one_more:
-            raise _refusal(name, "takes only customers who buy one unit each, so no demand_sd")
-    for name, site in named:
-        if cause := _why_not(site):
-            raise _refusal(name, cause)
+        raise _refusal(system.nodes[0].name, "takes no customers at the warehouse")
+    for shop in system.demand_nodes:
+        if shop.site.geometric_p:
+            raise _refusal(shop.name, "takes only customers who buy one unit each, so no demand_sd")
+    for node in system.nodes:
+        if cause := _why_not(node.site):
+            raise _refusal(node.name, cause)
     return system.warehouse
 
 
 def _why_not(site: Site) -> str:
-    phases = phase_count(site.transit_law)
+    phases = phase_count(site.transit_time)
     if site.lane != "queue":
         lane = "a pipeline" if site.lane == "pipeline" else site.lane
         return f"takes only queue lanes, and this one is {lane}"

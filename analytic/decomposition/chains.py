@@ -2,8 +2,9 @@
 
 Its state is the shortfall z = R + Q − level, the phase of the demand and the phase of the transit.
 A demand raises z by its size. While z ≥ Q an order is on its way, and its arrival lowers z by Q.
-The chain does not depend on R, and from z = Q on it repeats, so its law is matrix-geometric: the
-tail is listed until what is left of it no longer shows in double precision sums.
+The chain does not depend on R, and from z = Q on it repeats, so its distribution is
+matrix-geometric: the tail is listed until what is left of it no longer shows in double precision
+sums.
 """
 
 import math
@@ -12,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.numerics.phase_type import PH
-from twoechelon import NotApplicableError
-from twoechelon.arrays import Floats
+from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import NotApplicableError
 
 MAX_BLOCK = 2_500
 _NEGLIGIBLE = 1e-14
@@ -21,7 +22,7 @@ _MAX_STEPS = 1_000_000
 
 
 class Shortfall(NamedTuple):
-    """The law of z."""
+    """The distribution of z."""
 
     over_time: Floats
     seen_by_demand: Floats
@@ -60,9 +61,11 @@ def batch_demand(gap: PH, sizes: dict[int, float], quantity: int, transit: PH) -
     balance = boundary + rate_matrix @ down
     balance[:, 0] = np.linalg.solve(np.eye(len(up)) - rate_matrix, np.ones(len(up)))
     first = np.linalg.solve(balance.T, np.eye(1, len(up))[0])
-    law = _geometric(first, rate_matrix).reshape(-1, gap.phases, transit.phases).sum(axis=2)
-    seen = law @ gap.exit_rates
-    return Shortfall(law.sum(axis=1), seen / seen.sum())
+    distribution = (
+        _geometric(first, rate_matrix).reshape(-1, gap.phases, transit.phases).sum(axis=2)
+    )
+    seen = distribution @ gap.exit_rates
+    return Shortfall(distribution.sum(axis=1), seen / seen.sum())
 
 
 def _rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
@@ -80,7 +83,7 @@ def _rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
 
 
 def poisson_demand(rate: float, quantity: int, transit: PH) -> Floats:
-    """Solve the chain for Poisson demand of single units, and return the law of z.
+    """Solve the chain for Poisson demand of single units, and return the distribution of z.
 
     Here z rises one at a time, so the blocks need only the transit's phases, whatever Q is:
     π(Q + n) ∝ α·Rⁿ⁺¹, where R = λ·(λ − T − R^Q·t·α)⁻¹.
@@ -98,8 +101,8 @@ def poisson_demand(rate: float, quantity: int, transit: PH) -> Floats:
     busy = _geometric(transit.initial @ rate_matrix, rate_matrix)
     emptied = np.zeros(quantity)  # the flow from z + Q into the idle state z
     emptied[: len(busy)] = busy[:quantity] @ exits
-    law = np.r_[np.cumsum(emptied) / rate, busy.sum(axis=1)]
-    return np.asarray(law / law.sum())
+    pmf = np.r_[np.cumsum(emptied) / rate, busy.sum(axis=1)]
+    return np.asarray(pmf / pmf.sum())
 
 
 def _geometric(first: Floats, rate_matrix: Floats) -> Floats:

@@ -4,8 +4,9 @@ import numpy as np
 
 from analytic.decomposition import chains
 from analytic.numerics.phase_type import PH, delayed, from_transit, moments
-from twoechelon import NotApplicableError, Retailer
-from twoechelon.arrays import Floats
+from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import NotApplicableError
+from twoechelon.model.sites import Retailer
 
 _NEGLIGIBLE_WEIGHT = 1e-10  # each further weight adds a whole transit's phases to the chain
 
@@ -20,7 +21,7 @@ def batches_short(shortfall: Floats, covered: int, quantity: int) -> Floats:
 
 def retailer_shortfall(retailer: Retailer, delay: PH, weights: Floats) -> Floats:
     """Solve the retailer's chain. With weight ω(j), j times the `delay` is added to transit."""
-    transit = from_transit(retailer.transit_law)
+    transit = from_transit(retailer.transit_time)
     mean = retailer.transit_mean + moments(delay, 1)[0] * (weights @ np.arange(len(weights)))
     if (load := retailer.demand_rate * mean / retailer.order_quantity) >= 1:
         raise NotApplicableError(

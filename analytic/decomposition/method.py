@@ -12,8 +12,9 @@ from analytic.decomposition import applicable, chains, linking, metrics
 from analytic.decomposition.superposition import reduce_streams
 from analytic.numerics.phase_type import erlang, from_transit
 from analytic.results import at, site_result
-from twoechelon import Result, System
-from twoechelon.arrays import Floats
+from twoechelon.model.arrays import Floats
+from twoechelon.model.results import Result
+from twoechelon.model.system import System
 
 READINGS = ("tables", "text")
 
@@ -24,15 +25,15 @@ def evaluate(system: System, reading: str) -> Result:
     quantity = warehouse.order_quantity // unit
     top = warehouse.reorder_point // unit + quantity
     sizes = _order_sizes(system)
-    supply = from_transit(warehouse.transit_law)
-    with at(system.site_names[0]):
-        gaps = (erlang(r.order_quantity, r.demand_rate) for r in system.each_retailer)
-        shortfall = chains.batch_demand(reduce_streams(gaps), sizes, quantity, supply)
+    supply = from_transit(warehouse.transit_time)
+    with at(system.nodes[0].name):
+        streams = (erlang(n.site.order_quantity, n.demand_rate) for n in system.demand_nodes)
+        shortfall = chains.batch_demand(reduce_streams(streams), sizes, quantity, supply)
 
     seen, delay = shortfall.over_time, supply
     if reading == "tables":
         delay = erlang(math.ceil(supply.phases / 2), supply.phases / warehouse.transit_mean)
-        if len(system.each_retailer) == 1:
+        if len(system.demand_nodes) == 1:
             seen = shortfall.seen_by_demand
     weights = {size: linking.batches_short(seen, top - size, quantity) for size in sizes}
 
@@ -40,8 +41,7 @@ def evaluate(system: System, reading: str) -> Result:
     inventory, backorders = metrics.stock(level)
     rows = [
         site_result(
-            system,
-            0,
+            system.nodes[0],
             unit * inventory,
             unit * backorders,
             sum(share * weights[size][0] for size, share in sizes.items()),
@@ -50,22 +50,23 @@ def evaluate(system: System, reading: str) -> Result:
         )
     ]
     solved: dict[object, Floats] = {}
-    for index, retailer in enumerate(system.each_retailer, start=1):
+    for node in system.demand_nodes:
+        retailer = node.site
         rate, batch = retailer.demand_rate, retailer.order_quantity
-        if (kind := (rate, batch, retailer.transit_law)) not in solved:
-            with at(system.site_names[index]):
+        if (kind := (rate, batch, retailer.transit_time)) not in solved:
+            with at(node.name):
                 solved[kind] = linking.retailer_shortfall(retailer, delay, weights[batch // unit])
         level = metrics.level(solved[kind], retailer.reorder_point + batch)
         in_stock = level.probabilities[level.values > 0].sum()
         lead_time = metrics.lead_time(solved[kind], batch, rate)
-        rows.append(site_result(system, index, *metrics.stock(level), in_stock, lead_time))
+        rows.append(site_result(node, *metrics.stock(level), in_stock, lead_time))
     return Result(system=system, method="decomposition", sites=tuple(rows), notes=system.notes)
 
 
 def _order_sizes(system: System) -> dict[int, float]:
     """Return the share of the retailers' orders that has each size, in units of q."""
     rates: dict[int, float] = Counter()  # type: ignore[assignment]
-    for retailer in system.each_retailer:
-        size = retailer.order_quantity // system.unit
-        rates[size] += retailer.demand_rate / size
+    for node in system.demand_nodes:
+        size = node.site.order_quantity // system.unit
+        rates[size] += node.demand_rate / size
     return {size: rate / sum(rates.values()) for size, rate in rates.items()}

@@ -1,9 +1,9 @@
-"""From the law of a site's shortfall z = R + Q − level to its metrics."""
+"""From the distribution of a site's shortfall z = R + Q − level to its metrics."""
 
 import numpy as np
 
-from twoechelon import Distribution
-from twoechelon.arrays import Floats
+from twoechelon.model.arrays import Floats
+from twoechelon.model.results import Distribution
 
 
 def level(shortfall: Floats, top: int) -> Distribution:

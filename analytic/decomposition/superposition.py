@@ -1,7 +1,8 @@
-"""The gaps of merged renewal streams: exactly, and reduced to three moments.
+"""The inter-order times of merged renewal streams: exactly, and reduced to three moments.
 
-With probability p_i, proportional to its rate, the last event was stream i's. The gap is then the
-minimum of a fresh gap of i and the residual gaps of all the others.
+With probability p_i, proportional to its rate, the last event was stream i's. The inter-order time
+is then the minimum of a fresh inter-order time of i and the residual inter-order times of all the
+others.
 """
 
 import math
@@ -21,8 +22,8 @@ from analytic.numerics.phase_type import (
     occupancy,
     residual,
 )
-from twoechelon import NotApplicableError
-from twoechelon.arrays import Floats
+from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import NotApplicableError
 
 MAX_EXACT_PHASES = 2_000_000
 MAX_FITTED_PHASES = 2_000
@@ -42,7 +43,7 @@ def _require_small(phases: int) -> None:
 
 
 def superpose(gaps: Sequence[PH]) -> PH:
-    """Return the exact law of a gap of the merged stream, as a sparse phase-type."""
+    """Return the merged stream's exact inter-order time, as a sparse phase-type distribution."""
     _require_small(len(gaps) * math.prod(gap.phases for gap in gaps))
     residuals = [residual(gap) for gap in gaps]
     after_each = [
@@ -53,7 +54,7 @@ def superpose(gaps: Sequence[PH]) -> PH:
 
 
 def autocorrelation(gaps: Sequence[PH], lag: int = 1) -> float:
-    """Return the correlation of two gaps of the merged stream that are `lag` apart.
+    """Return the correlation of two inter-order times of the merged stream that are `lag` apart.
 
     The stream is a Markovian arrival process, whose silent rates D₀ and event rates D₁ are the
     Kronecker sums of the streams' own. With M = (−D₀)⁻¹, E[X₀·Xₖ] = α·M·(M·D₁)ᵏ·M·1.
@@ -92,7 +93,7 @@ def pair_moments(first: PH, second: PH) -> Floats:
 
 
 def fit(first: float, second: float, third: float) -> PH:
-    """Return the smallest Erlang-Coxian law with these moments and no mass at zero.
+    """Return the smallest Erlang-Coxian distribution with these moments and no mass at zero.
 
     It is an Erlang stage of n phases, entered with probability p, and then one exponential phase
     of mean θ (the form of Bobbio, Horváth and Telek, 2005). Taking that phase away leaves the
@@ -117,6 +118,6 @@ def fit(first: float, second: float, third: float) -> PH:
                 initial = np.r_[entered, np.zeros(n - 1), 1 - entered]
                 return PH(initial, np.diag(rates[:-1], k=1) - np.diag(rates))
     raise NotApplicableError(
-        f"no Erlang-Coxian law of up to {MAX_FITTED_PHASES:,} phases has the moments of the "
+        f"no Erlang-Coxian fit of up to {MAX_FITTED_PHASES:,} phases has the moments of the "
         'merged orders. Use method "refined".'
     )

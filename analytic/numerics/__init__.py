@@ -1,1 +1,1 @@
-"""Grids, laws on them, and tolerances. Nothing here knows about inventory."""
+"""Grids, distributions on them, and tolerances. Nothing here knows about inventory."""

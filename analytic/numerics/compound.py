@@ -1,12 +1,13 @@
-"""Poisson counts of geometric lumps, for one mean or a mixture of means.
+"""Compound Poisson demand with geometric order sizes, for one mean or a mixture of means.
 
-A lump has k ≥ 1 units with probability (1 − p)pᵏ⁻¹. With p = 0 the count is Poisson. There are two:
+A customer orders k ≥ 1 units with probability (1 − p)pᵏ⁻¹. With p = 0 demand is Poisson. There are
+two counts of units, with these generating functions:
 
-    X,  whole lumps:                   exp(m·((1 − p)z / (1 − pz) − 1)), for m lumps on average;
-    X°, with the rest of a lump added: the same, times (1 − p) / (1 − pz).
+    X,  whole orders:                    exp(m·((1 − p)z / (1 − pz) − 1)), for m mean customers;
+    X°, with the rest of an order added: the same, times (1 − p) / (1 − pz).
 
-A `grain` of 1 gives these laws exactly. A larger one gives them on fewer points, with the right
-mean and with errors of the order of the grain's square.
+A `grain` of 1 gives these distributions exactly. A larger one gives them on fewer points, with the
+right mean and with errors of the order of the grain's square.
 """
 
 import math
@@ -17,17 +18,17 @@ import numpy as np
 from analytic.numerics import lattice, nodes
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import DEVIATIONS, NEGLIGIBLE, TAIL
-from twoechelon.arrays import Floats
-from twoechelon.jit import compiled
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import compiled
 
 NO_CEILING = 2**60
-_MANY_LUMPS = 200  # from here on a skewed normal is within 1e-4 of the cdf
+_MANY_CUSTOMERS = 200  # from here on a skewed normal is within 1e-4 of the cdf
 _NORMAL_REACH = 6.0  # deviations; that normal's tail beyond is far under its error
-_POINTS_PER_LUMP = 16  # coarser points would add over 1/3,000 to the variance
-_ANCHOR_STEP = 1 / 16  # in √lumps; mixing linearly between anchors adds 1/400 to the variance
+_POINTS_PER_SIZE = 16  # coarser points would add over 1/3,000 to the variance
+_ANCHOR_STEP = 1 / 16  # in √customers; mixing between anchors adds 1/400 to the variance
 
 
-class Law(NamedTuple):
+class Pmfs(NamedTuple):
     """X on the points first, first + spacing, ..., and X° on those points plus `lead`."""
 
     first: float
@@ -38,41 +39,43 @@ class Law(NamedTuple):
 
 
 @compiled
-def lump_tail(one_more: float) -> float:
-    """Return how far a count's upper tail reaches beyond that of a normal law.
+def size_tail(geometric_p: float) -> float:
+    """Return how far a count's upper tail reaches beyond that of a normal distribution.
 
-    For Poisson counts and for exponential lumps alike, Chernoff's bound puts it at ln(1/TAIL)/2
+    For Poisson counts and for exponential sizes alike, Chernoff's bound puts it at ln(1/TAIL)/2
     times the dispersion. The logarithm keeps the mean beyond it small, and not just the chance.
     """
-    dispersion = (1 + one_more) / (1 - one_more)
+    dispersion = (1 + geometric_p) / (1 - geometric_p)
     return dispersion * (DEVIATIONS**2 / 4 + math.log(dispersion) / 2)
 
 
 @compiled
-def span(mean: float, one_more: float) -> tuple[int, int]:
-    """Return the range of counts that holds all but a negligible part of both laws."""
-    reach = DEVIATIONS * math.sqrt(mean * (1 + one_more) / (1 - one_more))
-    return max(0, int(mean - reach)), int(mean + reach + lump_tail(one_more)) + 1
+def span(mean: float, geometric_p: float) -> tuple[int, int]:
+    """Return the range of counts that holds all but a negligible part of both distributions."""
+    reach = DEVIATIONS * math.sqrt(mean * (1 + geometric_p) / (1 - geometric_p))
+    return max(0, int(mean - reach)), int(mean + reach + size_tail(geometric_p)) + 1
 
 
 @compiled
-def law(mean: float, one_more: float, grain: int, ceiling: int) -> Law:
-    """Return both laws for this mean of X. What is over `ceiling` may be moved down to it."""
-    if grain > 1 and mean * (1 - one_more) > _MANY_LUMPS:
-        return _nearly_normal(mean, one_more, grain)
-    # Lumps that are split between multiples of a spacing g are geometric again, with pᵍ for p.
-    widest = max(1 / (1 - one_more) / _POINTS_PER_LUMP, 1.0)
+def pmfs(mean: float, geometric_p: float, grain: int, ceiling: int) -> Pmfs:
+    """Return both pmfs for this mean of X. What is over `ceiling` may be moved down to it."""
+    if grain > 1 and mean * (1 - geometric_p) > _MANY_CUSTOMERS:
+        return _nearly_normal(mean, geometric_p, grain)
+    # Sizes that are split between multiples of a spacing g are geometric again, with pᵍ for p.
+    widest = max(1 / (1 - geometric_p) / _POINTS_PER_SIZE, 1.0)
     spacing = grain // math.ceil(grain / int(widest))
-    first, whole, with_rest = _recursion(mean / spacing, one_more**spacing, ceiling // spacing + 2)
-    return Law(float(first * spacing), float(spacing), whole, with_rest, (spacing - 1) / 2)
+    first, whole, with_rest = _recursion(
+        mean / spacing, geometric_p**spacing, ceiling // spacing + 2
+    )
+    return Pmfs(float(first * spacing), float(spacing), whole, with_rest, (spacing - 1) / 2)
 
 
 @compiled
 def _recursion(mean: float, p: float, ceiling: int) -> tuple[int, Floats, Floats]:
-    """Return the first count and both laws from there, by Panjer's recursion.
+    """Return the first count and both distributions from there, by Panjer's recursion.
 
     (n + 1)·P(n + 1) = mean·(1 − p)²·V(n), where U(n) = P(n) + p·U(n − 1) and V(n) = U(n) +
-    p·V(n − 1). X° has the law (1 − p)·U. All terms are positive, so no error grows.
+    p·V(n − 1). X° has the distribution (1 − p)·U. All terms are positive, so no error grows.
     """
     low, high = span(mean, p)
     cut = low == 0 and ceiling < high
@@ -104,10 +107,10 @@ def _recursion(mean: float, p: float, ceiling: int) -> tuple[int, Floats, Floats
 
 
 @compiled
-def _nearly_normal(mean: float, p: float, grain: int) -> Law:
+def _nearly_normal(mean: float, p: float, grain: int) -> Pmfs:
     """Sample Edgeworth's density φ(z)·(1 + skew·(z³ − 3z)/6), a deviation or less apart.
 
-    X° is X moved by the mean rest of a lump, whose variance no longer counts.
+    X° is X moved by the mean rest of an order, whose variance no longer counts.
     """
     deviation = math.sqrt(mean * (1 + p) / (1 - p))
     skew = mean * (1 + 4 * p + p**2) / (1 - p) ** 2 / deviation**3
@@ -121,59 +124,59 @@ def _nearly_normal(mean: float, p: float, grain: int) -> Law:
         total += density[k]
     for k in range(len(density)):
         density[k] /= total
-    return Law(first, spacing, density, density, p / (1 - p))
+    return Pmfs(first, spacing, density, density, p / (1 - p))
 
 
-def rest(one_more: float, grain: int) -> Lattice:
-    """Return the law of X° − X, the rest of a lump, which exceeds k with probability pᵏ⁺¹."""
-    decay = -math.log(one_more)
-    cells = np.arange(math.ceil(-math.log(TAIL * (1 - one_more)) / decay / grain))
-    first = one_more * -math.expm1(-decay * grain) / (grain * (1 - one_more))
+def rest(geometric_p: float, grain: int) -> Lattice:
+    """Return X° − X, the rest of a customer's order, which exceeds k with probability pᵏ⁺¹."""
+    decay = -math.log(geometric_p)
+    cells = np.arange(math.ceil(-math.log(TAIL * (1 - geometric_p)) / decay / grain))
+    first = geometric_p * -math.expm1(-decay * grain) / (grain * (1 - geometric_p))
     return Lattice(0, grain, lattice.from_survival(first * np.exp(-decay * grain * cells)))
 
 
 def mixture(
-    means: Floats, weights: Floats, one_more: float, grain: int, with_rest: bool = False
+    means: Floats, weights: Floats, geometric_p: float, grain: int, with_rest: bool = False
 ) -> Lattice:
-    """Return the weighted sum of the laws of X, or of X°, that have these means of X.
+    """Return the weighted sum of the distributions of X, or of X°, that have these means of X.
 
     With a grain, a point of X° stands for the counts from it up to the next point.
     """
-    lump = 1 / (1 - one_more)
+    mean_size = 1 / (1 - geometric_p)
     if len(means) == 1:
         anchors = means
     elif grain == 1:
-        weights = nodes.weights(means / lump, weights)
-        anchors = lump * (nodes.STEP * np.arange(len(weights))) ** 2
+        weights = nodes.weights(means / mean_size, weights)
+        anchors = mean_size * (nodes.STEP * np.arange(len(weights))) ** 2
     else:
-        anchors = _anchors(means.min(), means.max(), lump, grain)
+        anchors = _anchors(means.min(), means.max(), mean_size, grain)
         weights = lattice.deposit(np.interp(means, anchors, np.arange(len(anchors))), weights)
-    first, total = _add_up(anchors, weights, one_more, grain, with_rest)
+    first, total = _add_up(anchors, weights, geometric_p, grain, with_rest)
     return Lattice(first * grain, grain, total)
 
 
-def _anchors(least: float, most: float, lump: float, grain: int) -> Floats:
-    """Return means that are evenly spaced in √lumps, or a grain apart where that is wider."""
-    first, last = math.sqrt(least / lump), math.sqrt(most / lump)
-    if 2 * _ANCHOR_STEP * last * lump < grain and most > _MANY_LUMPS * lump:
+def _anchors(least: float, most: float, mean_size: float, grain: int) -> Floats:
+    """Return means that are evenly spaced in √customers, or a grain apart where that is wider."""
+    first, last = math.sqrt(least / mean_size), math.sqrt(most / mean_size)
+    if 2 * _ANCHOR_STEP * last * mean_size < grain and most > _MANY_CUSTOMERS * mean_size:
         return grain * np.arange(least // grain, most // grain + 2)
-    return lump * np.linspace(first, last, int((last - first) / _ANCHOR_STEP) + 8) ** 2
+    return mean_size * np.linspace(first, last, int((last - first) / _ANCHOR_STEP) + 8) ** 2
 
 
 @compiled
 def _add_up(
-    means: Floats, weights: Floats, one_more: float, grain: int, with_rest: bool
+    means: Floats, weights: Floats, geometric_p: float, grain: int, with_rest: bool
 ) -> tuple[int, Floats]:
-    """Return the first point, in grains, and the weighted sum of the laws from there."""
+    """Return the first point, in grains, and the weighted sum of the distributions from there."""
     start = 0
     while start < len(means) - 1 and abs(weights[start]) <= NEGLIGIBLE:
         start += 1
-    first = max(span(means[start], one_more)[0] // grain - 1, 0)
-    total = np.zeros(span(means[-1], one_more)[1] // grain + 4 - first)
+    first = max(span(means[start], geometric_p)[0] // grain - 1, 0)
+    total = np.zeros(span(means[-1], geometric_p)[1] // grain + 4 - first)
     for index in range(start, len(means)):
         if abs(weights[index]) <= NEGLIGIBLE:
             continue
-        part = law(means[index], one_more, grain, NO_CEILING)
+        part = pmfs(means[index], geometric_p, grain, NO_CEILING)
         chances = part.with_rest if with_rest else part.whole
         origin = part.first + (part.lead - (grain - 1) / 2 if with_rest else 0.0)
         place, stride = origin / grain - first, part.spacing / grain

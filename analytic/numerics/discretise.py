@@ -1,7 +1,8 @@
-"""Putting the law of a time X on a lattice.
+"""Putting the distribution of a time X on a lattice.
 
 The mean of P(X > x) between two points is the fall in the loss E(X − x)⁺ between them, over the
-step. A lattice with those survivals has the law's own loss at each of its points, and so its mean.
+step. A lattice with those survivals has the distribution's own loss at each of its points, and so
+its mean.
 """
 
 import math
@@ -16,14 +17,16 @@ from analytic.numerics import lattice
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.phase_type import from_transit
 from analytic.numerics.tolerances import DEVIATIONS, TAIL
-from twoechelon.arrays import Floats
-from twoechelon.jit import compiled
-from twoechelon.transit import Constant, Gamma, PhaseType, TransitLaw
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import compiled
+from twoechelon.model.transit import Constant, Gamma, PhaseType, Transit
 
 POINTS_PER_DEVIATION = 32  # a step then adds 1/6,000 to the variance, before sharpening
-MOST_POINTS = 4096  # across a law with a long tail: some solvers cost the square of this
+MOST_POINTS = 4096  # across a distribution with a long tail: some solvers cost the square of this
 _FEW_PHASES = 32  # up to so many, a sum over them is quicker than the incomplete gamma function
-_TAIL_SEARCH = 1.25  # the factor by which the end of a phase-type law is moved out until found
+_TAIL_SEARCH = (
+    1.25  # the factor by which the end of a phase-type distribution is moved out until found
+)
 
 
 class BinomialErlang(NamedTuple):
@@ -48,81 +51,98 @@ class BinomialErlang(NamedTuple):
         return min(self.trials, math.ceil(mean + DEVIATIONS * math.sqrt(mean) + DEVIATIONS**2 / 4))
 
 
-TimeLaw = TransitLaw | BinomialErlang
+TimeDistribution = Transit | BinomialErlang
 
 
 def step_for(deviation: float, length: float) -> float:
-    """Return a step that resolves a law with this standard deviation and this range."""
+    """Return a step that resolves a distribution with this standard deviation and this range."""
     return max(deviation / POINTS_PER_DEVIATION, length / MOST_POINTS)
 
 
 @lru_cache(256)
-def extent(law: TimeLaw, tail: float = TAIL) -> tuple[float, float]:
-    """Return times below and above which less than `tail` of a law is left."""
-    if isinstance(law, Constant):
-        return law.mean, law.mean
-    if isinstance(law, Gamma):
-        scale = law.mean / law.shape
-        low, high = special.gammaincinv(law.shape, tail), special.gammainccinv(law.shape, tail)
+def extent(distribution: TimeDistribution, tail: float = TAIL) -> tuple[float, float]:
+    """Return times below and above which less than `tail` of a distribution is left."""
+    if isinstance(distribution, Constant):
+        return distribution.mean, distribution.mean
+    if isinstance(distribution, Gamma):
+        scale = distribution.mean / distribution.shape
+        low, high = (
+            special.gammaincinv(distribution.shape, tail),
+            special.gammainccinv(distribution.shape, tail),
+        )
         return scale * float(low), scale * float(high)
-    if isinstance(law, BinomialErlang):
-        return 0.0, float(special.gammainccinv(law.most_phases, tail)) / law.rate
-    initial, generator = from_transit(law)
-    longest = law.mean
+    if isinstance(distribution, BinomialErlang):
+        return 0.0, float(special.gammainccinv(distribution.most_phases, tail)) / distribution.rate
+    initial, generator = from_transit(distribution)
+    longest = distribution.mean
     while (initial @ expm(generator * longest)).sum() > tail:
         longest *= _TAIL_SEARCH
     return 0.0, longest
 
 
-def of(law: TimeLaw, step: float, through: float | None = None, upto: float = math.inf) -> Lattice:
-    """Put a law on points that include `through`. The first one past `upto` takes what is left."""
-    low, high = extent(law)
+def on_lattice(
+    distribution: TimeDistribution,
+    step: float,
+    through: float | None = None,
+    upto: float = math.inf,
+) -> Lattice:
+    """Return X on points that include `through`. The first one past `upto` takes what is left."""
+    low, high = extent(distribution)
     if through is None:
-        through = law.mean if low >= step or low == high else 0.0
+        through = distribution.mean if low >= step or low == high else 0.0
     first = math.floor((min(low, upto) - through) / step)
     times = through + step * np.arange(first, math.ceil((min(high, upto) - through) / step) + 1)
-    loss = _loss(law, times, step)
+    loss = _loss(distribution, times, step)
     points = lattice.from_survival((loss[:-1] - loss[1:]) / step)
-    if law.variance > step**2:
-        atom = int(isinstance(law, BinomialErlang) and times[0] < 0)  # at 0, split over two points
+    if distribution.variance > step**2:
+        atom = int(
+            isinstance(distribution, BinomialErlang) and times[0] < 0
+        )  # at 0, split over two points
         points[atom:] = lattice.sharpened(points[atom:])
     return Lattice(float(times[0]), step, points)
 
 
-def of_sum(law: TransitLaw, count: int, step: float) -> Lattice:
-    """Return the law of the sum of so many independent draws."""
-    if isinstance(law, Constant):
-        return of(Constant(count * law.mean), step)
-    if isinstance(law, Gamma):
-        return of(Gamma(count * law.mean, count * law.shape), step)
+def of_sum(distribution: Transit, count: int, step: float) -> Lattice:
+    """Return the distribution of the sum of so many independent draws."""
+    if isinstance(distribution, Constant):
+        return on_lattice(Constant(count * distribution.mean), step)
+    if isinstance(distribution, Gamma):
+        return on_lattice(Gamma(count * distribution.mean, count * distribution.shape), step)
     if count == 1:
-        return of(law, step)
-    fine = min(step, math.sqrt(law.variance * count) / POINTS_PER_DEVIATION) / 2
-    half = of_sum(law, count // 2, fine)
-    total = half.plus(half).plus(of(law, fine)) if count % 2 else half.plus(half)
+        return on_lattice(distribution, step)
+    fine = min(step, math.sqrt(distribution.variance * count) / POINTS_PER_DEVIATION) / 2
+    half = of_sum(distribution, count // 2, fine)
+    total = half.plus(half).plus(on_lattice(distribution, fine)) if count % 2 else half.plus(half)
     return total.trimmed().rebinned(step)
 
 
-def _loss(law: TimeLaw, times: Floats, step: float) -> Floats:
+def _loss(distribution: TimeDistribution, times: Floats, step: float) -> Floats:
     """Return E(X − x)⁺ at each of the evenly spaced times x."""
-    if isinstance(law, Constant):
-        return np.asarray(np.maximum(law.mean - times, 0))
-    if isinstance(law, Gamma):
-        return _gamma_loss(law, times)
-    if isinstance(law, PhaseType):
-        return _phase_type_loss(law, times, step)
-    phases_left = _binomial_loss(law.trials, law.chance, law.most_phases, law.rate * times.clip(0))
-    return np.asarray(phases_left / law.rate - times.clip(max=0))
+    if isinstance(distribution, Constant):
+        return np.asarray(np.maximum(distribution.mean - times, 0))
+    if isinstance(distribution, Gamma):
+        return _gamma_loss(distribution, times)
+    if isinstance(distribution, PhaseType):
+        return _phase_type_loss(distribution, times, step)
+    phases_left = _binomial_loss(
+        distribution.trials,
+        distribution.chance,
+        distribution.most_phases,
+        distribution.rate * times.clip(0),
+    )
+    return np.asarray(phases_left / distribution.rate - times.clip(max=0))
 
 
-def _gamma_loss(law: Gamma, times: Floats) -> Floats:
+def _gamma_loss(distribution: Gamma, times: Floats) -> Floats:
     """Return (mean − x)·P(X > x) + mean·yᵏe⁻ʸ / k!, for shape k and y = x / scale."""
-    if law.shape <= _FEW_PHASES and law.shape == int(law.shape):
-        return _erlang_loss(int(law.shape), law.shape / law.mean, times)
-    scaled = np.maximum(times, 0) * (law.shape / law.mean)
-    density = np.exp(special.xlogy(law.shape, scaled) - scaled - math.lgamma(law.shape + 1))
-    survival = special.gammaincc(law.shape, scaled)
-    return np.asarray((law.mean - times) * survival + law.mean * density)
+    if distribution.shape <= _FEW_PHASES and distribution.shape == int(distribution.shape):
+        return _erlang_loss(int(distribution.shape), distribution.shape / distribution.mean, times)
+    scaled = np.maximum(times, 0) * (distribution.shape / distribution.mean)
+    density = np.exp(
+        special.xlogy(distribution.shape, scaled) - scaled - math.lgamma(distribution.shape + 1)
+    )
+    survival = special.gammaincc(distribution.shape, scaled)
+    return np.asarray((distribution.mean - times) * survival + distribution.mean * density)
 
 
 @compiled
@@ -139,9 +159,9 @@ def _erlang_loss(phases: int, rate: float, times: Floats) -> Floats:
     return loss
 
 
-def _phase_type_loss(law: PhaseType, times: Floats, step: float) -> Floats:
+def _phase_type_loss(distribution: PhaseType, times: Floats, step: float) -> Floats:
     """Return α·exp(Tx)·(−T)⁻¹·1, doubling the number of times known at each pass."""
-    initial, generator = from_transit(law)
+    initial, generator = from_transit(distribution)
     phases, power = (initial @ expm(generator * times[0]))[None, :], expm(generator * step)
     while len(phases) < len(times):
         phases, power = np.vstack([phases, phases @ power]), power @ power
@@ -151,13 +171,13 @@ def _phase_type_loss(law: PhaseType, times: Floats, step: float) -> Floats:
 @compiled
 def _binomial_loss(trials: int, chance: float, most: int, means: Floats) -> Floats:
     """Return E(K − N)⁺ for a binomial K of at most `most`, and N Poisson with each mean."""
-    law = np.empty(most + 1)
-    law[0] = trials * math.log1p(-chance)
+    pmf = np.empty(most + 1)
+    pmf[0] = trials * math.log1p(-chance)
     for k in range(most):
-        law[k + 1] = law[k] + math.log((trials - k) / (k + 1) * chance / (1 - chance))
+        pmf[k + 1] = pmf[k] + math.log((trials - k) / (k + 1) * chance / (1 - chance))
     excess, above = np.zeros(most + 1), 0.0  # E(K − n)⁺ and P(K > n)
     for n in range(most - 1, -1, -1):
-        above += math.exp(law[n + 1])
+        above += math.exp(pmf[n + 1])
         excess[n] = excess[n + 1] + above
     loss = np.zeros(len(means))
     for index, mean in enumerate(means):

@@ -1,4 +1,4 @@
-"""Transforms E[zˣ] of laws on whole numbers, at chosen roots of unity z.
+"""Transforms E[zˣ] of distributions on whole numbers, at chosen roots of unity z.
 
 A complex vector is a real row and an imaginary row, which the compiler can vectorise.
 """
@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft
 
 from analytic.numerics.tolerances import NEGLIGIBLE
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import calls_python, compiled, vectorised
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import calls_python, compiled, vectorised
 
 _LAG = 4  # powers come from those so far back, so that the processor has several in hand
 _FFT_CALL, _FFT_POINT = 60_000, 40  # what an FFT costs, in steps of Horner's rule
@@ -70,19 +70,19 @@ def powers(roots: Circle, exponent: int) -> Floats:
 
 
 @compiled
-def transform(law: Floats, size: int, roots: Circle, steps: Floats, out: Floats) -> None:
-    """Put Σ law[k]·z^(k·size) into `out`. `steps` are z^size."""
-    count = len(law)
-    while count > 1 and abs(law[count - 1]) < NEGLIGIBLE:
+def transform(pmf: Floats, size: int, roots: Circle, steps: Floats, out: Floats) -> None:
+    """Put Σ distribution[k]·z^(k·size) into `out`. `steps` are z^size."""
+    count = len(pmf)
+    while count > 1 and abs(pmf[count - 1]) < NEGLIGIBLE:
         count -= 1
     if not _fft_pays(count, roots):
-        _horner(law[:count], steps[0], steps[1], out)
+        _horner(pmf[:count], steps[0], steps[1], out)
         return
     points = np.zeros(roots.width // roots.grain)
     for k in range(count):
         below, above, share = _neighbours(k * size, roots)
-        points[below] += law[k] * (1 - share)
-        points[above] += law[k] * share
+        points[below] += pmf[k] * (1 - share)
+        points[above] += pmf[k] * share
     waves = _real_fft(points)
     for f, frequency in enumerate(roots.frequency):
         out[0, f], out[1, f] = waves[frequency].real, -waves[frequency].imag
@@ -137,12 +137,12 @@ def _inverse_fft(waves: Any, length: int) -> Any:
 
 
 @vectorised
-def _horner(law: Floats, real: Floats, imaginary: Floats, out: Floats) -> None:
+def _horner(pmf: Floats, real: Floats, imaginary: Floats, out: Floats) -> None:
     x, y = out[0], out[1]
     for f in range(len(real)):
-        x[f], y[f] = law[-1], 0.0
-    for k in range(len(law) - 2, -1, -1):
-        term = law[k]
+        x[f], y[f] = pmf[-1], 0.0
+    for k in range(len(pmf) - 2, -1, -1):
+        term = pmf[k]
         for f in range(len(real)):
             x[f], y[f] = (
                 x[f] * real[f] - y[f] * imaginary[f] + term,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.numerics.tolerances import TAIL
-from twoechelon.arrays import Floats
+from twoechelon.model.arrays import Floats
 
-_SAME_KNOT = 10 * TAIL  # closer knots differ by the cut-off of laws alone
+_SAME_KNOT = 10 * TAIL  # closer knots differ by the cut-off of distributions alone
 
 
 class Interpolation(NamedTuple):

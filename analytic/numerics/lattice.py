@@ -1,4 +1,4 @@
-"""Laws of times and of counts, on evenly spaced points.
+"""Transits of times and of counts, on evenly spaced points.
 
 A value between two points is split between them so as to keep its mean. With a step h that adds
 about h²/6 to the variance, which `sharpened` takes out again.
@@ -11,73 +11,73 @@ import numpy as np
 from scipy import fft
 
 from analytic.numerics.tolerances import TAIL
-from twoechelon.arrays import Floats
-from twoechelon.jit import compiled
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import compiled
 
 _DIRECT_PRODUCTS = 400_000  # up to so many, a direct convolution is faster than an FFT
 
 
 class Lattice(NamedTuple):
-    """A law on the points origin, origin + step, ... It may be signed: a change to another law."""
+    """A pmf on the points origin, origin + step, ... It may be signed: a change to another."""
 
     origin: float
     step: float
-    law: Floats
+    pmf: Floats
 
     @property
     def points(self) -> Floats:
-        return self.origin + self.step * np.arange(len(self.law))
+        return self.origin + self.step * np.arange(len(self.pmf))
 
     @property
     def end(self) -> float:
-        return self.origin + self.step * (len(self.law) - 1)
+        return self.origin + self.step * (len(self.pmf) - 1)
 
     @property
     def is_constant(self) -> bool:
-        return len(self.law) == 1
+        return len(self.pmf) == 1
 
     @property
     def mean(self) -> float:
-        return float(self.law @ self.points)
+        return float(self.pmf @ self.points)
 
     @property
     def survival(self) -> Floats:
         """The mean of P(X > x) between each point and the next."""
-        return survival(self.law)
+        return survival(self.pmf)
 
     def survival_between(self, edges: Floats) -> Floats:
         """Return the mean of P(X > x) between each of these rising edges and the next."""
         loss = self.step * np.append(np.cumsum(self.survival[::-1])[::-1], 0.0)
-        at_edges = np.interp(edges, self.points, loss) + self.law.sum() * (
+        at_edges = np.interp(edges, self.points, loss) + self.pmf.sum() * (
             self.origin - edges
         ).clip(0)
         return np.asarray(-np.diff(at_edges) / np.diff(edges))
 
     def plus(self, other: "Lattice") -> "Lattice":
-        """Return the law of the sum with an independent value on the same step."""
-        return Lattice(self.origin + other.origin, self.step, convolve(self.law, other.law))
+        """Return the distribution of the sum with an independent value on the same step."""
+        return Lattice(self.origin + other.origin, self.step, convolve(self.pmf, other.pmf))
 
     def minus(self, other: "Lattice") -> "Lattice":
-        return self.plus(Lattice(-other.end, other.step, other.law[::-1]))
+        return self.plus(Lattice(-other.end, other.step, other.pmf[::-1]))
 
     def changed_by(self, change: "Lattice", sign: float = 1.0) -> "Lattice":
-        """Return the law with another added to it point by point, or with −1 taken from it."""
+        """Return the pmf with another added to it point by point, or with −1 taken from it."""
         origin = min(self.origin, change.origin)
         total = np.zeros(round((max(self.end, change.end) - origin) / self.step) + 1)
         for part, factor in ((self, 1.0), (change, sign)):
             first = round((part.origin - origin) / self.step)
-            total[first : first + len(part.law)] += factor * part.law
+            total[first : first + len(part.pmf)] += factor * part.pmf
         return Lattice(origin, self.step, total)
 
     def trimmed(self, tail: float = TAIL) -> "Lattice":
-        return Lattice(self.origin, self.step, trimmed(self.law, tail))
+        return Lattice(self.origin, self.step, trimmed(self.pmf, tail))
 
     def rebinned(self, step: float, lead: float = 0.0) -> "Lattice":
-        """Return the law on another step, with the same mean, from `lead` before its origin."""
+        """Return the pmf on another step, with the same mean, from `lead` before its origin."""
         if step == self.step and not lead:
             return self
-        places = np.arange(len(self.law)) * (self.step / step) + lead / step
-        return Lattice(self.origin - lead, step, deposit(places, self.law))
+        places = np.arange(len(self.pmf)) * (self.step / step) + lead / step
+        return Lattice(self.origin - lead, step, deposit(places, self.pmf))
 
     def spread(self, rate: float, parts: int = 0) -> tuple[Floats, Floats]:
         """Return values of rate·X and their probabilities, each point spread over its step.
@@ -87,24 +87,24 @@ class Lattice(NamedTuple):
         """
         parts = parts or 2 * int(math.sqrt(rate * self.step)) + 1
         if parts == 1:
-            return rate * np.maximum(self.points, 0), self.law
+            return rate * np.maximum(self.points, 0), self.pmf
         points = self.points[1:, None] + self.step * (np.arange(parts) - (parts - 1) / 2) / parts
         means = rate * np.maximum(np.append(self.origin, points), 0)
-        return means, np.append(self.law[0], np.repeat(self.law[1:] / parts, parts))
+        return means, np.append(self.pmf[0], np.repeat(self.pmf[1:] / parts, parts))
 
 
-def survival(law: Floats) -> Floats:
+def survival(pmf: Floats) -> Floats:
     """Return the probability beyond each point but the last."""
-    return np.asarray(np.cumsum(law[:0:-1], axis=0)[::-1])
+    return np.asarray(np.cumsum(pmf[:0:-1], axis=0)[::-1])
 
 
 def from_survival(survival: Floats, total: float = 1.0) -> Floats:
-    """Return the law with this `survival`. A change to a law has the `total` 0."""
-    law = np.zeros((len(survival) + 1, *survival.shape[1:]))
-    law[0] = total
-    law[:-1] -= survival
-    law[1:] += survival
-    return law
+    """Return the pmf with this `survival`. A change to a pmf has the `total` 0."""
+    pmf = np.zeros((len(survival) + 1, *survival.shape[1:]))
+    pmf[0] = total
+    pmf[:-1] -= survival
+    pmf[1:] += survival
+    return pmf
 
 
 def deposit(places: Floats, weights: Floats) -> Floats:
@@ -125,14 +125,14 @@ def _deposit(places: Floats, rows: Floats) -> Floats:
 
 
 @compiled
-def sharpened(law: Floats) -> Floats:
+def sharpened(pmf: Floats) -> Floats:
     """Take h²/6 from the variance: each inner point draws 1/12 of its mass from each neighbour.
 
     The two ends draw nothing, because they may be true atoms.
     """
-    result = law.copy()
-    for k in range(1, len(law) - 1):
-        moved = law[k] / 12
+    result = pmf.copy()
+    for k in range(1, len(pmf) - 1):
+        moved = pmf[k] / 12
         result[k - 1] -= moved
         result[k] += 2 * moved
         result[k + 1] -= moved
@@ -141,16 +141,16 @@ def sharpened(law: Floats) -> Floats:
 
 @compiled
 def from_cdf(cdf: Floats) -> Floats:
-    law = cdf.copy()
+    pmf = cdf.copy()
     for k in range(1, len(cdf)):
-        law[k] -= cdf[k - 1]
-    return law
+        pmf[k] -= cdf[k - 1]
+    return pmf
 
 
 def convolve(first: Floats, second: Floats) -> Floats:
-    """Return the law of the sum of two independent values, for each column of `second`.
+    """Return the distribution of the sum of two independent values, for each column of `second`.
 
-    `scipy.signal.convolve` takes several times as long on laws as short as most of ours.
+    `scipy.signal.convolve` takes several times as long on distributions as short as most of ours.
     """
     if second.ndim == 1 and len(first) * len(second) < _DIRECT_PRODUCTS:
         return np.convolve(first, second)
@@ -159,9 +159,9 @@ def convolve(first: Floats, second: Floats) -> Floats:
     return np.asarray(fft.irfft(fft.rfft(first, size) * fft.rfft(second.T, size), size).T[:count])
 
 
-def ahead(values: Floats, law: Floats) -> Floats:
-    """Return E f(x + A) at each point x, for this law of A. Past its `values`, f is 0."""
-    return convolve(values[::-1], law[: len(values)])[: len(values)][::-1]
+def ahead(values: Floats, pmf: Floats) -> Floats:
+    """Return E f(x + A) at each point x, for this distribution of A. Past its `values`, f is 0."""
+    return convolve(values[::-1], pmf[: len(values)])[: len(values)][::-1]
 
 
 def add(first: Floats, second: Floats) -> Floats:
@@ -172,6 +172,6 @@ def add(first: Floats, second: Floats) -> Floats:
     return total
 
 
-def trimmed(law: Floats, tail: float = TAIL) -> Floats:
+def trimmed(pmf: Floats, tail: float = TAIL) -> Floats:
     """Drop the last points, which together hold less than `tail`."""
-    return law[: max(1, len(law) - int(np.searchsorted(np.cumsum(np.abs(law[::-1])), tail)))]
+    return pmf[: max(1, len(pmf) - int(np.searchsorted(np.cumsum(np.abs(pmf[::-1])), tail)))]

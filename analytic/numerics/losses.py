@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.numerics.lattice import Lattice
-from twoechelon.arrays import Floats
-from twoechelon.jit import compiled
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import compiled
 
 
 class Losses(NamedTuple):
@@ -22,20 +22,20 @@ class Losses(NamedTuple):
     integral: Floats  # of ℓ, from each point on
 
 
-def of(count: Lattice) -> Losses:
-    return _tabulate(int(count.origin), int(count.step), np.ascontiguousarray(count.law))
+def tabulate(count: Lattice) -> Losses:
+    return _tabulate(int(count.origin), int(count.step), np.ascontiguousarray(count.pmf))
 
 
 @compiled
-def _tabulate(origin: int, step: int, law: Floats) -> Losses:
+def _tabulate(origin: int, step: int, pmf: Floats) -> Losses:
     """Sum from the far end. A join takes the lesser mass at its ends: the other may be an atom."""
-    at_points, curvature, integral = np.zeros(len(law)), np.zeros(len(law)), np.zeros(len(law))
+    at_points, curvature, integral = np.zeros(len(pmf)), np.zeros(len(pmf)), np.zeros(len(pmf))
     survival = 0.0
-    for k in range(len(law) - 2, -1, -1):
-        survival += law[k + 1]
+    for k in range(len(pmf) - 2, -1, -1):
+        survival += pmf[k + 1]
         at_points[k] = at_points[k + 1] + step * survival
         if step > 1:
-            curvature[k] = step * max(min(law[k], law[k + 1]), 0.0)
+            curvature[k] = step * max(min(pmf[k], pmf[k + 1]), 0.0)
         mean = (at_points[k] + at_points[k + 1]) / 2 - curvature[k] / 12
         integral[k] = integral[k + 1] + step * mean
     return Losses(origin, step, at_points, curvature, integral)

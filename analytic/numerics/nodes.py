@@ -13,8 +13,8 @@ import numpy as np
 
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TOLERANCE
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled
 
 STENCIL = 8  # nodes in one interpolation, whose error then falls as δ⁸
 STEP = 0.8 * TOLERANCE ** (1 / STENCIL)  # δ; the factor is a margin for the error's constant
@@ -78,7 +78,7 @@ def quadrature(edges: Floats) -> tuple[Floats, Floats]:
 
 @compiled
 def weights(means: Floats, probabilities: Floats) -> Floats:
-    """Return weights on the nodes that give the same expectations as this law of c·t."""
+    """Return weights on the nodes that give the same expectations as this distribution of c·t."""
     shares, nodes = _stencils(means)
     total = np.zeros(nodes.max() + 1)
     for k in range(len(means)):

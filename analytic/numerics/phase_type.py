@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from twoechelon.arrays import Floats
-from twoechelon.transit import Gamma, PhaseType, TransitLaw
+from twoechelon.model.arrays import Floats
+from twoechelon.model.transit import Gamma, PhaseType, Transit
 
 
 class PH(NamedTuple):
-    """A phase-type law. The generator is dense, or sparse after a Kronecker operation."""
+    """A phase-type distribution. The generator is dense, or sparse after a Kronecker operation."""
 
     initial: Floats
     generator: Any
@@ -38,22 +38,24 @@ def erlang(phases: int, rate: float) -> PH:
     return PH(np.eye(1, phases)[0], rate * (np.eye(phases, k=1) - np.eye(phases)))
 
 
-def phase_count(law: TransitLaw) -> int | None:
-    """Return the phases of a transit law, or None if it is not phase-type."""
-    if isinstance(law, PhaseType):
-        return len(law.initial)
-    if isinstance(law, Gamma) and math.isclose(law.shape, round(law.shape)):
-        return round(law.shape)
+def phase_count(distribution: Transit) -> int | None:
+    """Return the phases of a transit distribution, or None if it is not phase-type."""
+    if isinstance(distribution, PhaseType):
+        return len(distribution.initial)
+    if isinstance(distribution, Gamma) and math.isclose(
+        distribution.shape, round(distribution.shape)
+    ):
+        return round(distribution.shape)
     return None
 
 
-def from_transit(law: TransitLaw) -> PH:
-    """Return the matrices of a transit law that is phase-type."""
-    if isinstance(law, PhaseType):
-        return PH(np.array(law.initial), np.array(law.generator))
-    phases = phase_count(law)
+def from_transit(distribution: Transit) -> PH:
+    """Return the matrices of a transit distribution that is phase-type."""
+    if isinstance(distribution, PhaseType):
+        return PH(np.array(distribution.initial), np.array(distribution.generator))
+    phases = phase_count(distribution)
     assert phases
-    return erlang(phases, phases / law.mean)
+    return erlang(phases, phases / distribution.mean)
 
 
 def occupancy(generator: Any) -> Callable[[Floats], Floats]:
@@ -63,9 +65,9 @@ def occupancy(generator: Any) -> Callable[[Floats], Floats]:
     return partial(np.matmul, np.linalg.inv(-generator.T))
 
 
-def moments(law: PH, count: int = 3) -> Floats:
+def moments(distribution: PH, count: int = 3) -> Floats:
     """Return E[X], E[X²] and so on."""
-    step, vector, found = occupancy(law.generator), law.initial, []
+    step, vector, found = occupancy(distribution.generator), distribution.initial, []
     for order in range(1, count + 1):
         vector = order * step(vector)
         found.append(vector.sum())
@@ -73,7 +75,7 @@ def moments(law: PH, count: int = 3) -> Floats:
 
 
 def residual(gap: PH) -> PH:
-    """Return the law of the time from a random instant to the next renewal."""
+    """Return the distribution of the time from a random instant to the next renewal."""
     time_in_phase = occupancy(gap.generator)(gap.initial)
     return PH(time_in_phase / time_in_phase.sum(), gap.generator)
 
@@ -84,26 +86,35 @@ def kronecker_sum(first: Any, second: Any) -> Any:
 
 
 def minimum(first: PH, second: PH) -> PH:
-    """Return the law of the smaller of two independent times."""
+    """Return the distribution of the smaller of two independent times."""
     generator = kronecker_sum(first.generator, second.generator)
     return PH(np.kron(first.initial, second.initial), generator)
 
 
-def mixture(weights: Sequence[float], laws: Sequence[PH]) -> PH:
-    """Return the law that is `laws[i]` with probability `weights[i]`."""
-    initial = np.concatenate([w * law.initial for w, law in zip(weights, laws, strict=True)])
-    return PH(initial, sparse.block_diag([sparse.csr_array(law.generator) for law in laws], "csr"))
+def mixture(weights: Sequence[float], distributions: Sequence[PH]) -> PH:
+    """Return the distribution that is `distributions[i]` with probability `weights[i]`."""
+    initial = np.concatenate(
+        [w * distribution.initial for w, distribution in zip(weights, distributions, strict=True)]
+    )
+    return PH(
+        initial,
+        sparse.block_diag(
+            [sparse.csr_array(distribution.generator) for distribution in distributions], "csr"
+        ),
+    )
 
 
-def delayed(law: PH, step: PH, weights: Floats) -> PH:
-    """Return `law` plus, with probability weights[j], j independent copies of `step`."""
+def delayed(distribution: PH, step: PH, weights: Floats) -> PH:
+    """Return `distribution` plus, with probability weights[j], j independent copies of `step`."""
     copies, size = len(weights) - 1, (len(weights) - 1) * step.phases
-    generator = np.zeros((size + law.phases,) * 2)
-    generator[size:, size:] = law.generator
+    generator = np.zeros((size + distribution.phases,) * 2)
+    generator[size:, size:] = distribution.generator
     for copy in range(copies):
         start, stop = copy * step.phases, (copy + 1) * step.phases
-        following = step.initial if copy < copies - 1 else law.initial
+        following = step.initial if copy < copies - 1 else distribution.initial
         generator[start:stop, start:stop] = step.generator
         generator[start:stop, stop : stop + len(following)] = np.outer(step.exit_rates, following)
-    initial = np.r_[np.outer(weights[:0:-1], step.initial).ravel(), weights[0] * law.initial]
+    initial = np.r_[
+        np.outer(weights[:0:-1], step.initial).ravel(), weights[0] * distribution.initial
+    ]
     return PH(initial, generator)

@@ -1,15 +1,17 @@
-"""How closely laws are computed, where they are cut off, and how large they may grow."""
+"""How closely distributions are computed, where they are cut off, and how large they may grow."""
 
 import math
 
-from twoechelon.errors import NotApplicableError
+from twoechelon.model.errors import NotApplicableError
 
 TOLERANCE = 1e-6  # of a probability that is interpolated
-TAIL = TOLERANCE * 1e-4  # cut off a law: its far end weighs more on a mean than on a probability
+TAIL = (
+    TOLERANCE * 1e-4
+)  # cut off a distribution: its far end weighs more on a mean than on a probability
 NEGLIGIBLE = TAIL**1.5  # a term that is lost in the rounding of a sum of probabilities
 DEVIATIONS = math.sqrt(-2 * math.log(TAIL))  # a normal tail beyond so many is under TAIL
 
-MOST_ENTRIES = 4e7  # in one table or law, which is 320 MB
+MOST_ENTRIES = 4e7  # in one table or distribution, which is 320 MB
 
 
 def require_small(size: float, limit: float = MOST_ENTRIES) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.optimiser.trials import Trial
-from twoechelon import System
-from twoechelon.arrays import Floats, Ints
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.system import System
 
 MOST_COLUMNS = 200_000  # each trial keeps three numbers for each, and an estimate makes hundreds
 

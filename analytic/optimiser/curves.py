@@ -9,8 +9,8 @@ from analytic.refined import method
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT
 from analytic.refined.solution import solve
-from twoechelon import System
-from twoechelon.arrays import Floats, Ints
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.system import System
 
 _COST_POINTS = 24  # each is a solve
 _RARELY = 0.001  # the curve reaches an R_W at which the warehouse is short this rarely
@@ -38,14 +38,19 @@ class ServiceCurve(NamedTuple):
 
 def cost(system: System) -> CostCurve:
     network, unit = Network(system), system.unit
-    chosen, law = network.warehouse.reorder_point // unit, network.warehouse_demand.law
-    top = law.origin + law.step * np.count_nonzero(law.survival > _RARELY)
+    chosen, distribution = network.warehouse.reorder_point // unit, network.warehouse_demand.lattice
+    top = distribution.origin + distribution.step * np.count_nonzero(
+        distribution.survival > _RARELY
+    )
     reach = max(top - chosen, _LEAST_REACH)
     span = np.linspace(chosen - max(reach, network.quantity // 2), chosen + reach, _COST_POINTS)
     points = np.union1d(span.round(), [chosen]).astype(np.int64)
     draft = network.at_resolution(DRAFT)
     costs, feasible = np.transpose(
-        [(t.cost, t.feasible) for t in (trials.of(solve(draft, int(p))) for p in points)]
+        [
+            (t.cost, t.feasible)
+            for t in (trials.best_retailers(solve(draft, int(p))) for p in points)
+        ]
     )
     own_cost = method.result(solve(network), system).cost
     return CostCurve(unit * points, costs, feasible.astype(bool), (unit * chosen, own_cost))
@@ -56,7 +61,7 @@ def service(system: System) -> ServiceCurve:
     result = method.result(solution, system)
     shelves = [site.inventory + site.reserved for site in result.sites]
     served = [site.service_level for site in result.retailers]
-    stock = np.full(len(_TARGETS), sum(shelves[: system.first_retailer]), float)
+    stock = np.full(len(_TARGETS), shelves[0] if system.warehouse else 0, float)
     units_served = np.zeros(len(_TARGETS))
     for retailer in system.retailers:
         demand, quantity = solution.shop(retailer).demand, retailer.order_quantity
@@ -67,5 +72,5 @@ def service(system: System) -> ServiceCurve:
         units_served += retailer.count * retailer.demand_rate * levels[least]
     if system.own_customers:
         units_served += system.own_customers.demand_rate * served[-1]
-    served_now = np.average(served, weights=system.site_rates[system.first_retailer :])
+    served_now = np.average(served, weights=[n.demand_rate for n in system.demand_nodes])
     return ServiceCurve(units_served / system.demand_rate, stock, (served_now, sum(shelves)))

@@ -11,12 +11,12 @@ import numpy as np
 
 from analytic.numerics.losses import Losses
 from analytic.optimiser import scans
-from analytic.refined import levels
-from analytic.refined.levels import LeadTimeDemand
-from twoechelon import Retailer, limits
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled
-from twoechelon.sites import Site
+from analytic.refined.stock import levels
+from analytic.refined.stock.levels import LeadTimeDemand
+from twoechelon.model import limits
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled
+from twoechelon.model.sites import Retailer, Site
 
 TIE = 1e-9  # costs this close are equal, and the lower reorder point wins
 MOST_UTILISATION = 0.95  # no choice of Q loads a queue lane further
@@ -85,16 +85,23 @@ def best_quantity(retailer: Retailer, demand: LeadTimeDemand) -> int:
 
 @compiled
 def _bisect(
-    whole: Losses, with_rest: Losses, one_more: float, instant: float, goal: _Goal, quantities: Ints
+    whole: Losses,
+    with_rest: Losses,
+    geometric_p: float,
+    instant: float,
+    goal: _Goal,
+    quantities: Ints,
 ) -> Ints:
     points = np.empty_like(quantities)
     for k, quantity in enumerate(quantities):
         low, high = -quantity, goal.most
         while low < high:
             middle = (low + high) // 2
-            stock, owed, service = levels.at(whole, with_rest, one_more, instant, middle, quantity)
+            stock, owed, service = levels.at(
+                whole, with_rest, geometric_p, instant, middle, quantity
+            )
             here = goal.holding_cost * stock + goal.backorder_cost * owed
-            stock, owed, _ = levels.at(whole, with_rest, one_more, instant, middle + 1, quantity)
+            stock, owed, _ = levels.at(whole, with_rest, geometric_p, instant, middle + 1, quantity)
             above = goal.holding_cost * stock + goal.backorder_cost * owed
             suffices = above >= here * (1 - TIE) and service >= goal.target
             low, high = (low, middle) if suffices else (middle + 1, high)

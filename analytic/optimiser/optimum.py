@@ -9,9 +9,10 @@ from analytic.refined.network import Network
 from analytic.refined.resolution import SKETCH
 from analytic.refined.solution import Solution, solve
 from analytic.results import at
-from twoechelon import InputError, Result, System
-from twoechelon.errors import Fault
-from twoechelon.sites import Site
+from twoechelon.model.errors import Fault, InputError
+from twoechelon.model.results import Result
+from twoechelon.model.sites import Site
+from twoechelon.model.system import System
 
 _CROSS_DOCK = 0.05  # a warehouse that serves, and holds of a batch, less than this share
 
@@ -38,7 +39,7 @@ def optimize(system: System, *, order_quantities: bool = False) -> Optimum:
     with at(system.name):
         chosen = quantities.search(system) if order_quantities else system
         solution, proven = _best_solution(Network(chosen))
-    result = method.result(solution, trials.of(solution).policy(chosen))
+    result = method.result(solution, trials.best_retailers(solution).policy(chosen))
     notes = (*result.notes, *_notes(result, order_quantities))
     optimum = replace(Optimum(**vars(result), proven=proven), notes=notes)
     optimum._warn()
@@ -51,12 +52,12 @@ def _best_solution(network: Network) -> tuple[Solution, bool]:
     if not warehouse or warehouse.keeps_reorder_point:
         return (solution := solve(network)), solution.fine
     best, proven = reorder_points.search(network)
-    if best.fine and not network.supply.bunching:  # nothing in the draft was coarse
+    if best.fine and not network.supply.late_batches:  # nothing in the draft was coarse
         return best.solution, proven
     point, step = best.point, max(network.quantity // SKETCH.points, 1)
     solution = solve(network, point)
     # A coarse draft may meet the warehouse's target where the full solve just misses it.
-    while best.feasible and not best.fine and not trials.of(solution).feasible:
+    while best.feasible and not best.fine and not trials.best_retailers(solution).feasible:
         point, step = point + step, 2 * step
         solution = solve(network, point)
     return solution, proven
@@ -64,19 +65,19 @@ def _best_solution(network: Network) -> tuple[Solution, bool]:
 
 def _notes(result: Result, order_quantities: bool) -> list[str]:
     system, notes = result.system, []
-    if order_quantities and any(site.holds_up or system.warehouse for site in system.entries):
+    if order_quantities and (system.warehouse or any(site.holds_up for site in system.retailers)):
         notes.append("The order quantities come from a local search: better ones may exist.")
     if not (warehouse := system.warehouse) or warehouse.keeps_reorder_point:
         return notes
     if warehouse.service_target and not warehouse.holding_cost:
         notes.append(
-            f"{system.site_names[0]}: its stock is free, so it may hold more than its target "
+            f"{system.nodes[0].name}: its stock is free, so it may hold more than its target "
             "needs. Give it a holding_cost."
         )
     own = result.sites[0]
     if own.service_level < _CROSS_DOCK and own.inventory < _CROSS_DOCK * warehouse.order_quantity:
         notes.append(
-            f"{system.site_names[0]}: the best policy holds next to no free stock here. It is a "
+            f"{system.nodes[0].name}: the best policy holds next to no free stock here. It is a "
             "cross-dock, where orders wait for supply, and the retailers' stock covers that wait."
         )
     return notes
@@ -86,9 +87,13 @@ def require_answer(system: System, order_quantities: bool) -> None:
     """Refuse a problem that has no best policy, naming every site at fault."""
     pressed = any(retailer.holding_cost for retailer in system.retailers)
     faults = [
-        Fault(name, reason)
-        for name, site in zip(system.entry_names, system.entries, strict=True)
-        if (reason := _why_not(site, order_quantities, pressed and site is system.warehouse))
+        Fault(node.group_name, reason)
+        for node in system.policy_nodes
+        if (
+            reason := _why_not(
+                node.site, order_quantities, pressed and node.site is system.warehouse
+            )
+        )
     ]
     if faults:
         raise InputError(*faults)

@@ -16,11 +16,13 @@ from analytic.optimiser.trials import Trial
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT
 from analytic.refined.solution import solve
-from twoechelon import InputError, Retailer, System
+from twoechelon.model.errors import InputError
+from twoechelon.model.sites import Retailer
+from twoechelon.model.system import System
 
-Quantities = tuple[int, ...]  # one for each of `System.entries`
+Quantities = tuple[int, ...]  # one for each of `System.policy_nodes`
 
-ONE_BY_ONE = 6  # with more entries than this, the retailers' quantities only move together
+ONE_BY_ONE = 6  # with more retailers than this, the retailers' quantities only move together
 MOST_TRIALS = 600
 _STRIDE = 1.3  # a long move: near its least, a cost rises by 3.5% over this factor
 _NEIGHBOURS = range(-4, 5)  # the powers of a spacing that are tried around a quantity
@@ -36,9 +38,9 @@ def search(system: System) -> System:
 
 
 def with_quantities(system: System, quantities: Quantities) -> System:
-    """Return the system with another Q at each of its entries."""
-    pairs = zip(system.entries, quantities, strict=True)
-    return system.with_entries([site.replace(order_quantity=q) for site, q in pairs])
+    """Return the system with another Q at each site."""
+    pairs = zip(system.policy_nodes, quantities, strict=True)
+    return system.with_sites([node.site.replace(order_quantity=q) for node, q in pairs])
 
 
 def _lone(site: Retailer) -> Retailer:
@@ -52,8 +54,8 @@ def _lone(site: Retailer) -> Retailer:
 
 class _LocalSearch:
     def __init__(self, system: System) -> None:
-        self.system, self.sites, self.first = system, system.entries, system.first_retailer
-        self.rates = [system.site_rates[start] for start in system.entry_starts]
+        self.system, self.sites = system, [node.site for node in system.policy_nodes]
+        self.rates = [node.demand_rate for node in system.policy_nodes]
         self.costs: dict[Quantities, float] = {}
 
     def run(self) -> System:
@@ -101,8 +103,8 @@ class _LocalSearch:
         for index in range(len(quantities) if len(quantities) <= ONE_BY_ONE + 1 else 1):
             yield from self.moves_of_one(quantities, index)
         for factor in (_STRIDE**0.5, _STRIDE**-0.5):
-            shops = [quantity * factor for quantity in quantities[self.first :]]
-            yield self.rounded([*quantities[: self.first], *shops], unit)
+            scaling = [1 if site is self.system.warehouse else factor for site in self.sites]
+            yield self.rounded(np.multiply(quantities, scaling).tolist(), unit)
         yield self.rounded(self.best_alone(quantities), unit)
         yield from self.rebased(quantities)
 
@@ -120,7 +122,7 @@ class _LocalSearch:
         """Give each retailer its best Q for the lead time that it has now."""
         chosen = list(quantities)
         each = zip(self.system.retailers, self.price(quantities).demands, strict=True)
-        for index, (retailer, demand) in enumerate(each, start=self.first):
+        for index, (retailer, demand) in enumerate(each, start=-len(self.system.retailers)):
             for spacing in (_STRIDE**2, _STRIDE**0.5, _STRIDE**0.125):
                 near = [chosen[index] * spacing**power for power in _NEIGHBOURS]
                 near += [chosen[index] + packs * retailer.pack_size for packs in (-1, 1)]
@@ -130,7 +132,7 @@ class _LocalSearch:
 
     def rebased(self, quantities: Quantities) -> Iterator[Quantities]:
         """Round every Q to a base near the retailers', with a few multiples at the warehouse."""
-        if not (self.first and (own := sorted(quantities[1:]))):
+        if not (self.system.warehouse and (own := sorted(quantities[1:]))):
             return
         least, spacing = own[0], _STRIDE**0.5
         bases = {round(least * spacing**power) for power in _NEIGHBOURS}

@@ -7,32 +7,38 @@ from analytic.optimiser import trials
 from analytic.optimiser.one_site import TIE
 from analytic.refined.network import Network
 from analytic.refined.solution import solve
-from twoechelon import System
+from twoechelon.model.sites import Retailer, Site
+from twoechelon.model.system import System
 
 _MOST_GAINED = 0.75  # of the units that still wait: the model's service level never reaches 1
 
 
 def raised(system: System, shortfalls: Mapping[int, float]) -> System:
-    """Raise the R of these `entries` until the model's service level has gained the shortfall."""
-    network, entries = Network(system), list(system.entries)
+    """Raise R at the nodes in these rows, until the model's fill rate has gained the shortfall."""
+    network = Network(system)
     solution = solve(network)
 
     def at_warehouse(rise: int) -> float:
         point = network.warehouse.reorder_point // system.unit
-        return trials.of(solve(network, point + rise)).served
+        return trials.best_retailers(solve(network, point + rise)).served
 
-    def at_retailer(entry: int, rise: int) -> float:
-        retailer = system.retailers[entry - system.first_retailer]
+    def at_retailer(retailer: Retailer, rise: int) -> float:
         demand, point = solution.shop(retailer).demand, retailer.reorder_point + rise
         return float(demand.metrics(point, retailer.order_quantity).service_level[0])
 
-    for entry, shortfall in shortfalls.items():
-        if entry < system.first_retailer:
-            rise = system.unit * _least_rise(at_warehouse, shortfall)
-        else:
-            rise = _least_rise(partial(at_retailer, entry), shortfall)
-        entries[entry] = entries[entry].replace(reorder_point=entries[entry].reorder_point + rise)
-    return system.with_entries(entries)
+    def rise(site: Site, shortfall: float) -> int:
+        if isinstance(site, Retailer):
+            return _least_rise(partial(at_retailer, site), shortfall)
+        return system.unit * _least_rise(at_warehouse, shortfall)
+
+    return system.with_sites(
+        [
+            n.site.replace(reorder_point=n.site.reorder_point + rise(n.site, shortfalls[n.row]))
+            if n.row in shortfalls
+            else n.site
+            for n in system.policy_nodes
+        ]
+    )
 
 
 def _least_rise(service: Callable[[int], float], shortfall: float) -> int:

@@ -1,18 +1,21 @@
-"""The best reorder points for given order quantities: branch and bound on the warehouse's R.
+"""The best reorder points for given order quantities: branch and bound on the warehouse's R_W.
 
-`gaps` bounds the cost between two solved points, and says where to solve next. docs/optimiser.md
-justifies the range.
+One solve at an R_W, a *trial*, gives every retailer its best R. `intervals` bounds the cost between
+two trials, and estimates where in between it is least. The search solves there, until no interval
+can hold a lower cost. docs/optimiser.md justifies the range, and says when it settles for less.
 """
 
 from bisect import insort
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.numerics.tolerances import TAIL, TOLERANCE
-from analytic.optimiser import columns, gaps, smooth, trials
-from analytic.optimiser.gaps import Assessor, Gap
+from analytic.optimiser import columns, intervals, trials
+from analytic.optimiser.intervals import Assessor, Interval
+from analytic.optimiser.local_minima import SmoothSearch
 from analytic.optimiser.one_site import TIE
 from analytic.optimiser.trials import Trial
 from analytic.refined.network import Network
@@ -22,63 +25,153 @@ from analytic.refined.solution import solve
 PROOF_WORK = 300  # solves times kinds of retailer; past it, interpolation may end the search
 WIDE = 1000  # values of the warehouse's lead-time demand: too many points to rule out one by one
 WIDE_TIE = 7e-4  # of the cost. A wide search does not go on for less, which would be rounding luck
-_WIDE_EACH = 100  # of those for each retailer. With fewer, rounding R is a good part of the cost
-_VALLEYS = 64  # where no rounding shows in the cost, no valley is narrower than the range over this
-_MOST_WIDE = 100  # solves: later ones only chase the noise of a coarse grid
+_SMOOTH_EACH = 100  # values for each retailer. With fewer, rounding R is a good part of the cost
+_NARROWEST_MINIMUM = 64  # parts of the range, where no rounding shows in the cost
+_MOST_WIDE_TRIALS = 100  # later ones only chase the noise of a coarse grid
 _COARSE_TIE = 1e-4  # a coarse solve cannot tell costs apart that are closer than this
 _NEVER = 10 * TAIL  # the chance of a shortage at the top of the range
+_POINT = attrgetter("point")
 
 
 class Found(NamedTuple):
+    """The end of a search."""
+
     best: Trial
     proven: bool  # bounds rule out every other R_W in the range
 
 
 class _Effort(NamedTuple):
+    """When a search may stop."""
+
     proof_work: int
     tie: float  # the share of the cost that is not worth another solve
-    finest: int = 1  # a gap that is no longer than this is not looked into
+    shortest: int = 1  # an interval that is no longer than this is not looked into
 
 
 def search(network: Network, proof_work: int = PROOF_WORK) -> Found:
-    """Return the best trial, at a draft's resolution."""
+    """Return the best trial, at a draft's resolution.
+
+    The usual range is from −Q_W, where the warehouse holds no free stock, to where it is never
+    short. It is extended downwards only if something there may cost less.
+    """
     system = network.system
     if not system.warehouse or system.warehouse.keeps_reorder_point:
-        best = trials.of(solve(network))
+        best = trials.best_retailers(solve(network))
         return Found(best, best.fine)
     network = network.at_resolution(DRAFT)
-    law = network.warehouse_demand.law
-    span = law.step * np.count_nonzero((law.survival > _NEVER) & (law.survival < 1 - _NEVER))
-    effort = _Effort(0, WIDE_TIE) if span > WIDE else _Effort(proof_work, 0.0)
-    wide = span > max(WIDE, _WIDE_EACH * len(system.each_retailer))
-    network = network.at_resolution(SKETCH) if wide else network
-    lowest = _trial(network, -network.quantity)
-    solved = [lowest, _trial(network, _never_short(network))]
-    if valleys := smooth.Valleys(network, *solved) if wide else None:
-        valleys.descend()
-        effort = _wide_effort(solved := valleys.trials)
-    found = _narrow(network, solved, effort)
-    if not (depth := _worthwhile_depth(network, solved, found, effort)):
+    width = _width(network)
+    is_smooth = width > max(WIDE, _SMOOTH_EACH * len(system.demand_nodes))
+    if is_smooth:
+        network = network.at_resolution(SKETCH)
+    cross_dock = _trial(network, -network.quantity)
+    solved = [cross_dock, _trial(network, _never_short(network))]
+    effort, smooth = _Effort(0, WIDE_TIE) if width > WIDE else _Effort(proof_work, 0.0), None
+    if is_smooth:
+        smooth = SmoothSearch(network, *solved)
+        smooth.descend()
+        solved = smooth.trials
+        effort = effort._replace(shortest=_shortest_worth_a_look(solved))
+    found = _BranchAndBound(network, solved, effort).run()
+
+    if not (depth := _depth_below_cross_dock(network, solved, found, effort)):
         return found
-    solved.insert(0, _trial(network, lowest.point - depth))
-    if valleys:
-        valleys.scan(lowest.point - depth / 2, lowest.point + depth / 2)
-        solved = sorted((valleys.solved | {t.point: t for t in solved}).values(), key=_point)
-    lower = _narrow(network, solved, effort)
-    better = lower.best.cost < found.best.cost * (1 - TOLERANCE)
-    return Found(lower.best if better else found.best, found.proven and lower.proven)
+    solved.insert(0, _trial(network, cross_dock.point - depth))
+    if smooth:
+        smooth.scan(cross_dock.point - depth / 2, cross_dock.point + depth / 2)
+        solved = sorted((smooth.solved | {t.point: t for t in solved}).values(), key=_POINT)
+    extended = _BranchAndBound(network, solved, effort).run()
+    is_better = extended.best.cost < found.best.cost * (1 - TOLERANCE)
+    return Found(extended.best if is_better else found.best, found.proven and extended.proven)
 
 
-def _point(trial: Trial) -> int:
-    return trial.point
+class _BranchAndBound:
+    """Adds trials to `solved`, in rising order, until no interval may hold a lower cost."""
+
+    def __init__(self, network: Network, solved: list[Trial], effort: _Effort) -> None:
+        self.network, self.solved, self.effort = network, solved, effort
+        # A bound is a proof only if it prices every R of every retailer, at every R_W.
+        prices_all = effort.shortest <= 1 and columns.affordable(solved)
+        unit_by_unit = network.warehouse_demand.lattice.step == 1
+        self.assessor = Assessor(
+            network,
+            solved,
+            columns.Columns(network.system, solved) if prices_all else None,
+            proving=prices_all and unit_by_unit and not effort.tie,
+        )
+        self.assessed: dict[tuple[int, int], Interval] = {}
+
+    def run(self) -> Found:
+        while True:
+            proving = self.assessor.proving and all(trial.fine for trial in self.solved)
+            feasible = [trial for trial in self.solved if trial.feasible] or self.solved[-1:]
+            least = min(trial.cost for trial in feasible)
+            best = next(trial for trial in feasible if trial.cost <= least * (1 + TIE))
+            to_beat = least if proving else least * (1 - max(self.effort.tie, _COARSE_TIE))
+            if not (candidates := self._open_intervals(best, to_beat)):
+                return Found(best, proving)
+            interval = min(candidates, key=attrgetter("likely_cost"))
+            if interval.likely_cost >= to_beat:
+                interval = min(candidates, key=attrgetter("optimistic_cost"))
+            if self._gives_up(proving, only_for_proof=interval.optimistic_cost > to_beat):
+                return Found(best, False)
+            insort(self.solved, _trial(self.network, interval.point), key=_POINT)
+            # The new trial sharpens the estimate of any interval that is still in the running.
+            self.assessed = {k: i for k, i in self.assessed.items() if i.optimistic_cost > to_beat}
+
+    def _gives_up(self, proving: bool, only_for_proof: bool) -> bool:
+        """Say whether to stop although some interval is not ruled out by its bound."""
+        if self.effort.tie and len(self.solved) > _MOST_WIDE_TRIALS:
+            return True
+        work = len(self.solved) * len(self.network.lanes)
+        return only_for_proof and not (proving and work <= self.effort.proof_work)
+
+    def _open_intervals(self, best: Trial, to_beat: float) -> list[Interval]:
+        """Return the intervals whose bound is under `to_beat`, or ties with it at a lower R_W."""
+        found = []
+        for index, (low, high) in enumerate(pairwise(self.solved)):
+            if high.point - low.point <= max(self.effort.shortest, 1) or not high.feasible:
+                continue
+            enough = to_beat * (1 + TIE if high.point <= best.point else 1 - TIE)
+            if (ends := (low.point, high.point)) not in self.assessed:
+                self.assessed[ends] = self.assessor.assess(index, enough)
+            ties_at_no_cost = high is best and to_beat == 0
+            if self.assessed[ends].bound < enough or ties_at_no_cost:
+                found.append(self.assessed[ends])
+        return found
 
 
-def _wide_effort(solved: list[Trial]) -> _Effort:
-    is_smooth = max(trial.overshoot for trial in solved) < WIDE_TIE * min(t.cost for t in solved)
-    return _Effort(0, WIDE_TIE, is_smooth * (solved[-1].point - solved[0].point) // _VALLEYS)
+def _trial(network: Network, point: int) -> Trial:
+    return trials.best_retailers(solve(network, point))
 
 
-def _worthwhile_depth(network: Network, solved: list[Trial], found: Found, effort: _Effort) -> int:
+def _width(network: Network) -> float:
+    """Return how many values the warehouse's lead-time demand may take, in units of q."""
+    demand = network.warehouse_demand.lattice
+    return demand.step * np.count_nonzero(
+        (demand.survival > _NEVER) & (demand.survival < 1 - _NEVER)
+    )
+
+
+def _never_short(network: Network) -> int:
+    """Return an R_W beyond which more stock only costs."""
+    lead_time_demand, demand = network.warehouse_demand.lattice, network.demand
+    reached = np.count_nonzero(lead_time_demand.survival > _NEVER)
+    most = lead_time_demand.origin + lead_time_demand.step * reached
+    if demand.size_tail:  # an order sees the rest of its customer's units as well
+        most += np.log(_NEVER) / np.log(demand.streams.geometric_p.max()) / demand.unit
+    return int(most + demand.streams.size.max())
+
+
+def _shortest_worth_a_look(solved: list[Trial]) -> int:
+    """Return 0 if rounding the retailers' R shows in the cost, and else a share of the range."""
+    if max(trial.overshoot for trial in solved) >= WIDE_TIE * min(trial.cost for trial in solved):
+        return 0
+    return (solved[-1].point - solved[0].point) // _NARROWEST_MINIMUM
+
+
+def _depth_below_cross_dock(
+    network: Network, solved: list[Trial], found: Found, effort: _Effort
+) -> int:
     """Return how far below −Q_W to search as well, or 0 if nothing there can cost less.
 
     Down there the warehouse only adds delay. But what it reserves and how far targets are overshot
@@ -87,63 +180,8 @@ def _worthwhile_depth(network: Network, solved: list[Trial], found: Found, effor
     lowest, streams = solved[0], network.demand.streams
     reserving = network.warehouse.holding_cost * lowest.warehouse.reserved
     floor = lowest.cost - lowest.overshoot - reserving
-    floor += 0 if found.proven else gaps.least_overshoot(network, solved)
+    floor += 0 if found.proven else intervals.least_overshoot(network, solved)
     if not lowest.feasible or floor >= found.best.cost * (1 - effort.tie):
         return 0
-    one_each = int(streams.size @ streams.copies)
-    return one_each - 1 if streams.copies.sum() == 1 else 2 * one_each
-
-
-def _trial(network: Network, point: int) -> Trial:
-    return trials.of(solve(network, point))
-
-
-def _never_short(network: Network) -> int:
-    """Return an R_W beyond which more stock only costs."""
-    law, demand = network.warehouse_demand.law, network.demand
-    most = law.origin + law.step * np.count_nonzero(law.survival > _NEVER)
-    if demand.lump_tail:  # an order sees the rest of its own lump as well
-        most += np.log(_NEVER) / np.log(demand.streams.one_more.max()) / demand.unit
-    return int(most + demand.streams.size.max())
-
-
-def _narrow(network: Network, solved: list[Trial], effort: _Effort) -> Found:
-    """Add trials to `solved` until no gap between them may hold a lower cost."""
-    priced = effort.finest <= 1 and columns.affordable(solved)
-    provable = priced and not effort.tie and network.warehouse_demand.law.step == 1
-    table = columns.Columns(network.system, solved) if priced else None
-    assessor, known = Assessor(network, solved, table, provable), dict[tuple[int, int], Gap]()
-    while True:
-        provable = provable and all(trial.fine for trial in solved)
-        feasible = [trial for trial in solved if trial.feasible] or solved[-1:]
-        least = min(trial.cost for trial in feasible)
-        best = next(trial for trial in feasible if trial.cost <= least * (1 + TIE))
-        worthwhile = least if provable else least * (1 - max(effort.tie, _COARSE_TIE))
-        if not (open_gaps := _open_gaps(assessor, known, best, worthwhile, effort.finest)):
-            return Found(best, provable)
-        gap = min(open_gaps, key=lambda gap: gap.likely_cost)
-        if gap.likely_cost >= worthwhile:
-            gap = min(open_gaps, key=lambda gap: gap.optimistic_cost)
-        spent = not provable or len(solved) * len(network.lanes) > effort.proof_work
-        if (gap.optimistic_cost > worthwhile and spent) or (
-            effort.tie and len(solved) > _MOST_WIDE
-        ):
-            return Found(best, False)
-        insort(solved, _trial(network, gap.point), key=_point)
-        # The new point sharpens the interpolation in any gap that is still in the running.
-        known = {key: gap for key, gap in known.items() if gap.optimistic_cost > worthwhile}
-
-
-def _open_gaps(
-    assessor: Assessor, known: dict[tuple[int, int], Gap], best: Trial, least: float, finest: int
-) -> list[Gap]:
-    """Return the gaps whose bound is under `least`, or ties with it at a lower R_W."""
-    found = []
-    for index, (low, high) in enumerate(pairwise(assessor.trials)):
-        if high.point - low.point > max(finest, 1) and high.feasible:
-            enough = least * (1 + TIE if high.point <= best.point else 1 - TIE)
-            if (key := (low.point, high.point)) not in known:
-                known[key] = assessor.assess(index, enough)
-            if known[key].bound < enough or (high is best and least == 0):
-                found.append(known[key])
-    return found
+    one_order_each = int(streams.size @ streams.copies)
+    return one_order_each - 1 if streams.copies.sum() == 1 else 2 * one_order_each

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twoechelon.arrays import Ints
+from twoechelon.model.arrays import Ints
 
 
 def spread(first: int, last: int, count: int) -> Ints:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.optimiser import one_site
-from analytic.refined.levels import LeadTimeDemand
 from analytic.refined.solution import Solution, WarehouseMetrics
-from twoechelon import Retailer, System
+from analytic.refined.stock.levels import LeadTimeDemand
+from twoechelon.model.sites import Retailer
+from twoechelon.model.system import System
 
 
 class Trial(NamedTuple):
@@ -48,14 +49,14 @@ class _Choice(NamedTuple):
     floor: float
 
 
-def of(solution: Solution) -> Trial:
+def best_retailers(solution: Solution) -> Trial:
     """Give each retailer its best R. Lone sites have a warehouse that does and costs nothing."""
     system = solution.network.system
     demands = [solution.shop(retailer).demand for retailer in system.retailers]
     choices = list(map(_choose, system.retailers, demands))
     point, own, own_cost, target = 0, WarehouseMetrics(0.0, 0.0, 1.0, 0.0, 0.0), 0.0, None
     if system.warehouse and solution.waits:
-        point, own = solution.waits.cover.reorder_point, solution.warehouse
+        point, own = solution.waits.supplying.reorder_point, solution.warehouse
         shelf, target = own.inventory + own.reserved, system.warehouse.service_target
         own_cost = system.warehouse.cost(shelf, own.backorders, system.demand_rate)
     served = own.service_level

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TOLERANCE
-from analytic.refined import levels, units
-from analytic.refined import waits as all_waits
 from analytic.refined.lanes import arrivals, pipeline, queue
-from analytic.refined.levels import LeadTimeDemand
 from analytic.refined.network import Lane, Network, kind
-from analytic.refined.waits import Waits
-from twoechelon import Retailer
+from analytic.refined.stock import lead_time_demand, levels
+from analytic.refined.stock.levels import LeadTimeDemand
+from analytic.refined.waiting import waits as all_waits
+from analytic.refined.waiting.waits import Waits
+from twoechelon.model.sites import Retailer
 
 _BULK_TAIL = 100 * TOLERANCE  # of the waits, left out of the interplay: itself a small correction
 
@@ -32,7 +32,9 @@ class Shop(NamedTuple):
     """One kind of retailer."""
 
     demand: LeadTimeDemand
-    interplay: Lattice | None = None  # what its waits change in the lane: a signed law of time
+    interplay: Lattice | None = (
+        None  # what its waits change in the lane: a signed distribution of time
+    )
     mean_wait: float = 0.0
 
 
@@ -49,9 +51,9 @@ class Solution:
 
     @cached_property
     def fine(self) -> bool:
-        """Whether every law was computed unit by unit, to the tolerance."""
-        whole_units = all(shop.demand.law.step == 1 for shop in self.shops.values())
-        return whole_units and (not self.waits or self.waits.cover.exact)
+        """Whether every distribution was computed unit by unit, to the tolerance."""
+        whole_units = all(shop.demand.lattice.step == 1 for shop in self.shops.values())
+        return whole_units and (not self.waits or self.waits.supplying.exact)
 
     @property
     def warehouse(self) -> WarehouseMetrics:
@@ -62,11 +64,11 @@ class Solution:
         """
         assert self.waits
         waits, demand, lead_time = self.waits, self.network.demand, self.network.supply.lead_time
-        quantity, streams = waits.cover.quantity, demand.streams
-        top = waits.cover.reorder_point + quantity
+        quantity, streams = waits.supplying.quantity, demand.streams
+        top = waits.supplying.reorder_point + quantity
         level = demand.unit * (top - (quantity - 1) / 2) - demand.rate * lead_time.mean
         owed = waits.backorders
-        if self.network.supply.bunching:
+        if self.network.supply.late_batches:
             owed = self.network.warehouse_demand.metrics(top - quantity, quantity).backorders[0]
         backorders = max(demand.unit * float(owed), -level, 0.0)
         waiting = float((streams.rate * streams.copies) @ waits.mean)
@@ -86,15 +88,19 @@ def solve(network: Network, reorder_point: int | None = None) -> Solution:
     if reorder_point is None:
         reorder_point = network.warehouse.reorder_point // network.system.unit
     waits = all_waits.solve(network.demand, network.supply, reorder_point, network.quantity)
-    own_parts = units.own_parts(waits.cover) if waits.cover.future.longest else []
+    own_parts = (
+        lead_time_demand.own_parts(waits.supplying) if waits.supplying.future.longest else []
+    )
     shops = {key: _shop(network, lane, waits, own_parts) for key, lane in network.lanes.items()}
     return Solution(network, shops, waits)
 
 
 def _lone(network: Network, lane: Lane) -> Shop:
     retailer = lane.retailer
-    grain = units.grain_for(retailer, lane.range, network.resolution, len(network.lanes))
-    return Shop(levels.of(lane.demand(grain), retailer.one_more, float(not retailer.transit_mean)))
+    grain = lead_time_demand.grain_for(retailer, lane.range, network.resolution, len(network.lanes))
+    return Shop(
+        levels.tabulate(lane.demand(grain), retailer.geometric_p, float(not retailer.transit_mean))
+    )
 
 
 def _shop(network: Network, lane: Lane, waits: Waits, own_parts: list[Lattice]) -> Shop:
@@ -102,20 +108,20 @@ def _shop(network: Network, lane: Lane, waits: Waits, own_parts: list[Lattice]) 
     retailer, stream = lane.retailer, network.demand.stream(lane.retailer)
     least, most, mean, variance = lane.range
     mean_wait = max(float(waits.mean[stream]), 0.0)
-    time = units.Range(least + waits.low, most + waits.high, mean + mean_wait, variance)
-    grain = units.grain_for(retailer, time, network.resolution, len(network.lanes))
+    time = lead_time_demand.Range(least + waits.low, most + waits.high, mean + mean_wait, variance)
+    grain = lead_time_demand.grain_for(retailer, time, network.resolution, len(network.lanes))
     grain = max(grain, int(own_parts[stream].step)) if own_parts else grain
-    demand = units.while_waiting(waits, retailer, grain)
+    demand = lead_time_demand.while_waiting(waits, retailer, grain)
     if own_parts:
         own = own_parts[stream].rebinned(grain, own_parts[stream].origin % grain)
         demand = demand.changed_by(
-            own.plus(units.during(waits.lead_times[stream], retailer, grain))
+            own.plus(lead_time_demand.during(waits.lead_times[stream], retailer, grain))
         )
     demand = demand.plus(lane.demand(grain))
     if (change := _interplay(network, waits, retailer)) is not None:
-        demand = demand.changed_by(units.during(change, retailer, grain))
+        demand = demand.changed_by(lead_time_demand.during(change, retailer, grain))
     instant = 0.0 if retailer.transit_mean else 1 - float(waits.chance[stream])
-    return Shop(levels.of(demand, retailer.one_more, instant), change, mean_wait)
+    return Shop(levels.tabulate(demand, retailer.geometric_p, instant), change, mean_wait)
 
 
 def _interplay(network: Network, waits: Waits, retailer: Retailer) -> Lattice | None:
@@ -131,5 +137,5 @@ def _interplay(network: Network, waits: Waits, retailer: Retailer) -> Lattice | 
         return pipeline.interplay(retailer, wait)
     supply, queued = network.supply, None
     if supply.feedback and network.warehouse.lane == "queue":
-        queued = queue.QueuedSupply(supply.gap, supply.transit.mean, supply.held_up_share)
+        queued = queue.QueuedSupply(supply.time_apart, supply.transit.mean, supply.held_up_share)
     return queue.interplay(retailer, wait, queued)

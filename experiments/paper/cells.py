@@ -7,13 +7,12 @@ import pandas as pd
 
 from analytic.decomposition import superposition
 from analytic.numerics.phase_type import PH, erlang, moments
-from experiments.display import formats
-from experiments.display.formats import LABELS, PAPER_METRICS
-from experiments.display.tables import Table
 from experiments.paper import layout, published
-from experiments.writing.records import rounded
-from twoechelon import Result
-from twoechelon.results import ERROR_FLOOR, relative_error
+from twoechelon.files.writing.records import rounded
+from twoechelon.model.results import ERROR_FLOOR, Result, relative_error
+from twoechelon.report import formats
+from twoechelon.report.formats import LABELS, PAPER_METRICS
+from twoechelon.report.tables import Table
 
 # How close the paper's method must come to a printed analytic cell to count as a match.
 TOLERANCES = {"inventory": 0.1, "backorders": 0.25, "service_level": 0.011}
@@ -40,7 +39,7 @@ def frame(runs: Sequence[dict[str, Result]]) -> pd.DataFrame:
                     "table": "table6-ours" if table == "6" else f"table{table}",
                     "case": case,
                     "site": truth.site,
-                    "demand_rate": system.site_rates[index],
+                    "demand_rate": system.nodes[index].demand_rate,
                     "reorder_point": truth.reorder_point,
                     "order_quantity": truth.order_quantity,
                     "metric": metric,
@@ -107,7 +106,7 @@ def _text(cell: dict[Any, Any], column: str) -> str:
 
 
 def first_table() -> tuple[pd.DataFrame, Table]:
-    """Return Table 1, the moments of a gap in three merged streams, with the autocorrelations."""
+    """Return Table 1: three merged streams' inter-order time, and the autocorrelations."""
     stream = erlang(10, 1.0)
 
     def summary(gap: PH) -> list[float]:
@@ -126,7 +125,7 @@ def first_table() -> tuple[pd.DataFrame, Table]:
         rows.append((f"lag-1 autocorrelation, {count} streams", ours, printed))
     header = ["quantity", "exact", "printed exact", "reduced", "printed reduced"]
     text = [[name, *(f"{v:.4f}" for v in values), "", ""][:5] for name, *values in rows]
-    title = "Table 1. A gap of three merged Erlang-10 streams, with rate 1 per phase"
+    title = "Table 1. The inter-order time of three merged Erlang-10 streams, with rate 1 per phase"
     names = [name.replace(" ", "_") for name in header]
     return pd.DataFrame([dict(zip(names, row, strict=False)) for row in rows]), Table(
         title, header, text

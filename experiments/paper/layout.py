@@ -6,9 +6,9 @@ from decimal import ROUND_UP, Context
 from statistics import fmean
 from typing import NamedTuple
 
-from experiments.display.tables import Table
-from twoechelon import Result
-from twoechelon.sites import Site
+from twoechelon.model.results import Result
+from twoechelon.model.sites import Site
+from twoechelon.report.tables import Table
 
 LABELS = {"inventory": "Inv.", "backorders": "BO", "service_level": "C.S.L."}
 LEGEND = (
@@ -37,12 +37,14 @@ def tables(title: str, cases: Sequence[Case]) -> Iterator[Table]:
     system = cases[0].simulated.system
     groups = [
         range(start, end)
-        for start, end in itertools.pairwise([*system.entry_starts, len(system.sites)])
+        for start, end in itertools.pairwise(
+            [*(n.row for n in system.policy_nodes), len(system.nodes)]
+        )
     ]
     labels = ["W", *("Ret. " + " & ".join(map(str, group)) for group in groups[1:])]
     varied = len(system.retailers) > 1
     if not varied:
-        each = (", ".join(_parameters(site)[:2]) for site in system.entries)
+        each = (", ".join(_parameters(n.site)[:2]) for n in system.policy_nodes)
         title += ". " + "; ".join(
             f"{label}: {text}" for label, text in zip(labels, each, strict=True)
         )

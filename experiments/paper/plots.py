@@ -7,11 +7,11 @@ from matplotlib.ticker import FormatStrFormatter, PercentFormatter
 
 from analytic.decomposition.superposition import autocorrelation
 from analytic.numerics.phase_type import erlang
-from experiments.display import charts
-from experiments.display.charts import BLUE, GREEN, VERMILION, Chart, grid
-from experiments.display.formats import LABELS, PAPER_METRICS
 from experiments.paper import published
-from experiments.writing.records import rounded
+from twoechelon.files.writing.records import rounded
+from twoechelon.report import charts
+from twoechelon.report.charts import BLUE, GREEN, VERMILION, Chart, grid
+from twoechelon.report.formats import LABELS, PAPER_METRICS
 
 
 def all_of(records: pd.DataFrame) -> Iterator[Chart]:
@@ -88,8 +88,12 @@ def _autocorrelations() -> Chart:
     printed = published.AUTOCORRELATION
     axes.plot(printed.keys(), printed.values(), "kx", markersize=9, label="printed (Q = 10)")
     axes.set(
-        xticks=counts, xlabel="identical retailers", ylabel="lag-1 autocorrelation of the gaps"
+        xticks=counts,
+        xlabel="identical retailers",
+        ylabel="lag-1 autocorrelation of inter-order times",
     )
     charts.legend(figure)
-    caption = "The merged orders are no renewal process: a short gap follows a long one."
+    caption = (
+        "The merged orders are no renewal process: a short inter-order time follows a long one."
+    )
     return Chart("autocorrelation", caption, figure)

@@ -3,9 +3,10 @@
 import csv
 from pathlib import Path
 
-from experiments.display.formats import PAPER_METRICS
-from experiments.reading import specs
-from twoechelon import Retailer, System, Warehouse
+from twoechelon.files.networks import specs
+from twoechelon.model.sites import Retailer, Warehouse
+from twoechelon.model.system import System
+from twoechelon.report.formats import PAPER_METRICS
 
 HERE = Path(__file__).parent
 
@@ -23,6 +24,14 @@ def _rows(name: str) -> list[dict[str, str]]:
 def systems() -> list[System]:
     """Return the 16 systems of Tables 3 to 5, then our four for Table 6."""
     return [specs.read(path).items[0].system for path in sorted(HERE.glob("specs/*.toml"))]
+
+
+def paper_systems() -> list[System]:
+    """Return the 16 systems of Karaman (2017), Tables 3 to 5, to try a method on with `compare`.
+
+    All have Poisson demand, and queue lanes with two-phase Erlang transit.
+    """
+    return [system for system in systems() if not system.name.startswith("Table 6")]
 
 
 def name_of(table: str, case: str) -> str:

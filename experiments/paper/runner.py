@@ -4,18 +4,21 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from operator import call
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from experiments.commands import catalogue, comparison, illustrations, running, solving
-from experiments.display import charts, latex, page, tables
-from experiments.display.console import say
-from experiments.display.page import Section
-from experiments.display.tables import Table
 from experiments.paper import cells, layout, plots, published, work
-from experiments.writing import output, records
 from simulation.run import check_options
-from twoechelon import Result
+from twoechelon.files.writing import output, records
+from twoechelon.model.results import Result
+from twoechelon.planning import illustrations
+from twoechelon.planning.comparing import comparison
+from twoechelon.planning.running import catalogue, execution, solving
+from twoechelon.report import charts, latex, page, tables
+from twoechelon.report.console import say
+from twoechelon.report.page import Section
+from twoechelon.report.tables import Table
 
 # Customers for each system: in the simulated rows, and in the SimPy run beside them.
 FULL, QUICK = (50_000_000, 400_000), (1_000_000, 20_000)
@@ -26,12 +29,13 @@ _SECOND = (
 _ILLUSTRATED = 12  # the system that the report draws: Table 5, case a
 
 
+@solving.quietly()
 def reproduce(
-    out: Path, how: running.Run, quick: bool, engine: str, customers: float | None, seed: int
+    out: Path, quick: bool, engine: str, customers: float | None, seed: int, **work_flags: Any
 ) -> None:
+    how = execution.Run(**work_flags)
     check_options(customers, seed, engine, 0.95)
     output.prepare(out)
-    solving.prepare_process()
     long, short = QUICK if quick else FULL
     long = round(customers or (2 * short if quick and engine == "simpy" else long))
     short, systems = min(short, long), published.systems()
@@ -40,7 +44,7 @@ def reproduce(
     steps += [partial(work.simulate, system, engine, long, seed) for system in systems]
     steps += [partial(work.simulate, system, "simpy", short, seed + 1) for system in systems]
     runs: dict[str, dict[str, Result]] = {system.name: {} for system in systems}
-    for index, results in enumerate(running.gather("reproduce", call, steps, how)):
+    for index, results in enumerate(execution.gather("reproduce", call, steps, how)):
         for result in results:
             role = "simpy" if index > len(systems) else "simulated" if index else result.method
             runs[result.system.name][role] = result
@@ -56,28 +60,28 @@ def reproduce(
         f"Each system was simulated for {long:,} customers on the {engine} engine with seed "
         f"{seed}, and for {short:,} on SimPy with seed {seed + 1}."
     )
-    cautions = _cautions(list(runs.values()))
+    warnings = _warnings(list(runs.values()))
     with output.staged(out) as stage, charts.style():
-        _write(stage, _tables(runs, found), found, pd.DataFrame(rows), setting, cautions)
+        _write(stage, _tables(runs, found), found, pd.DataFrame(rows), setting, warnings)
     summary = [cells.matches(found)[0], cells.worst_errors(found)]
     catalogue.show(
         rows, summary, how.format, records.COLUMNS + records.HALF_WIDTHS + records.ERRORS
     )
-    if cautions:
-        say("warning", f"{len(cautions)} cautions on these figures are listed in README.md.")
+    if warnings:
+        say("warning", f"{len(warnings)} warnings on these figures are listed in README.md.")
     say("note", f"the tables, plots and report are in {out}. Start with its README.md.")
 
 
-def _cautions(runs: Sequence[dict[str, Result]]) -> list[str]:
+def _warnings(runs: Sequence[dict[str, Result]]) -> list[str]:
     """Return every result's warnings, and why a method is absent where it is."""
-    cautions = []
+    warnings = []
     for run in runs:
         system = run["simulated"].system
         for role in ("refined", "simulated", "simpy"):
-            cautions += [f"{system.name}, {role}: {warning}" for warning in run[role].warnings]
+            warnings += [f"{system.name}, {role}: {warning}" for warning in run[role].warnings]
         if "decomposition" not in run:
-            cautions += [f"{system.name}: {reason}" for reason in comparison.applicable(system)[1]]
-    return cautions
+            warnings += [f"{system.name}: {reason}" for reason in comparison.applicable(system)[1]]
+    return warnings
 
 
 def _tables(runs: dict[str, dict[str, Result]], found: pd.DataFrame) -> dict[str, list[Table]]:
@@ -101,7 +105,7 @@ def _write(
     found: pd.DataFrame,
     rows: pd.DataFrame,
     setting: str,
-    cautions: list[str],
+    warnings: list[str],
 ) -> None:
     first_frame, first = cells.first_table()
     frames = {str(name): own.drop(columns="table") for name, own in found.groupby("table")}
@@ -132,11 +136,10 @@ def _write(
         *(f"{chart.caption}\n\n![{chart.caption}]({chart.name}.png)\n" for chart in drawn),
         "## What differs\n",
         tables.markdown(missed),
-        "## Cautions\n\n" + "".join(f"- {caution}\n" for caution in cautions or ["None."]),
+        "## Warnings\n\n" + "".join(f"- {warning}\n" for warning in warnings or ["None."]),
     ]
     output.write(folder / "README.md", "\n".join(parts))
     example = published.systems()[_ILLUSTRATED]
-    stock = list(map(page.picture, illustrations.of_stock(example, seed=1)))
     laid_out = [table for own in each.values() for table in own if table.groups]
     beside = [
         table._replace(title=f"{name.replace('table', 'Table ')}: b{table.title[1:]}")
@@ -149,8 +152,8 @@ def _write(
         Section("Agreement", [verdict], tables=summary),
         Section("Plots", pictures=pictures),
         Section("All figures", [_SECOND], tables=[first, *beside]),
-        Section(f"One of the systems: {example.name}", network=example, pictures=stock),
+        illustrations.with_stock(Section(f"One of the systems: {example.name}"), example, seed=1),
         Section("What differs", tables=[missed]),
-        Section("Cautions", cautions or ["None."]),
+        Section("Warnings", warnings or ["None."]),
     ]
     output.write(folder / "report.html", "".join(page.html(title, sections)))

@@ -5,19 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 import simulation
-from experiments.commands import comparison, solving
-from experiments.writing.records import rounded
-from twoechelon import Result, SiteResult, System
-from twoechelon.results import METRICS
+from twoechelon.files.writing.records import rounded
+from twoechelon.model.results import METRICS, Result, SiteResult
+from twoechelon.model.system import System
+from twoechelon.planning.comparing import comparison
+from twoechelon.planning.running import solving
 
 
+@solving.quietly()
 def evaluate(systems: Sequence[System]) -> list[Result]:
-    solving.prepare_process()
     return [_rounded(result) for system in systems for result in comparison.applicable(system)[0]]
 
 
+@solving.quietly()
 def simulate(system: System, engine: str, customers: int, seed: int) -> list[Result]:
-    solving.prepare_process()
     result = simulation.simulate(system, engine=engine, customers=customers, seed=seed, jobs=1)
     return [_rounded(result)]
 

@@ -1,1 +1,18 @@
-"""The studies whose output is kept in results/."""
+"""The studies whose output is kept in results/. Each is a module with a function `run`."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from twoechelon.model.errors import InputError
+
+
+def run(
+    name: str, folder: Path | None, out: Path, quick: bool, seed: int, **work_flags: Any
+) -> None:
+    from twoechelon.planning.running.execution import Run
+
+    if (name == "sales") != bool(folder):
+        raise InputError("the sales study needs a FOLDER of your sales, and no other takes one.")
+    own = [folder] if folder else []
+    import_module(f"experiments.studies.{name}").run(*own, out, Run(**work_flags), quick, seed)

@@ -8,35 +8,40 @@ import pandas as pd
 from scipy.special import stdtrit
 
 import simulation
-from analytic.refined.cautions import SERVICE
-from experiments.commands import catalogue, comparison, illustrations, running, solving
-from experiments.display import charts, formats, tables
-from experiments.display.tables import Table
+from analytic.refined.accuracy.warnings import AT_WAREHOUSE, SERVICE
 from experiments.studies import accuracy_charts
 from experiments.studies.random_systems import FAMILIES, study_system
-from experiments.writing import output
-from experiments.writing.records import rounded
+from simulation import SimulationResult
 from simulation.run import REPLICATIONS
-from twoechelon.results import ERROR_FLOOR, Record
+from twoechelon.files.writing import output
+from twoechelon.files.writing.records import rounded
+from twoechelon.model.results import ERROR_FLOOR, Record, Result, SiteResult
+from twoechelon.model.system import System
+from twoechelon.planning import illustrations
+from twoechelon.planning.comparing import comparison
+from twoechelon.planning.running import catalogue, execution, solving
+from twoechelon.report import charts, formats, tables
+from twoechelon.report.tables import Table
 
 FULL, QUICK = (480, 250_000_000), (12, 1_000_000)  # systems, and customers' worth of work in each
 CLOSE, FAR = 0.03, 0.1  # a system this close needs no warning, and one this far off needs one
 _T = stdtrit(REPLICATIONS - 1, 0.975)  # standard errors in a half-width
 _METRICS = ("backorders", "inventory", "reserved", "lead_time", "service_level")
 _ORDER_WORK = 5  # customers that take as long to simulate as one order
-_CLEAR = 3  # standard errors by which it must be further off: there are thousands of sites
+CLEAR = 3  # standard errors by which it must be further off: there are thousands of sites
 
 
-def run(out: Path, how: running.Run, quick: bool, seed: int) -> None:
+def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
     count, customers = QUICK if quick else FULL
     output.prepare(out)
-    found = running.gather("accuracy", partial(measure, seed, customers), range(count), how)
+    found = execution.gather("accuracy", partial(measure, seed, customers), range(count), how)
     rows = [row for system in found for row in system]
     frame = pd.DataFrame(rows)
     refined = frame[frame["method"] == "refined"]
     summary = [
         _backorders(frame),
         _warnings(refined),
+        _at_warehouse(refined),
         _small_batches(refined),
         _other_metrics(refined),
         _worst(refined),
@@ -52,7 +57,7 @@ def run(out: Path, how: running.Run, quick: bool, seed: int) -> None:
             f"Error is |analytic − simulated| / max(simulated, {ERROR_FLOOR}), over all sites; "
             "bias is its mean with the sign. Noise is the mean error of a perfect method "
             "against these simulations. For the warnings, a system counts by its worst site. It is "
-            f"over {FAR:.0%} off if it is so by {_CLEAR} standard errors of the simulation.\n",
+            f"over {FAR:.0%} off if it is so by {CLEAR} standard errors of the simulation.\n",
             *map(tables.markdown, summary),
         ]
         for chart in accuracy_charts.all_of(frame):
@@ -62,14 +67,27 @@ def run(out: Path, how: running.Run, quick: bool, seed: int) -> None:
     catalogue.show(rows, summary, how.format, list(frame.columns))
 
 
+def long_run(system: System, customers: int, seed: int) -> SimulationResult:
+    """Simulate for as long as so many customers would take, were there no orders."""
+    orders = sum(node.demand_rate / node.site.order_quantity for node in system.nodes)
+    length = customers / (1 + _ORDER_WORK * orders / system.customer_rate)
+    return simulation.simulate(system, customers=length, seed=seed, jobs=1)
+
+
+def noise(truth: SiteResult, metric: str = "backorders") -> float:
+    """Return the standard error of a relative error against this simulation."""
+    return float(truth.half_width[metric] / _T / max(getattr(truth, metric), ERROR_FLOOR))
+
+
+@solving.quietly()
 def measure(seed: int, customers: int, number: int) -> list[Record]:
     """Return a row for each site and method of one random system."""
-    solving.prepare_process()
     system = study_system(seed, number)
-    orders = sum(r / s.order_quantity for s, r in zip(system.sites, system.site_rates, strict=True))
-    length = customers / (1 + _ORDER_WORK * orders / system.customer_rate)
-    simulated = simulation.simulate(system, customers=length, seed=seed + number, jobs=1)
-    loads, rows = system.utilisations, []
+    simulated, loads, rows = (
+        long_run(system, customers, seed + number),
+        [n.utilisation for n in system.nodes],
+        [],
+    )
     for result in comparison.applicable(system)[0]:
         for found, truth, load in zip(result.sites, simulated.sites, loads, strict=True):
             row: Record = {
@@ -78,8 +96,8 @@ def measure(seed: int, customers: int, number: int) -> list[Record]:
                 "site": found.site,
                 "method": result.method,
                 "exact": result.exact,
-                "warned": bool(result.warnings),
-                "retailers": len(system.each_retailer),
+                "warned": any(not text.startswith(AT_WAREHOUSE) for text in result.warnings),
+                "retailers": len(system.demand_nodes),
             }
             figures = {
                 "dispersion": system.dispersion,
@@ -87,12 +105,32 @@ def measure(seed: int, customers: int, number: int) -> list[Record]:
                 "warehouse_service_level": simulated.sites[0].service_level,
                 "backorders": found.backorders,
                 "simulated_backorders": truth.backorders,
-                "noise": truth.half_width["backorders"] / _T / max(truth.backorders, ERROR_FLOOR),
+                "noise": noise(truth),
                 "system_cost_error": result.cost / simulated.cost - 1 if simulated.cost else 0,
             }
             figures |= {f"{m}_error": comparison.signed_error(found, truth, m) for m in _METRICS}
-            rows.append(row | {key: rounded(value) for key, value in figures.items()})
+            row |= {key: rounded(value) for key, value in figures.items()}
+            rows.append(row | {"named": " ".join(_named(result)) * (found is result.warehouse)})
     return rows
+
+
+def _named(result: Result) -> list[str]:
+    """Return the warehouse's other figures that a warning names."""
+    own = "".join(text for text in result.warnings if text.startswith(AT_WAREHOUSE))
+    named = {"inventory": own, "reserved": "".join(result.warnings), "service_level": own}
+    return [metric for metric, text in named.items() if metric.replace("_", " ") in text]
+
+
+def _at_warehouse(refined: pd.DataFrame) -> Table:
+    own, rows = refined[(refined["site"] == "warehouse") & ~refined["exact"]], []
+    for metric, far in (("inventory", FAR), ("reserved", FAR), ("service_level", SERVICE)):
+        error, named = own[f"{metric}_error"].abs(), own["named"].str.contains(metric)
+        close = error <= far * CLOSE / FAR
+        counts = close.sum(), named[close].sum(), (error > far).sum(), (~named[error > far]).sum()
+        rows.append([formats.LABELS[metric], *map(str, counts), f"{error[~named].max():.1%}"])
+    header = ["", "close", "warned", "far off", "unwarned", "worst unwarned"]
+    title = "Warnings on the warehouse's other figures: far off is 10%, or a point of service"
+    return Table(title, header, rows)
 
 
 def _spread(errors: "pd.Series[float]") -> list[str]:
@@ -135,7 +173,7 @@ def _warnings(refined: pd.DataFrame) -> Table:
     systems = (
         approximate.assign(
             error=approximate["backorders_error"].abs(),
-            sure=approximate["backorders_error"].abs() - _CLEAR * approximate["noise"],
+            sure=approximate["backorders_error"].abs() - CLEAR * approximate["noise"],
             service=approximate["service_level_error"].abs() * (approximate["site"] != "warehouse"),
         )
         .groupby(["family", "system"], as_index=False)[["error", "sure", "service", "warned"]]

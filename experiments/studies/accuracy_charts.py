@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from experiments.display import charts
-from experiments.display.charts import Chart, grid
+from twoechelon.report import charts
+from twoechelon.report.charts import Chart, grid
 
 
 def all_of(frame: pd.DataFrame) -> Iterator[Chart]:

@@ -13,23 +13,25 @@ from analytic.optimiser import reorder_points
 from analytic.optimiser.order_quantities import with_quantities
 from analytic.refined.network import Network
 from analytic.refined.solution import Solution, solve
-from experiments.commands import catalogue, running, solving
-from experiments.display import tables
-from experiments.display.tables import Table
 from experiments.paper import published
 from experiments.studies.random_systems import small_problem
-from experiments.writing import output, records
-from twoechelon import InputError, Retailer, System
-from twoechelon.results import Record
+from twoechelon.files.writing import output, records
+from twoechelon.model.errors import InputError
+from twoechelon.model.results import Record
+from twoechelon.model.sites import Retailer
+from twoechelon.model.system import System
+from twoechelon.planning.running import catalogue, execution, solving
+from twoechelon.report import tables
+from twoechelon.report.tables import Table
 
 FULL, QUICK = 60, 1  # random problems
 MOST_WAREHOUSE, MOST_RETAILER = 18, 8  # the order quantities that exhaustive search tries
 
 
-def run(out: Path, how: running.Run, quick: bool, seed: int) -> None:
+def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
     count = QUICK if quick else FULL
     output.prepare(out)
-    rows = running.gather("optimiser", partial(measure, seed), range(count), how)
+    rows = execution.gather("optimiser", partial(measure, seed), range(count), how)
     summary = [_against_exhaustive(rows), _against_published()]
     parts = [
         "# The optimiser\n",
@@ -51,7 +53,7 @@ def run(out: Path, how: running.Run, quick: bool, seed: int) -> None:
 def exhaustive_points(system: System) -> float:
     """Return the least cost over every reorder point of every site, without the optimiser."""
     network, least = Network(system), np.inf
-    warehouse, sizes = network.warehouse, sum(r.order_quantity for r in system.each_retailer)
+    warehouse, sizes = network.warehouse, sum(n.site.order_quantity for n in system.demand_nodes)
     sizes //= system.unit
     for point in range(1 - network.quantity - sizes, network.warehouse_demand.most + sizes):
         solution = solve(network, point)
@@ -82,8 +84,8 @@ def exhaustive_quantities(system: System, most: tuple[int, int]) -> float:
     return min(costs)
 
 
+@solving.quietly()
 def measure(seed: int, number: int) -> Record:
-    solving.prepare_process()
     system = small_problem(np.random.default_rng([seed, number]), lumpy=number % 2 == 1)
     return {
         "problem": number,
@@ -108,6 +110,7 @@ def _against_exhaustive(found: list[Record]) -> Table:
     return Table("Against exhaustive search", header, rows)
 
 
+@solving.quietly()
 def _against_published() -> Table:
     rows = []
     for system, cost in published.axsater_problems():

@@ -8,7 +8,9 @@ import numpy as np
 import analytic
 from analytic.refined.network import Network
 from analytic.refined.solution import solve
-from twoechelon import Retailer, System, Warehouse
+from twoechelon.model.sites import Retailer, Warehouse
+from twoechelon.model.system import System
+from twoechelon.planning.running import solving
 
 FAMILIES = (
     "queue",
@@ -59,7 +61,7 @@ def network(rng: np.random.Generator, family: str, count: int, dispersion: float
     """Return `count` different retailers and their warehouse, with every reorder point at 0.
 
     The warehouse's batch holds from one average retailer order to three from every retailer. Where
-    demand is lumpy, rates and quantities grow with the lumps, in part or in full.
+    demand is lumpy, rates and quantities grow with the order sizes, in part or in full.
     """
     base = int(rng.choice([1, 1, 2, 5]))
     scale = dispersion ** rng.uniform(0.3, 1) if dispersion > 1 else 1
@@ -93,9 +95,23 @@ def small_batches(rng: np.random.Generator, dispersion: float, most: int = 12) -
     return with_costs(rng, System(warehouse=warehouse, retailers=retailers))
 
 
-def study_system(seed: int, number: int) -> System:
+def study_systems(count: int = 480, seed: int = 1) -> list[System]:
+    """Return the random systems of the accuracy study, to try a method on with `compare`.
+
+    Args:
+        count: How many. They take turns among the families, so the first 12 have some of each.
+        seed: 1 gives those behind results/accuracy.md, and any other gives new ones.
+
+    Returns:
+        Systems whose names start with their family, such as "lumpy queue 4".
+    """
+    with solving.quietly():
+        return [study_system(seed, number) for number in range(count)]
+
+
+def study_system(seed: int, number: int, sample: int = _FRESH) -> System:
     """Return a system of the next family. One with small batches is at its own optimum."""
-    rng, family = np.random.default_rng([seed, number, _FRESH]), FAMILIES[number % len(FAMILIES)]
+    rng, family = np.random.default_rng([seed, number, sample]), FAMILIES[number % len(FAMILIES)]
     lanes = family.removeprefix("lumpy ")
     dispersion = 1 if lanes == family else _between(rng, 1, MOST_DISPERSION)
     if lanes == "small batches":
@@ -146,7 +162,7 @@ def with_costs(rng: np.random.Generator, system: System) -> System:
         else:
             costs["service_target"] = rng.uniform(0.8, 0.99)
         retailers.append(retailer.replace(**{key: round(value, 2) for key, value in costs.items()}))
-    warehouse = system.entries[0].replace(
+    warehouse = system.sites[0].replace(
         holding_cost=round(rng.uniform(0.3, 1), 2), order_cost=round(rng.uniform(1, 12), 2)
     )
     return system.replace(warehouse=warehouse, retailers=retailers)

@@ -4,6 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Generator, Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 import simpy
@@ -11,10 +12,10 @@ import simpy
 from simulation import history, streams, transits
 from simulation.history import Replay
 from simulation.replication import Replication, is_sliced
-from simulation.streams import CUSTOMERS, LUMPS, TRANSIT, Words
-from twoechelon.arrays import Floats
-from twoechelon.sites import Site
-from twoechelon.transit import Gamma, TransitLaw
+from simulation.streams import CUSTOMERS, SIZES, TRANSIT, Words
+from twoechelon.model.arrays import Floats
+from twoechelon.model.sites import Site
+from twoechelon.model.transit import Gamma, Transit
 
 Process = Generator[simpy.Event, None, None]
 
@@ -22,8 +23,8 @@ Process = Generator[simpy.Event, None, None]
 class Lane:
     """A pipeline or a queue. No shipment overtakes another."""
 
-    def __init__(self, site: Site, law: TransitLaw, stream: Words) -> None:
-        self.one_at_a_time, self.transits = site.lane == "queue", transits.draws(law, stream)
+    def __init__(self, site: Site, transit: Transit, stream: Words) -> None:
+        self.one_at_a_time, self.transits = site.lane == "queue", transits.draws(transit, stream)
         self.last_arrival = 0.0
 
     def arrival(self, sent: float) -> float:
@@ -37,8 +38,11 @@ class Lane:
 class MeasuredLane:
     """Time is cut into slices. What is sent in the slice (a, b) arrives at its end + a."""
 
-    def __init__(self, law: Gamma, stream: Words, memory: float) -> None:
-        self.draw_from, self.memory = (float(law.shape), law.mean / law.shape, stream), memory
+    def __init__(self, transit: Gamma, stream: Words, memory: float) -> None:
+        self.draw_from, self.memory = (
+            (float(transit.shape), transit.mean / transit.shape, stream),
+            memory,
+        )
         self.shortest, self.slice_end = transits.slice_in_progress(*self.draw_from)
 
     def arrival(self, sent: float) -> float:
@@ -178,12 +182,12 @@ class Retailer(StockPoint):
             self.served_at_once += units * (since == now)
 
 
-def customers(shop: Retailer, gaps: Iterator[float], lumps: Iterator[int]) -> Process:
-    """Bring a retailer its Poisson customers, who each ask for the next of `lumps`."""
+def customers(shop: Retailer, interarrivals: Iterator[float], sizes: Iterator[int]) -> Process:
+    """Bring a retailer its Poisson customers, who each ask for the next of `sizes`."""
     now, timeout = 0.0, shop.env.timeout
-    for gap, units in zip(gaps, lumps, strict=False):
-        yield timeout(gap)
-        now += gap
+    for interarrival, units in zip(interarrivals, sizes, strict=False):
+        yield timeout(interarrival)
+        now += interarrival
         shop.sell(now, units)
 
 
@@ -192,10 +196,10 @@ def network(env: simpy.Environment, run: Replication | Replay) -> tuple[list[Sto
     points: list[StockPoint] = []
     source, (site_streams, positions) = None, run.start()
     for site, own, position in zip(run.system.sites, site_streams, positions.tolist(), strict=True):
-        law = run.transit_law(site)
-        lane: Lane | MeasuredLane = Lane(site, law, own[TRANSIT])
-        if is_sliced(site) and isinstance(law, Gamma):
-            lane = MeasuredLane(law, own[TRANSIT], run.lane_memory(site))
+        transit = run.transit_time(site)
+        lane: Lane | MeasuredLane = Lane(site, transit, own[TRANSIT])
+        if is_sliced(site) and isinstance(transit, Gamma):
+            lane = MeasuredLane(transit, own[TRANSIT], run.lane_memory(site))
         if site is run.system.warehouse:
             points.append(source := Warehouse(env, site, position, lane, None))
         else:
@@ -207,15 +211,16 @@ def build(replication: Replication) -> tuple[simpy.Environment, list[StockPoint]
     """Set up the network and its customers."""
     env, system = simpy.Environment(), replication.system
     points, site_streams = network(env, replication)
-    shops = [point for point in points if isinstance(point, Retailer)]
-    each = zip(system.each_retailer, shops, site_streams[system.first_retailer :], strict=True)
-    for retailer, shop, own in each:
-        gaps = transits.draws(Gamma(mean=1 / retailer.customer_rate, shape=1), own[CUSTOMERS])
-        lumps: Iterator[int] = itertools.repeat(1)
-        if retailer.one_more:
-            fill = partial(streams.draw_lumps, retailer.one_more, own[LUMPS])
-            lumps = streams.one_at_a_time(fill, np.int64)
-        env.process(customers(shop, gaps, lumps))
+    for node in system.demand_nodes:
+        retailer, shop, own = node.site, cast(Retailer, points[node.row]), site_streams[node.row]
+        interarrivals = transits.draws(
+            Gamma(mean=1 / retailer.customer_rate, shape=1), own[CUSTOMERS]
+        )
+        sizes: Iterator[int] = itertools.repeat(1)
+        if retailer.geometric_p:
+            fill = partial(streams.draw_sizes, retailer.geometric_p, own[SIZES])
+            sizes = streams.one_at_a_time(fill, np.int64)
+        env.process(customers(shop, interarrivals, sizes))
     return env, points
 
 
@@ -244,18 +249,18 @@ def replay(past: Replay) -> Floats:
     """Return a tally for each day. Sales at one instant come in the order of their sites."""
     env, tallies = simpy.Environment(), []
     points, _ = network(env, past)
-    shops = [point for point in points if isinstance(point, Retailer)]
     for day, reorder_points in enumerate(past.reorder_points.tolist()):
         for point, reorder_point in zip(points, reorder_points, strict=True):
             point.reorder_point = reorder_point
-        if past.system.warehouse:
-            points[0].reorder(day)
-        times, units, first = history.customers_of(past.sales, day, len(shops))
-        buyers = np.repeat(np.arange(len(shops)), np.diff(first))
+        times, units, first = history.customers_of(past.sales, day, len(points))
+        sites = np.repeat(np.arange(len(points)), np.diff(first))
         for sale in np.argsort(times, kind="stable").tolist():
             if (now := day + float(times[sale])) > env.now:
                 env.run(until=now)
-            shops[buyers[sale]].sell(now, int(units[sale]))
+            if isinstance(point := points[sites[sale]], Retailer):
+                point.sell(now, int(units[sale]))
+            else:
+                point.reorder(now)
         env.run(until=day + 1)
         tallies.append([point.tally(day + 1) for point in points])
     return np.array(tallies)

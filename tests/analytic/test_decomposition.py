@@ -43,7 +43,7 @@ def test_the_printed_backorders_are_matched_in_sum():
 @pytest.mark.parametrize("system", PAPER, ids=lambda system: system.name)
 def test_a_cell_printed_as_zero_is_still_positive_and_balances_the_level(system):
     result = analytic.evaluate(system, "decomposition")
-    for site, rate in zip(result.sites, system.site_rates, strict=True):
+    for site, rate in zip(result.sites, (n.demand_rate for n in system.nodes), strict=True):
         step = system.unit if site is result.warehouse else 1
         level = site.reorder_point + (site.order_quantity + step) / 2 - rate * site.lead_time
         assert site.backorders > 0

@@ -4,9 +4,10 @@ from helpers import network, policy, systems
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from experiments.sales import backtest, history
 from simulation import replay
 from simulation.history import Replay
+from twoechelon.forecasting import history
+from twoechelon.planning.backtesting import replays
 
 ENGINES = pytest.mark.parametrize("engine", ["compiled", "simpy"])
 
@@ -22,7 +23,7 @@ def test_a_small_replay_is_the_one_worked_out_on_paper(engine):
     """
     system = network(policy(0, 4, 2), policy(1, 2, 1, demand_rate=1, order_cost=10))
     sales = history.timed_for_replay(
-        5, np.array([0, 1]), np.zeros(2, int), np.array([0.5, 0.25]), np.array([2, 4])
+        5, np.array([0, 1]), np.ones(2, int), np.array([0.5, 0.25]), np.array([2, 4])
     )
     done = replay.run(Replay(system, sales, np.tile([0, 1], (5, 1)), 1), 0, "file", engine)
     warehouse, shop = done.result.sites
@@ -49,9 +50,11 @@ def test_a_daily_total_is_spread_and_a_raised_reorder_point_orders_at_midnight(e
 @given(systems(), st.booleans())
 def test_the_engines_give_one_replay(system, timed):
     rng, days = np.random.default_rng(1), 60
-    rate = np.tile([retailer.demand_rate for retailer in system.each_retailer], (days, 1))
+    rate = np.tile(
+        [n.demand_rate * (n.site is not system.warehouse) for n in system.nodes], (days, 1)
+    )
     points = np.repeat(rng.integers(-6, 15, (days // 10, len(system.sites))), 10, axis=0)
-    given_sales = Replay(system, backtest.drawn_sales(rng, rate, 2 * rate**0.5, timed), points, 3)
+    given_sales = Replay(system, replays.drawn_sales(rng, rate, 2 * rate**0.5, timed), points, 3)
     ours, theirs = (replay.run(given_sales, 20, "", engine) for engine in replay.ENGINES)
     assert ours.demand == theirs.demand
     assert ours.level == pytest.approx(theirs.level, abs=1e-8)

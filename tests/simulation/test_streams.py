@@ -5,7 +5,7 @@ from scipy import stats
 
 from simulation import streams, transits
 from simulation.engines import replica
-from twoechelon.transit import Gamma
+from twoechelon.model.transit import Gamma
 
 
 def stream(seed=1):
@@ -38,7 +38,7 @@ def test_no_two_replications_sites_or_purposes_share_a_stream():
 
 
 @pytest.mark.parametrize("shape", [0.4, 1, 3, 2.5, 16])
-def test_transit_times_have_their_law(shape):
+def test_transit_times_have_their_distribution(shape):
     sample = np.fromiter(transits.draws(Gamma(2.0, shape), stream()), float, 100_000)
     assert stats.kstest(sample, stats.gamma(shape, scale=2 / shape).cdf).pvalue > 0.001
 
@@ -48,8 +48,8 @@ def test_phase_type_times_have_their_mean():
     assert abs(sample.mean() - TWO_SPEEDS.mean) < 4 * stats.sem(sample)
 
 
-def test_lumps_are_geometric():
-    streams.draw_lumps(0.7, stream(), units := np.empty(100_000, np.int64))
+def test_order_sizes_are_geometric():
+    streams.draw_sizes(0.7, stream(), units := np.empty(100_000, np.int64))
     seen = np.bincount(units.clip(max=20))[1:]
     chances = np.append(stats.geom.pmf(range(1, 20), 0.3), 0.7**19)
     assert stats.chisquare(seen, chances * len(units)).pvalue > 0.001
@@ -57,7 +57,7 @@ def test_lumps_are_geometric():
 
 @pytest.mark.parametrize("shape", [1, 1.3, 12])
 @pytest.mark.parametrize("memory", [np.inf, 0.0], ids=["followed", "started afresh"])
-def test_a_measured_lanes_lead_times_have_their_law(shape, memory):
+def test_a_measured_lanes_lead_times_have_their_distribution(shape, memory):
     lane, sent = replica.MeasuredLane(Gamma(2.0, shape), stream(), memory), 25.0 * np.arange(4000)
     lead_times = np.array([lane.arrival(time) for time in sent]) - sent
     assert stats.kstest(lead_times, stats.gamma(shape, scale=2 / shape).cdf).pvalue > 0.001

@@ -5,7 +5,7 @@ import pytest
 
 CALLER = """
 from probe.constant import FACTOR
-from twoechelon.jit import compiled
+from twoechelon.model.jit import compiled
 
 @compiled
 def scaled(x):

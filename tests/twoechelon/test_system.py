@@ -5,7 +5,7 @@ from helpers import network, one_site, policy
 
 import analytic
 from twoechelon import InputError, PhaseType, Retailer, SiteResult, Warehouse
-from twoechelon.results import METRICS, relative_error
+from twoechelon.model.results import METRICS, relative_error
 
 SHOP = policy(5, 10, 2, demand_rate=1.0, name="North")
 
@@ -25,7 +25,7 @@ SHOP = policy(5, 10, 2, demand_rate=1.0, name="North")
         ({"demand_sd": math.inf}, "demand_sd is inf"),
         ({"demand_sd": 600}, "the limit is 250,000"),
         ({"lane": "measured", "transit_sd": 3}, "at most its transit_mean"),
-        ({"lane": "measured", "transit": PhaseType([1], [[-0.5]])}, "no phase-type law"),
+        ({"lane": "measured", "transit": PhaseType([1], [[-0.5]])}, "no PhaseType"),
         ({"transit_phases": 2, "transit_sd": 1}, "Keep one of them"),
         ({"lane": "queue", "demand_rate": 6}, r"utilisation 1.20\). Raise order_quantity to 13"),
     ],

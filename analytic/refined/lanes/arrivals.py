@@ -4,7 +4,7 @@ A is Erlang(K, ν), where K ~ Binomial(Q, 1 − p) counts the customers that Q u
 
 Orders that wait for one batch leave together, so successive waits are far from independent. They
 are taken to follow Δ = max(Δ_before − A, Ξ), with Ξ a fresh draw: an order leaves with the one
-before it, or later. The law of Ξ follows from that of Δ, as F_Ξ = F_Δ / F_{Δ−A}.
+before it, or later. The distribution of Ξ follows from that of Δ, as F_Ξ = F_Δ / F_{Δ−A}.
 """
 
 import math
@@ -17,9 +17,9 @@ from analytic.numerics import discretise, lattice
 from analytic.numerics.discretise import POINTS_PER_DEVIATION, BinomialErlang
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TAIL
-from twoechelon import Retailer
-from twoechelon.arrays import Floats
-from twoechelon.transit import Gamma
+from twoechelon.model.arrays import Floats
+from twoechelon.model.sites import Retailer
+from twoechelon.model.transit import Gamma
 
 _MANY_CUSTOMERS = 200  # between orders: from here on a gamma with A's two moments will do
 
@@ -28,44 +28,46 @@ class Wait(NamedTuple):
     """Δ, for a lane that chooses its own lattice."""
 
     spread: float  # the length of its range
-    on: Callable[[float], Lattice]  # its law for a step
+    on: Callable[[float], Lattice]  # its distribution for a step
 
 
 class Recursion(NamedTuple):
-    """Δ = max(Δ_before − A, Ξ), at each point x of the law of Δ."""
+    """Δ = max(Δ_before − A, Ξ), at each point x of the distribution of Δ."""
 
     survival: Floats  # P(Δ > x)
     carried_survival: Floats  # P(Δ_before − A > x)
     fresh_cdf: Floats  # P(Ξ ≤ x)
 
 
-def gap(retailer: Retailer) -> Gamma | BinomialErlang:
-    """Return the law of A."""
-    quantity, chance = retailer.order_quantity, 1 - retailer.one_more
-    if retailer.one_more and quantity * chance <= _MANY_CUSTOMERS:
+def inter_order_time(retailer: Retailer) -> Gamma | BinomialErlang:
+    """Return the distribution of A."""
+    quantity, chance = retailer.order_quantity, 1 - retailer.geometric_p
+    if retailer.geometric_p and quantity * chance <= _MANY_CUSTOMERS:
         return BinomialErlang(quantity, chance, retailer.customer_rate)
     return Gamma(quantity / retailer.demand_rate, quantity / retailer.dispersion)
 
 
-def gaps(retailer: Retailer, step: float, points: int) -> Floats:
-    """Return the law of A on 0..points steps, the last with all that lies beyond."""
-    law = discretise.of(gap(retailer), step, 0.0, points * step)
-    return np.append(np.zeros(round(law.origin / step)), law.law)
+def inter_order_lattice(retailer: Retailer, step: float, points: int) -> Floats:
+    """Return the distribution of A on 0..points steps, the last with all that lies beyond."""
+    distribution = discretise.on_lattice(inter_order_time(retailer), step, 0.0, points * step)
+    return np.append(np.zeros(round(distribution.origin / step)), distribution.pmf)
 
 
-def recursion(wait: Floats, gaps: Floats) -> Recursion:
-    """Return the recursion that keeps this law of Δ, with this law of A on the same step."""
+def recursion(wait: Floats, inter_order_pmf: Floats) -> Recursion:
+    """Return the recursion that keeps this pmf of Δ, with this pmf of A on the same step."""
     survival = np.append(lattice.survival(wait), 0.0)
-    carried = lattice.ahead(survival, gaps)
+    carried = lattice.ahead(survival, inter_order_pmf)
     return Recursion(survival, carried, ((1 - survival) / (1 - carried).clip(TAIL)).clip(0, 1))
 
 
 def transit(retailer: Retailer) -> Lattice:
-    """Return the law of S, on steps that resolve both it and the retailer's customers.
+    """Return the distribution of S, on steps that resolve both it and the retailer's customers.
 
     It gets half the usual limit on points, since every kind of retailer has one.
     """
-    law, between_customers = retailer.transit_law, 1 / retailer.customer_rate
-    low, high = discretise.extent(law)
-    feature = min(math.sqrt(law.variance), POINTS_PER_DEVIATION * between_customers)
-    return discretise.of(law, discretise.step_for(feature, 2 * (high - low)) or between_customers)
+    distribution, between_customers = retailer.transit_time, 1 / retailer.customer_rate
+    low, high = discretise.extent(distribution)
+    feature = min(math.sqrt(distribution.variance), POINTS_PER_DEVIATION * between_customers)
+    return discretise.on_lattice(
+        distribution, discretise.step_for(feature, 2 * (high - low)) or between_customers
+    )

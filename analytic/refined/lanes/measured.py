@@ -9,14 +9,16 @@ import numpy as np
 
 from analytic.numerics import discretise
 from analytic.numerics.lattice import Lattice
-from twoechelon.transit import TransitLaw
+from twoechelon.model.transit import Transit
 
 _FINER = 4  # than the usual step: no other approximation hides the lattice's error here
 
 
-def transit(law: TransitLaw) -> Lattice:
-    """Return the law of S."""
-    if not law.variance:
-        return Lattice(law.mean, 0.0, np.ones(1))
-    low, high = discretise.extent(law)
-    return discretise.of(law, discretise.step_for(math.sqrt(law.variance) / _FINER, high - low))
+def transit(distribution: Transit) -> Lattice:
+    """Return the distribution of S."""
+    if not distribution.variance:
+        return Lattice(distribution.mean, 0.0, np.ones(1))
+    low, high = discretise.extent(distribution)
+    return discretise.on_lattice(
+        distribution, discretise.step_for(math.sqrt(distribution.variance) / _FINER, high - low)
+    )

@@ -8,9 +8,9 @@ from analytic.numerics import discretise, lattice
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import NEGLIGIBLE, TOLERANCE
 from analytic.refined.lanes import arrivals
-from twoechelon import Retailer
-from twoechelon.arrays import Floats
-from twoechelon.jit import vectorised
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import vectorised
+from twoechelon.model.sites import Retailer
 
 # The lattice of `interplay`. Its errors cancel, so it can be coarse; it costs the product of the
 # transit's points and the square of the wait's.
@@ -22,48 +22,54 @@ _MOST_TRANSIT_STEPS = 128
 def alone(retailer: Retailer) -> list[Lattice]:
     """Return the lead time when the warehouse is never short."""
     transit = arrivals.transit(retailer)
-    gaps = arrivals.gaps(retailer, transit.step, len(transit.law))
-    return [transit._replace(law=lattice.from_cdf(unovertaken(np.cumsum(transit.law), gaps)))]
+    inter_order_pmf = arrivals.inter_order_lattice(retailer, transit.step, len(transit.pmf))
+    return [
+        transit._replace(pmf=lattice.from_cdf(unovertaken(np.cumsum(transit.pmf), inter_order_pmf)))
+    ]
 
 
 def interplay(retailer: Retailer, delay: arrivals.Wait) -> Lattice:
-    """Return the law of the lead time less that of Δ + the lead time `alone`: a signed law."""
-    law = retailer.transit_law
-    low, high = discretise.extent(law, TOLERANCE)
-    step = min(math.sqrt(law.variance) / _STEPS_PER_DEVIATION, delay.spread / _FEWEST_WAIT_STEPS)
+    """Return the pmf of the lead time, less that of Δ + the lead time `alone`: a signed pmf."""
+    distribution = retailer.transit_time
+    low, high = discretise.extent(distribution, TOLERANCE)
+    step = min(
+        math.sqrt(distribution.variance) / _STEPS_PER_DEVIATION, delay.spread / _FEWEST_WAIT_STEPS
+    )
     step = max(step, delay.spread / _MOST_WAIT_STEPS, (high - low) / _MOST_TRANSIT_STEPS)
-    wait, transit = delay.on(step), discretise.of(law, step, upto=high)
-    gaps = arrivals.gaps(retailer, step, len(wait.law) + len(transit.law))
-    together = _joint(arrivals.recursion(wait.law, gaps).fresh_cdf, transit.law, gaps)
-    own = lattice.from_cdf(unovertaken(np.cumsum(transit.law), gaps))
-    change = lattice.from_cdf(together) - lattice.convolve(wait.law, own)
+    wait, transit = delay.on(step), discretise.on_lattice(distribution, step, upto=high)
+    inter_order_pmf = arrivals.inter_order_lattice(retailer, step, len(wait.pmf) + len(transit.pmf))
+    together = _joint(
+        arrivals.recursion(wait.pmf, inter_order_pmf).fresh_cdf, transit.pmf, inter_order_pmf
+    )
+    own = lattice.from_cdf(unovertaken(np.cumsum(transit.pmf), inter_order_pmf))
+    change = lattice.from_cdf(together) - lattice.convolve(wait.pmf, own)
     return Lattice(wait.origin + transit.origin, step, change)
 
 
 @vectorised
-def unovertaken(transit_cdf: Floats, gaps: Floats) -> Floats:
+def unovertaken(transit_cdf: Floats, inter_order_pmf: Floats) -> Floats:
     """Solve F_L(x) = F_S(x)·E F_L(x + A), from the longest x down."""
     survival = np.zeros(len(transit_cdf))
     for x in range(len(transit_cdf) - 2, -1, -1):
-        held = _held_up(survival, gaps, x)
+        held = _held_up(survival, inter_order_pmf, x)
         alone = max(
-            1 - transit_cdf[x] * gaps[0], NEGLIGIBLE
-        )  # a huge lump makes A = 0 all but sure
+            1 - transit_cdf[x] * inter_order_pmf[0], NEGLIGIBLE
+        )  # a huge order size makes A = 0 all but sure
         survival[x] = (1 - transit_cdf[x] * (1 - held)) / alone
     return 1 - survival
 
 
 @vectorised
-def _held_up(survival: Floats, gaps: Floats, x: int) -> float:
+def _held_up(survival: Floats, inter_order_pmf: Floats, x: int) -> float:
     """Return P(L_before > x + A, A > 0). The term for A = 0 is the unknown itself."""
     held = 0.0
-    for gap in range(1, min(len(gaps), len(survival) - x)):
-        held += gaps[np.uint64(gap)] * survival[np.uint64(x + gap)]
+    for time_apart in range(1, min(len(inter_order_pmf), len(survival) - x)):
+        held += inter_order_pmf[np.uint64(time_apart)] * survival[np.uint64(x + time_apart)]
     return held
 
 
 @vectorised
-def _joint(fresh_cdf: Floats, transit: Floats, gaps: Floats) -> Floats:
+def _joint(fresh_cdf: Floats, transit: Floats, inter_order_pmf: Floats) -> Floats:
     """Return the cdf of L, from G(e, x) = P(Δ ≤ x − e, L ≤ x), kept as late[e, x] = 1 − G.
 
     If S = s, both hold when Ξ ≤ x − max(e, s) and the order before has G(max(e, s), x + A). So
@@ -78,9 +84,9 @@ def _joint(fresh_cdf: Floats, transit: Floats, gaps: Floats) -> Floats:
             if e > x:
                 late[e, x] = 1.0
                 continue
-            held = _held_up(late[e], gaps, x)
+            held = _held_up(late[e], inter_order_pmf, x)
             fresh = fresh_cdf[x - e] if x - e < len(fresh_cdf) else 1.0
             faster = transit_cdf[e] * fresh  # the weight of the terms with s ≤ e
-            late[e, x] = (1 - slower - faster * (1 - held)) / (1 - faster * gaps[0])
-            slower += transit[e] * fresh * (1 - held - gaps[0] * late[e, x])
+            late[e, x] = (1 - slower - faster * (1 - held)) / (1 - faster * inter_order_pmf[0])
+            slower += transit[e] * fresh * (1 - held - inter_order_pmf[0] * late[e, x])
     return np.asarray(1 - late[0])

@@ -5,7 +5,7 @@ not reach x, and Δ then stays below x. With Y = M_before + S − A,
 
     P(M > x) = P(Δ > x) + F_Ξ(x)·(P(Y > x) − P(Δ_before − A > x)),
 
-which is linear in the law of M. See `arrivals` for Δ, A and Ξ.
+which is linear in the distribution of M. See `arrivals` for Δ, A and Ξ.
 """
 
 import math
@@ -19,18 +19,18 @@ from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import NEGLIGIBLE, TAIL, TOLERANCE, require_small
 from analytic.refined.lanes import arrivals
 from analytic.refined.lanes.arrivals import Recursion
-from twoechelon import Retailer
-from twoechelon.arrays import Floats
-from twoechelon.jit import compiled
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import compiled
+from twoechelon.model.sites import Retailer
 
 # A solve costs the cube of its steps. `alone` runs once, and `interplay` at every R_W, where the
 # errors of its two solves cancel.
 _ALONE_STEPS_PER_DEVIATION, _ALONE_FEWEST_STEPS, _ALONE_MOST_STEPS = 8, 32, 400
 _STEPS_PER_FEATURE, _FEWEST_STEPS, _MOST_STEPS = 4, 48, 192
 _MOST_TRANSIT_STEPS = 4096  # in the mean transit, where the wait is far shorter than that
-_MOST_LUMP_STEPS = 2**14  # in the time that the largest lump keeps the lane busy
-_LUMP_TRANSITS = 8  # a lump's orders wait whole transits, and the tail is geometric only after some
-_EMPTYING_TRANSITS = 30  # a gap so much longer than the lattice leaves the lane idle
+_MOST_BURST_STEPS = 2**14  # in the time that the largest customer keeps the lane busy
+_BURST_TRANSITS = 8  # the tail is geometric only after one customer's orders have waited so many
+_EMPTYING_TRANSITS = 30  # an inter-order time so much longer than the lattice leaves the lane idle
 _TAIL_COST = 10  # entries that later steps need for each point of the geometric tail
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 100, 1e-7
 
@@ -38,7 +38,7 @@ _NEWTON_STEPS, _NEWTON_TOLERANCE = 100, 1e-7
 class QueuedSupply(NamedTuple):
     """What a retailer's lane needs to know of a warehouse whose own lane is a queue."""
 
-    gap: float  # the mean time between the warehouse's orders
+    time_apart: float  # the mean time between the warehouse's orders
     transit: float  # the mean
     held_up_share: Callable[[Floats], Floats]  # of each upper tail of its lead time
 
@@ -65,8 +65,8 @@ class _Step(NamedTuple):
         known[: len(factor)] = rest + factor * known[: len(factor)]
         return np.linalg.solve(matrix, known)
 
-    def law(self, survival: Floats) -> Floats:
-        """Return the law of M, with its geometric tail."""
+    def distribution(self, survival: Floats) -> Floats:
+        """Return the distribution of M, with its geometric tail."""
         points = math.log(max(survival[-1], TAIL) / TAIL) / self.decay
         require_small(_TAIL_COST * points)
         tail = survival[-1] * np.exp(-self.decay * np.arange(1, points))
@@ -79,12 +79,15 @@ def alone(retailer: Retailer) -> list[Lattice]:
     if rise <= 0:
         return [arrivals.transit(retailer)]
     step = min(deviation / _ALONE_STEPS_PER_DEVIATION, rise / _ALONE_FEWEST_STEPS)
-    step = max(step, rise / _ALONE_MOST_STEPS, _lump_time(retailer) / _MOST_LUMP_STEPS)
-    depth = max(rise, _LUMP_TRANSITS * retailer.transit_mean * bool(retailer.one_more))
+    step = max(step, rise / _ALONE_MOST_STEPS, _burst_time(retailer) / _MOST_BURST_STEPS)
+    depth = max(rise, _BURST_TRANSITS * retailer.transit_mean * bool(retailer.geometric_p))
     queue = _step(
-        retailer, discretise.of(retailer.transit_law, step), depth, 1 + int((depth - rise) / step)
+        retailer,
+        discretise.on_lattice(retailer.transit_time, step),
+        depth,
+        1 + int((depth - rise) / step),
     )
-    wait = queue.law(queue.solve(np.ones(1), np.zeros(1)))
+    wait = queue.distribution(queue.solve(np.ones(1), np.zeros(1)))
     return [arrivals.transit(retailer), Lattice(0.0, step, wait)]
 
 
@@ -92,10 +95,10 @@ def interplay(retailer: Retailer, delay: arrivals.Wait, supply: QueuedSupply | N
     """Return the same as `pipeline.interplay`."""
     length = delay.spread + max(_rise(retailer), 0)
     step = _grid_step(retailer, length)
-    wait, transit = delay.on(step), discretise.of(retailer.transit_law, step)
-    points = len(wait.law)
+    wait, transit = delay.on(step), discretise.on_lattice(retailer.transit_time, step)
+    points = len(wait.pmf)
     queue = _step(retailer, transit, length, points)
-    waits = arrivals.recursion(wait.law, arrivals.gaps(retailer, step, points))
+    waits = arrivals.recursion(wait.pmf, arrivals.inter_order_lattice(retailer, step, points))
     unhindered = queue.solve(np.ones(points), np.zeros(points))
     start = queue.solve(waits.fresh_cdf, waits.survival - waits.fresh_cdf * waits.carried_survival)
     if supply:
@@ -104,15 +107,15 @@ def interplay(retailer: Retailer, delay: arrivals.Wait, supply: QueuedSupply | N
         climbs = _climbing(retailer, supply, waits, backlog, step)
         stays = waits.fresh_cdf - climbs
         start = queue.solve(stays, waits.survival - stays * waits.carried_survival + climbs * own)
-    apart = lattice.convolve(wait.law, queue.law(unhindered))
-    return wait._replace(law=lattice.add(queue.law(start), -apart)).plus(transit)
+    apart = lattice.convolve(wait.pmf, queue.distribution(unhindered))
+    return wait._replace(pmf=lattice.add(queue.distribution(start), -apart)).plus(transit)
 
 
 def _grid_step(retailer: Retailer, length: float) -> float:
     """Return a step that resolves S − A and S, within the budget for a wait of this length."""
     feature = min(_deviation(retailer), retailer.transit_mean)
     step = min(max(feature / _STEPS_PER_FEATURE, length / _MOST_STEPS), length / _FEWEST_STEPS)
-    finest = retailer.transit_mean / _MOST_TRANSIT_STEPS, _lump_time(retailer) / _MOST_LUMP_STEPS
+    finest = retailer.transit_mean / _MOST_TRANSIT_STEPS, _burst_time(retailer) / _MOST_BURST_STEPS
     return max(step, *finest)
 
 
@@ -127,7 +130,7 @@ def _climbing(
     """
     hazard = -np.gradient(np.log(waits.survival.clip(NEGLIGIBLE))).clip(max=0) / step
     density = hazard * waits.carried_survival.clip(0)
-    batches = arrivals.gap(retailer).mean / supply.gap  # between two orders
+    batches = arrivals.inter_order_time(retailer).mean / supply.time_apart  # between two orders
     rate = max(batches, 1) * supply.transit * density / backlog.clip(TAIL**2)
     overlap = min(batches, 1) * -np.expm1(-rate)
     beyond_recursion = (overlap - (1 - waits.fresh_cdf)).clip(0)
@@ -136,35 +139,39 @@ def _climbing(
 
 def _rise(retailer: Retailer) -> float:
     """Return the most that S − A can be."""
-    longest = discretise.extent(retailer.transit_law, TOLERANCE)[1]
-    return longest - discretise.extent(arrivals.gap(retailer), TOLERANCE)[0]
+    longest = discretise.extent(retailer.transit_time, TOLERANCE)[1]
+    return longest - discretise.extent(arrivals.inter_order_time(retailer), TOLERANCE)[0]
 
 
 def _deviation(retailer: Retailer) -> float:
     """Return the standard deviation of S − A."""
-    return math.sqrt(retailer.transit_law.variance + arrivals.gap(retailer).variance)
+    return math.sqrt(retailer.transit_time.variance + arrivals.inter_order_time(retailer).variance)
 
 
-def _lump_time(retailer: Retailer) -> float:
-    """Return how long the largest lump keeps the lane busy, with what comes meanwhile."""
+def _burst_time(retailer: Retailer) -> float:
+    """Return how long the largest customer keeps the lane busy, with what comes meanwhile."""
     orders = -math.log(TAIL) * (retailer.dispersion - 1) / 2 / retailer.order_quantity
     return orders * retailer.transit_mean / (1 - retailer.utilisation(retailer.demand_rate))
 
 
 def _step(retailer: Retailer, transit: Lattice, depth: float, points: int) -> _Step:
     """Return the step on `points` and as many more as it can rise. A is cut far past `depth`."""
-    emptied = _EMPTYING_TRANSITS * retailer.transit_mean + _lump_time(retailer)
+    emptied = _EMPTYING_TRANSITS * retailer.transit_mean + _burst_time(retailer)
     upto = 2 * (transit.end + depth) + emptied
-    walk = transit.minus(discretise.of(arrivals.gap(retailer), transit.step, transit.origin, upto))
+    walk = transit.minus(
+        discretise.on_lattice(
+            arrivals.inter_order_time(retailer), transit.step, transit.origin, upto
+        )
+    )
     first = round(walk.origin / walk.step)
-    rises = max(first + len(lattice.trimmed(walk.law, TOLERANCE)) - 1, 0)
-    decay = _decay(first, walk.law)
-    return _Step(*_moves(first, walk.law, points + rises, decay), decay)
+    rises = max(first + len(lattice.trimmed(walk.pmf, TOLERANCE)) - 1, 0)
+    decay = _decay(first, walk.pmf)
+    return _Step(*_moves(first, walk.pmf, points + rises, decay), decay)
 
 
 @compiled
 def _moves(first: int, walk: Floats, size: int, decay: float) -> tuple[Floats, Floats]:
-    """Return the matrix and the vector of `_Step`, for a law of S − A that starts at `first`."""
+    """Return the matrix and the vector of `_Step`, for a pmf of S − A that starts at `first`."""
     moves, from_idle = np.zeros((size, size)), np.zeros(size)
     fading = np.exp(-decay * np.arange(max(-first, 0) + 1))
     for x in range(size):

@@ -13,8 +13,8 @@ import numpy as np
 from analytic.numerics import lattice
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TAIL
-from analytic.refined.supply.gaps import LaneTime
-from twoechelon.arrays import Floats
+from analytic.refined.supply.inter_order import LaneTime
+from twoechelon.model.arrays import Floats
 
 _WINDOWS = 96  # stretches on which the shift is tabulated, shorter towards 0
 
@@ -29,7 +29,7 @@ class Feedback(NamedTuple):
         return np.asarray(np.interp(windows, self.windows, self.shifts))
 
 
-def of(lane: LaneTime) -> Feedback | None:
+def window_shifts(lane: LaneTime) -> Feedback | None:
     """Return the feedback, or None if no shipment is ever held up.
 
     For neighbouring stretches a and b, −2·Cov = Var(a) + Var(b) − Var(a + b).
@@ -38,13 +38,15 @@ def of(lane: LaneTime) -> Feedback | None:
     if mean_delay <= TAIL * lane.transit.mean:
         return None
     windows = lane.lead_time.end * np.linspace(0, 1, _WINDOWS + 1) ** 2
-    variance = lane.gaps.demand.batching_variance(windows[:, None] + np.append(0, lane.gaps.means))
+    variance = lane.times_apart.demand.batching_variance(
+        windows[:, None] + np.append(0, lane.times_apart.means)
+    )
     covariance = (variance[:, :1] + variance[:1, 1:] - variance[:, 1:]) @ lane.shares / 2
     return Feedback(windows, covariance / mean_delay)
 
 
 def effective(lane: LaneTime, feedback: Feedback) -> Lattice:
-    """Return L with its delay moved to shorter windows: a signed law with the same mean."""
+    """Return L with its delay moved to shorter windows: a signed pmf with the same mean."""
     delay, (origin, step, _) = _delay(lane), lane.lead_time
     cells = np.arange(len(delay))
     shift = feedback.shift(origin + step * (cells + 0.5))

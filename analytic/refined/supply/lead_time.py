@@ -7,28 +7,28 @@ import numpy as np
 from analytic.numerics import lattice
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TAIL
-from analytic.refined.demand import Demand
+from analytic.refined.demand.aggregate import Demand
 from analytic.refined.lanes import measured
-from analytic.refined.supply import bunching, feedback, pipeline, queue
-from analytic.refined.supply.bunching import Bunching
+from analytic.refined.supply import feedback, late_batches, pipeline, queue
 from analytic.refined.supply.feedback import Feedback
-from twoechelon import Warehouse
-from twoechelon.arrays import Floats
+from analytic.refined.supply.late_batches import LateBatches
+from twoechelon.model.arrays import Floats
+from twoechelon.model.sites import Warehouse
 
 
 class Supply(NamedTuple):
-    """The laws of S and L, on one lattice.
+    """The distributions of S and L, on one lattice.
 
-    `effective` is the signed law, with the mean of L, that gives the warehouse's level when it is
-    taken as independent of the demand.
+    `effective` is the signed distribution, with the mean of L, that gives the warehouse's level
+    when it is taken as independent of the demand.
     """
 
     transit: Lattice
     lead_time: Lattice
     effective: Lattice
     feedback: Feedback | None
-    gap: float  # the mean time between the warehouse's orders
-    bunching: Bunching | None = None  # in place of `feedback`, where batches are small
+    time_apart: float  # the mean time between the warehouse's orders
+    late_batches: LateBatches | None = None  # in place of `feedback`, where batches are small
 
     def held_up_share(self, tails: Floats) -> Floats:
         """Return the part of each upper tail of L that transit alone would not give."""
@@ -39,15 +39,17 @@ class Supply(NamedTuple):
 
 def solve(warehouse: Warehouse, demand: Demand) -> Supply:
     """Return the warehouse's lead time."""
-    law, gap = warehouse.transit_law, warehouse.order_quantity / demand.rate
+    distribution, time_apart = warehouse.transit_time, warehouse.order_quantity / demand.rate
     if not warehouse.holds_up:
-        transit = measured.transit(law)
-        return Supply(transit, transit, transit, None, gap)
+        transit = measured.transit(distribution)
+        return Supply(transit, transit, transit, None, time_apart)
     solver = queue if warehouse.lane == "queue" else pipeline
-    lane = solver.solve(law, quantity := warehouse.order_quantity // demand.unit, demand)
+    lane = solver.solve(distribution, quantity := warehouse.order_quantity // demand.unit, demand)
     if solver is pipeline and quantity < demand.streams.size.max():
         lead_time = lane.lead_time
-        return Supply(lane.transit, lead_time, lead_time, None, gap, bunching.of(lane, quantity))
-    shifts = feedback.of(lane)
+        return Supply(
+            lane.transit, lead_time, lead_time, None, time_apart, late_batches.count(lane, quantity)
+        )
+    shifts = feedback.window_shifts(lane)
     effective = feedback.effective(lane, shifts) if shifts else lane.lead_time
-    return Supply(lane.transit, lane.lead_time, effective, shifts, gap)
+    return Supply(lane.transit, lane.lead_time, effective, shifts, time_apart)

@@ -13,11 +13,11 @@ from scipy import fft
 from analytic.numerics import discretise, lattice
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import DEVIATIONS, TOLERANCE, require_small
-from analytic.refined.demand import Demand
-from analytic.refined.supply import gaps as all_gaps
-from analytic.refined.supply.gaps import Gaps, LaneTime
-from twoechelon.arrays import Floats
-from twoechelon.transit import TransitLaw
+from analytic.refined.demand.aggregate import Demand
+from analytic.refined.supply import inter_order
+from analytic.refined.supply.inter_order import InterOrderTimes, LaneTime
+from twoechelon.model.arrays import Floats
+from twoechelon.model.transit import Transit
 
 _LARGEST_AMOUNT = 2.0**60  # m·Q must fit a whole number of 64 bits
 _SPARE = 1.1  # the lattice of m transits ends a little after m times the longest
@@ -31,40 +31,49 @@ class _Jumps(NamedTuple):
     rates: Floats
 
 
-def solve(law: TransitLaw, quantity: int, demand: Demand) -> LaneTime:
+def solve(distribution: Transit, quantity: int, demand: Demand) -> LaneTime:
     """Return the time in the lane, for batches of `quantity` in units of q."""
-    gaps = all_gaps.select(demand, quantity, _most_terms(law, quantity, demand) + 1)
-    jumps, shares = _all_jumps(law, gaps)
+    times_apart = inter_order.select(
+        demand, quantity, _most_terms(distribution, quantity, demand) + 1
+    )
+    jumps, shares = _all_jumps(distribution, times_apart)
     reach = max((term.times[-1] for term in jumps), default=0.0)
     variance = sum(2 * (x.clip(0) @ rates) * (x[1] - x[0]) for x, rates in jumps)  # of the wait
-    length = max(reach, discretise.extent(law)[1] - law.mean)
-    step = discretise.step_for(math.sqrt(law.variance + variance), length)
-    transit = discretise.of(law, step or law.mean)
+    length = max(reach, discretise.extent(distribution)[1] - distribution.mean)
+    step = discretise.step_for(math.sqrt(distribution.variance + variance), length)
+    transit = discretise.on_lattice(distribution, step or distribution.mean)
     lead_time = transit.plus(_compound(jumps, step, reach)).trimmed() if jumps else transit
-    return LaneTime(transit, lead_time, gaps, shares)
+    return LaneTime(transit, lead_time, times_apart, shares)
 
 
-def _most_terms(law: TransitLaw, quantity: int, demand: Demand) -> float:
+def _most_terms(distribution: Transit, quantity: int, demand: Demand) -> float:
     """Return the m beyond which m transits never outlast A_m: the drift has beaten the spread."""
-    gap = quantity * demand.unit / demand.rate
-    drift, variance = gap - law.mean, law.variance + gap * demand.dispersion / demand.rate
-    head_start = discretise.extent(law)[1] + (demand.slack + demand.lump_tail) / demand.rate
+    time_apart = quantity * demand.unit / demand.rate
+    drift, variance = (
+        time_apart - distribution.mean,
+        distribution.variance + time_apart * demand.dispersion / demand.rate,
+    )
+    head_start = (
+        discretise.extent(distribution)[1] + (demand.slack + demand.size_tail) / demand.rate
+    )
     most = DEVIATIONS**2 * variance / drift**2 + head_start / drift
-    require_small(most * gap * demand.rate, _LARGEST_AMOUNT)
+    require_small(most * time_apart * demand.rate, _LARGEST_AMOUNT)
     return most
 
 
-def _all_jumps(law: TransitLaw, gaps: Gaps) -> tuple[list[_Jumps], Floats]:
+def _all_jumps(distribution: Transit, times_apart: InterOrderTimes) -> tuple[list[_Jumps], Floats]:
     """Return P(m transits − A_m > x) / m for each m that matters, and its value at x = 0."""
-    longest = discretise.extent(law)[1]
-    table = gaps.tabulate(_SPARE * longest * gaps.counts[gaps.exact][-1])
-    jumps, shares = [], np.zeros(len(gaps.counts))
-    for index, count in enumerate(gaps.counts.tolist()):
-        deviation = math.sqrt(count * law.variance + gaps.variances[index])
-        step = _COARSER * discretise.step_for(min(deviation, count * law.mean), longest - law.mean)
-        transits = discretise.of_sum(law, count, step)
-        walk = transits.minus(gaps.law(table, index, step, transits.end))
-        rates = np.append(walk.survival, 0.0) * (gaps.weights[index] / count)
+    longest = discretise.extent(distribution)[1]
+    table = times_apart.tabulate(_SPARE * longest * times_apart.counts[times_apart.exact][-1])
+    jumps, shares = [], np.zeros(len(times_apart.counts))
+    for index, count in enumerate(times_apart.counts.tolist()):
+        deviation = math.sqrt(count * distribution.variance + times_apart.variances[index])
+        step = _COARSER * discretise.step_for(
+            min(deviation, count * distribution.mean), longest - distribution.mean
+        )
+        transits = discretise.of_sum(distribution, count, step)
+        walk = transits.minus(times_apart.distribution(table, index, step, transits.end))
+        rates = np.append(walk.survival, 0.0) * (times_apart.weights[index] / count)
         middles = walk.points + step / 2
         shares[index] = np.interp(0, middles, rates)
         if shares[index] < TOLERANCE / 10:

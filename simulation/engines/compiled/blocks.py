@@ -18,9 +18,9 @@ from simulation.engines.compiled.state import Carried, Orders, Sites, carry
 from simulation.history import Customers, Replay, Sales
 from simulation.replication import COLUMNS, Replication, is_sliced, work_per_customer
 from simulation.streams import TRANSIT, Words
-from simulation.transits import pack_laws
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled
+from simulation.transits import pack
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled
 
 BLOCK_CUSTOMERS = 65_536  # whose times fill half a megabyte of cache
 BLOCK_CUSTOMERS_EACH = 128  # at least, for each site: fewer would not repay the start of its loops
@@ -53,7 +53,7 @@ def run(replication: Replication) -> Floats:
 def replay(past: Replay) -> Floats:
     """Return a tally for each day, which is one block."""
     sites, lanes, streams = _set_up(past)
-    sites.one_more[:] = 1.0  # every retailer has a list of its customers' units
+    sites.geometric_p[:] = 1.0  # every retailer has a list of its customers' units
     tallies = np.zeros((*past.reorder_points.shape, COLUMNS))
     _run_days(sites, lanes, streams, _NOTHING, past.sales, past.reorder_points, tallies)
     return tallies
@@ -61,11 +61,15 @@ def replay(past: Replay) -> Floats:
 
 def _set_up(run: Replication | Replay) -> tuple[Sites, Lanes, Words]:
     system, (streams, positions) = run.system, run.start()
-    before = [0.0] * system.first_retailer  # the warehouse's entry, which is not used
+    retailers = np.array([node.row for node in system.demand_nodes])
+    mean_interarrival, geometric_p = np.zeros((2, len(system.nodes)))
+    mean_interarrival[retailers] = [1 / node.site.customer_rate for node in system.demand_nodes]
+    geometric_p[retailers] = [node.site.geometric_p for node in system.demand_nodes]
     sites = Sites(
-        first_retailer=system.first_retailer,
-        mean_gap=np.array(before + [1 / r.customer_rate for r in system.each_retailer]),
-        one_more=np.array(before + [r.one_more for r in system.each_retailer]),
+        has_warehouse=bool(system.warehouse),
+        retailers=retailers,
+        mean_interarrival=mean_interarrival,
+        geometric_p=geometric_p,
         reorder_point=np.array([site.reorder_point for site in system.sites]),
         order_quantity=np.array([site.order_quantity for site in system.sites]),
         position=positions,
@@ -76,9 +80,9 @@ def _set_up(run: Replication | Replay) -> tuple[Sites, Lanes, Words]:
     kinds = [
         SLICED if is_sliced(s) else QUEUE if s.lane == "queue" else PIPELINE for s in system.sites
     ]
-    laws = pack_laws([run.transit_law(site) for site in system.sites])
+    transits = pack([run.transit_time(site) for site in system.sites])
     memory, slice_end, last_arrival = np.zeros((3, len(kinds)))
-    lanes = Lanes(np.array(kinds), laws, memory, slice_end, last_arrival)
+    lanes = Lanes(np.array(kinds), transits, memory, slice_end, last_arrival)
     for site in np.flatnonzero(lanes.kind == SLICED).tolist():
         memory[site] = run.lane_memory(system.sites[site])
         all_lanes.begin_slice(lanes, site, streams[site, TRANSIT], 0.0)
@@ -115,7 +119,7 @@ def _run_days(
     for day in range(len(reorder_points)):
         for site in range(len(sites.level)):
             sites.reorder_point[site] = reorder_points[day, site]
-        sold = history.customers_of(sales, day, len(sites.level) - sites.first_retailer)
+        sold = history.customers_of(sales, day, len(sites.level))
         carried = _run_block(sites, lanes, streams, carried, sold, np.float64(1), tallies[day])
 
 
@@ -131,7 +135,7 @@ def _run_block(
 ) -> Carried:
     supply, waiting, moving = carried
     orders, old = ordering.place(sites, sold, end, waiting), len(waiting.site)
-    if sites.first_retailer:
+    if sites.has_warehouse:
         supply = warehouse.order_supply(sites, lanes, streams[0, TRANSIT], orders, old, supply)
         received, shipped = warehouse.ship(sites, orders, old, supply, end, tally)
         supply, waiting = carry(supply, received, end), carry(orders, shipped, end)

@@ -4,9 +4,9 @@ import numpy as np
 
 from simulation.engines.compiled.state import Sites
 from simulation.history import Customers
-from simulation.streams import CUSTOMERS, LUMPS, State, Words, draw_lumps, exponential, load, store
-from twoechelon.arrays import Floats
-from twoechelon.jit import compiled, lean
+from simulation.streams import CUSTOMERS, SIZES, State, Words, draw_sizes, exponential, load, store
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import compiled, lean
 
 _SPARE = 1.05  # room for each expected customer: in a full block, a dozen standard deviations over
 
@@ -14,8 +14,8 @@ _SPARE = 1.05  # room for each expected customer: in a full block, a dozen stand
 def room(sites: Sites, expected: float) -> Customers:
     """Make a block's arrays. Growing them from nothing in each run would cost a tenth of it."""
     count = int(_SPARE * expected) + 1
-    units = np.empty(count if sites.one_more.any() else 0, np.int64)
-    first = np.zeros(len(sites.level) - sites.first_retailer + 1, np.int64)
+    units = np.empty(count if sites.geometric_p.any() else 0, np.int64)
+    first = np.zeros(len(sites.level) + 1, np.int64)
     return Customers(np.empty(count), units, first)
 
 
@@ -23,33 +23,33 @@ def room(sites: Sites, expected: float) -> Customers:
 def draw(sites: Sites, streams: Words, end: float, last: Customers) -> Customers:
     """Return the customers until `end`, in the arrays of the `last` block if they fit."""
     times, units, first = last
-    for retailer in range(len(first) - 1):
-        site, count = sites.first_retailer + retailer, first[retailer]
-        state, mean_gap = load(streams[site, CUSTOMERS]), sites.mean_gap[site]
+    for site in sites.retailers:
+        count = first[site]
+        state, mean_interarrival = load(streams[site, CUSTOMERS]), sites.mean_interarrival[site]
         time = sites.next_customer[site]
         if time < 0:
-            gap, state = exponential(state)
-            time = gap * mean_gap
+            interarrival, state = exponential(state)
+            time = interarrival * mean_interarrival
         while time < end:
             if count == len(times):
                 times, units = np.concatenate((times, times)), np.concatenate((units, units))
-            count, time, state = _fill(times, count, time, end, mean_gap, state)
+            count, time, state = _fill(times, count, time, end, mean_interarrival, state)
         store(streams[site, CUSTOMERS], state)
-        sites.next_customer[site], first[retailer + 1] = time - end, count
-        if sites.one_more[site]:
-            draw_lumps(sites.one_more[site], streams[site, LUMPS], units[first[retailer] : count])
+        sites.next_customer[site], first[site + 1] = time - end, count
+        if sites.geometric_p[site]:
+            draw_sizes(sites.geometric_p[site], streams[site, SIZES], units[first[site] : count])
     return Customers(times, units, first)
 
 
 @lean
 def _fill(
-    times: Floats, start: int, time: float, end: float, mean_gap: float, state: State
+    times: Floats, start: int, time: float, end: float, mean_interarrival: float, state: State
 ) -> tuple[int, float, State]:
     """Write customers' times until `end`, or until there is no room. This is the hottest loop."""
     for count in range(start, len(times)):
         if time >= end:
             return count, time, state
         times[np.uint64(count)] = time
-        gap, state = exponential(state)
-        time += gap * mean_gap
+        interarrival, state = exponential(state)
+        time += interarrival * mean_interarrival
     return len(times), time, state

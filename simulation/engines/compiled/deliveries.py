@@ -10,8 +10,8 @@ from simulation.engines.compiled.state import Orders, Sites, record, room_for
 from simulation.history import Customers
 from simulation.replication import WAITS
 from simulation.streams import TRANSIT, Words
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled, lean
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled, lean
 
 
 class _BySite(NamedTuple):
@@ -55,7 +55,7 @@ def _each_site(
 ) -> int:
     """Serve every retailer. Put the orders that have not arrived into `still`, and count them."""
     (placed, due, first, fresh), count = grouped, 0
-    for site in range(sites.first_retailer, len(sites.level)):
+    for site in sites.retailers:
         start, new, stop = first[site], fresh[site], first[site + 1]
         arrivals(lanes, site, streams[site, TRANSIT], due[new:stop], scratch[new:stop])
         tally[site, WAITS] += _dispatch(placed[new:stop], due[new:stop], scratch[new:stop])

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from simulation.streams import Words
-from simulation.transits import Laws, draw_transits, next_slice, slice_in_progress
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import lean
+from simulation.transits import Transits, draw_transits, next_slice, slice_in_progress
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import lean
 
 PIPELINE, QUEUE, SLICED = range(3)
 
@@ -14,7 +14,7 @@ class Lanes(NamedTuple):
     """An entry for each site."""
 
     kind: Ints
-    laws: Laws
+    transits: Transits
     memory: Floats  # of a sliced lane
     slice_end: Floats
     last_arrival: Floats  # in a sliced lane, of whatever is sent in the present slice
@@ -23,7 +23,9 @@ class Lanes(NamedTuple):
 @lean
 def begin_slice(lanes: Lanes, site: int, stream: Words, now: float) -> None:
     """Put a sliced lane into its long-run state."""
-    shortest, time_left = slice_in_progress(lanes.laws.shape[site], lanes.laws.scale[site], stream)
+    shortest, time_left = slice_in_progress(
+        lanes.transits.shape[site], lanes.transits.scale[site], stream
+    )
     lanes.slice_end[site] = now + time_left
     lanes.last_arrival[site] = lanes.slice_end[site] + shortest
 
@@ -34,7 +36,7 @@ def arrivals(lanes: Lanes, site: int, stream: Words, sent: Floats, out: Floats) 
     if lanes.kind[site] == SLICED:
         _sliced(lanes, site, stream, sent, out)
         return
-    draw_transits(lanes.laws, site, stream, out)
+    draw_transits(lanes.transits, site, stream, out)
     arrival, one_at_a_time = lanes.last_arrival[site], lanes.kind[site] == QUEUE
     for k in range(len(sent)):
         arrival = (
@@ -50,7 +52,9 @@ def _sliced(lanes: Lanes, site: int, stream: Words, sent: Floats, out: Floats) -
         if sent[k] > lanes.slice_end[site] + lanes.memory[site]:
             begin_slice(lanes, site, stream, sent[k])
         while sent[k] > lanes.slice_end[site]:
-            shortest, longest = next_slice(lanes.laws.shape[site], lanes.laws.scale[site], stream)
+            shortest, longest = next_slice(
+                lanes.transits.shape[site], lanes.transits.scale[site], stream
+            )
             lanes.slice_end[site] += longest - shortest
             lanes.last_arrival[site] = lanes.slice_end[site] + shortest
         out[k] = lanes.last_arrival[site]

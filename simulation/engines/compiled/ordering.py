@@ -4,8 +4,8 @@ import numpy as np
 
 from simulation.engines.compiled.state import Orders, Sites, extended
 from simulation.history import Customers
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled, lean
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled, lean
 
 _BUCKETS_PER_ORDER = 2  # most orders then have a bucket to themselves, and need no sorting
 
@@ -14,33 +14,31 @@ _BUCKETS_PER_ORDER = 2  # most orders then have a bucket to themselves, and need
 def place(sites: Sites, customers: Customers, end: float, waiting: Orders) -> Orders:
     """Return the waiting orders, then this block's in order of time and then of site."""
     first = np.zeros(len(customers.first), np.int64)
-    for retailer in range(len(first) - 1):
-        first[retailer + 1] = first[retailer] + _count(sites, customers, retailer)
+    for site in sites.retailers:
+        first[site + 1] = first[site] + _count(sites, customers, site)
     times = np.empty(first[-1])
-    for retailer in range(len(first) - 1):
-        _trigger(sites, customers, retailer, times[first[retailer] : first[retailer + 1]])
-    return _merged(waiting, times, first, sites.first_retailer, end)
+    for site in sites.retailers:
+        _trigger(sites, customers, site, times[first[site] : first[site + 1]])
+    return _merged(waiting, times, first, end)
 
 
 @lean
-def _count(sites: Sites, customers: Customers, retailer: int) -> int:
+def _count(sites: Sites, customers: Customers, site: int) -> int:
     """Return how many orders keep a retailer's position above R."""
-    site = sites.first_retailer + retailer
-    start, stop = customers.first[retailer], customers.first[retailer + 1]
+    start, stop = customers.first[site], customers.first[site + 1]
     sold = stop - start
-    for k in range(start, stop if sites.one_more[site] else start):
+    for k in range(start, stop if sites.geometric_p[site] else start):
         sold += customers.units[np.uint64(k)] - 1
     above, quantity = sites.position[site] - sites.reorder_point[site], sites.order_quantity[site]
     return int(max((sold - above) // quantity + 1, 0))
 
 
 @lean
-def _trigger(sites: Sites, customers: Customers, retailer: int, out: Floats) -> None:
+def _trigger(sites: Sites, customers: Customers, site: int, out: Floats) -> None:
     """Write the times of a retailer's orders. With single units, every Q-th customer places one."""
-    site = sites.first_retailer + retailer
-    start, stop = customers.first[retailer], customers.first[retailer + 1]
+    start, stop = customers.first[site], customers.first[site + 1]
     above, quantity = sites.position[site] - sites.reorder_point[site], sites.order_quantity[site]
-    if sites.one_more[site]:
+    if sites.geometric_p[site]:
         count = 0
         for k in range(start, stop):
             above -= customers.units[np.uint64(k)]
@@ -55,7 +53,7 @@ def _trigger(sites: Sites, customers: Customers, retailer: int, out: Floats) -> 
 
 
 @compiled
-def _merged(waiting: Orders, times: Floats, first: Ints, first_site: int, end: float) -> Orders:
+def _merged(waiting: Orders, times: Floats, first: Ints, end: float) -> Orders:
     """Merge by a bucket sort, whose cost for each order does not grow with the retailers."""
     per_time = _BUCKETS_PER_ORDER * len(times) / end
     slot = np.zeros(_BUCKETS_PER_ORDER * len(times) + 2, np.int32)
@@ -66,12 +64,12 @@ def _merged(waiting: Orders, times: Floats, first: Ints, first_site: int, end: f
         slot[k], total = total, total + slot[k]
     orders = extended(waiting, len(times))
     buyer, when = orders.site, orders.placed
-    for retailer in range(len(first) - 1):
-        for k in range(first[retailer], first[retailer + 1]):
+    for site in range(len(first) - 1):
+        for k in range(first[site], first[site + 1]):
             time = times[np.uint64(k)]
             bucket = np.uint64(time * per_time)
             place = np.uint64(slot[bucket])
-            buyer[place], when[place] = first_site + retailer, time
+            buyer[place], when[place] = site, time
             slot[bucket] += 1
     for k in range(old + 1, len(when)):  # within a bucket, by insertion
         while k > old and when[k] < when[k - 1]:

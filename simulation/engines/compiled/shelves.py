@@ -7,18 +7,18 @@ import numpy as np
 
 from simulation.engines.compiled.state import Served, Sites
 from simulation.history import Customers
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import inlined, lean, vectorised
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import inlined, lean, vectorised
 
 
 @inlined
 def serve(sites: Sites, site: int, arrivals: Floats, customers: Customers, end: float) -> Served:
     """Serve a retailer's customers, and leave its level as it is at `end`."""
-    retailer, level = site - sites.first_retailer, sites.level[site]
-    start, stop = customers.first[retailer], customers.first[retailer + 1]
+    level = sites.level[site]
+    start, stop = customers.first[site], customers.first[site + 1]
     times, quantity = customers.times[start:stop], sites.order_quantity[site]
-    if sites.one_more[site]:
-        served = _lumps(level, quantity, arrivals, times, customers.units[start:stop], end)
+    if sites.geometric_p[site]:
+        served = _any_sizes(level, quantity, arrivals, times, customers.units[start:stop], end)
     else:
         served = _single_units(level, quantity, arrivals, times, end)
     sites.level[site] += quantity * len(arrivals) - served.demands
@@ -26,7 +26,7 @@ def serve(sites: Sites, site: int, arrivals: Floats, customers: Customers, end: 
 
 
 @lean
-def _lumps(
+def _any_sizes(
     level: int, quantity: int, arrivals: Floats, times: Floats, units: Ints, end: float
 ) -> Served:
     """Follow the level from event to event."""

@@ -12,16 +12,17 @@ from simulation.replication import (
     RECEIPTS,
     SERVED_AT_ONCE,
 )
-from twoechelon.arrays import Floats, Ints
-from twoechelon.jit import compiled, lean
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled, lean
 
 
 class Sites(NamedTuple):
-    """An entry for each site. Retailer i is site first_retailer + i."""
+    """An entry for each of `System.nodes`."""
 
-    first_retailer: int  # 1 after a warehouse, and 0 for lone sites
-    mean_gap: Floats  # between customers
-    one_more: Floats  # p; a site with 0 keeps no list of its customers' units
+    has_warehouse: bool
+    retailers: Ints  # the rows that have customers
+    mean_interarrival: Floats  # between customers
+    geometric_p: Floats  # p; a site with 0 keeps no list of its customers' units
     reorder_point: Ints
     order_quantity: Ints
     position: Ints

@@ -6,8 +6,8 @@ from simulation.engines.compiled.lanes import Lanes, arrivals
 from simulation.engines.compiled.state import Orders, Served, Sites, extended, record
 from simulation.replication import RESERVED
 from simulation.streams import Words
-from twoechelon.arrays import Floats
-from twoechelon.jit import compiled, lean
+from twoechelon.model.arrays import Floats
+from twoechelon.model.jit import compiled, lean
 
 
 @compiled

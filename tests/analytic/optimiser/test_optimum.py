@@ -3,15 +3,15 @@ import pytest
 from helpers import network, one_site, policy
 
 import analytic
-from analytic.optimiser import reorder_points, trials
+from analytic.optimiser import trials
 from analytic.refined.network import Network
 from analytic.refined.resolution import SKETCH
 from analytic.refined.solution import solve
-from experiments.commands import policy as checking
 from experiments.paper import published
 from experiments.studies import optimiser, random_systems
 from simulation import simulate
 from twoechelon import InputError
+from twoechelon.planning import checking
 
 COSTS = {"holding_cost": 1, "backorder_cost": 9, "order_cost": 5, "demand_rate": 2}
 
@@ -65,7 +65,8 @@ def test_with_many_retailers_interpolation_finds_the_same_optimum(seed):
     optimum, model = analytic.optimize(system), Network(system)
     point = optimum.warehouse.reorder_point // system.unit
     others = [
-        trials.of(solve(model, point + step)).cost for step in (*range(-15, 16), -100, -50, 50, 100)
+        trials.best_retailers(solve(model, point + step)).cost
+        for step in (*range(-15, 16), -100, -50, 50, 100)
     ]
     assert optimum.cost <= min(others) * (1 + 1e-9)
 
@@ -148,13 +149,13 @@ def test_a_wide_search_comes_within_a_thousandth_of_a_fine_scan(keys):
     system = wide(20_000, **keys)
     optimum, model = analytic.optimize(system), Network(system, SKETCH)
     points = optimum.warehouse.reorder_point + np.sinh(np.linspace(-6, 6, 25)) * 1000
-    scanned = [trials.of(solve(model, int(point))) for point in points]
+    scanned = [trials.best_retailers(solve(model, int(point))) for point in points]
     assert optimum.cost <= min(trial.cost for trial in scanned if trial.feasible) * 1.001
     assert optimum.warehouse.service_level >= keys.get("service_target", 0)
     assert not optimum.proven
 
 
-def test_a_wide_search_finds_a_narrow_tooth_that_the_full_search_finds(monkeypatch):
+def test_a_wide_search_finds_a_narrow_local_minimum_that_a_scan_of_every_point_finds():
     rates = np.exp(np.random.default_rng(44).uniform(0, 3, 30))
     shops = [
         policy(0, int(4 * rate) + 1, 2, demand_rate=rate, holding_cost=2, service_target=0.9)
@@ -162,8 +163,10 @@ def test_a_wide_search_finds_a_narrow_tooth_that_the_full_search_finds(monkeypat
     ]
     system = network(policy(0, int(10 * rates.sum()), 20, holding_cost=0.5), *shops)
     found = analytic.optimize(system)
-    monkeypatch.setattr(reorder_points, "WIDE", np.inf)
-    assert found.cost <= analytic.optimize(system).cost * (1 + reorder_points.WIDE_TIE)
+    model, near = Network(system), found.warehouse.reorder_point + np.arange(-120, 121)
+    assert found.cost <= 1.0007 * min(
+        trials.best_retailers(solve(model, int(p))).cost for p in near
+    )
 
 
 @pytest.mark.parametrize("keys", [{"backorder_cost": 9}, {"service_target": 0.9}], ids=str)

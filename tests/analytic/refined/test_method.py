@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from helpers import (
@@ -13,20 +15,20 @@ from helpers import (
     systems,
     textbook,
 )
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from scipy import stats
 
 import analytic
 from analytic.refined import method, resolution
-from analytic.refined.cautions import tied
+from analytic.refined.accuracy.warnings import tied
 from analytic.refined.network import Network
 from analytic.refined.solution import solve
-from experiments.commands.comparison import signed_error
 from experiments.paper import published
 from experiments.studies import random_systems
 from simulation import simulate
 from twoechelon import AccuracyWarning, PhaseType
-from twoechelon.results import METRICS
+from twoechelon.model.results import METRICS
+from twoechelon.planning.comparing.comparison import signed_error
 
 
 def figures(result, metrics=("inventory", "backorders", "service_level", "reserved")):
@@ -111,6 +113,13 @@ def test_backorders_on_random_systems(family, mean, worst):
     assert max(errors) < worst
 
 
+LEEWAY = {  # for an approximate result, whether or not it is warned of
+    "inventory": lambda truth: 0.005 * truth,
+    "backorders": lambda truth: 0.04 * max(truth, 0.05),
+    "service_level": lambda truth: 0.003,
+}
+
+
 @pytest.mark.parametrize(("system", "rows"), lumpy_runs(), ids=range(1, 11))
 def test_lumpy_systems_agree_with_an_independent_simulator(system, rows):
     result = analytic.evaluate(system)
@@ -118,12 +127,7 @@ def test_lumpy_systems_agree_with_an_independent_simulator(system, rows):
     for site, row in zip(result.sites, rows, strict=True):
         for metric in ("inventory", "backorders", "service_level"):
             truth, noise = float(row[metric]), 4.5 * float(row[f"{metric}_se"])
-            leeway = 0.2 if result.warnings else 0.05
-            model = (
-                0
-                if result.exact
-                else leeway * (max(truth, 0.05) if metric == "backorders" else truth / 3)
-            )
+            model = 0 if result.exact else LEEWAY[metric](truth)
             assert abs(getattr(site, metric) - truth) <= noise + model + 1e-6
 
 
@@ -142,26 +146,31 @@ def test_a_lone_lumpy_site_equals_a_direct_sum(rate, sd, transit, point, quantit
     assert figures(result)[0, :3] == pytest.approx(np.mean(truth, axis=1), abs=1e-6)
 
 
-def test_a_lumps_orders_in_a_constant_queue_have_the_wait_of_the_batch_md1_queue():
+def test_one_customers_orders_in_a_constant_queue_have_the_wait_of_the_batch_md1_queue():
     """Pollaczek and Khinchine's mean for geometric batches: S·(ρ + σ²/λ − 1) / (2(1 − ρ))."""
     site = policy(5, 1, 0.4, demand_rate=1, demand_sd=2, lane="queue")
     lead_time = analytic.evaluate(network(None, site)).sites[0].lead_time
     assert lead_time == pytest.approx(0.4 + 0.4 * (0.4 + 3) / 1.2, rel=0.005)
 
 
-def test_a_measured_lane_averages_constant_lanes_over_its_law():
+def test_a_measured_lane_averages_constant_lanes_over_its_distribution():
     times = stats.gamma.ppf((np.arange(400) + 0.5) / 400, 9, scale=2 / 9)
     truth = np.mean([textbook(3, time, 6, 4) for time in times], axis=0)
     site = policy(6, 4, 2, demand_rate=3, transit_phases=9, lane="measured")
     assert figures(analytic.evaluate(network(None, site)))[0, :3] == pytest.approx(truth, abs=2e-3)
 
 
-def test_a_warehouses_own_customers_are_a_retailer_that_passes_on_each_unit():
-    shop, customers = policy(4, 6, 1, demand_rate=2), {"demand_rate": 1.5, "demand_sd": 2}
-    own = analytic.evaluate(network(policy(9, 12, 3, name="Hub", **customers), shop))
-    spelled_out = analytic.evaluate(network(policy(9, 12, 3), shop, policy(-1, 1, 0, **customers)))
-    assert figures(own) == pytest.approx(figures(spelled_out))
-    assert own.sites[-1].site.startswith("Hub")
+def test_a_warehouses_own_customers_are_served_as_at_a_lone_site():
+    """With no retailer, they meet the warehouse's own level, whose figures are a direct sum."""
+    rate, sd, transit, point, quantity = 1.5, 2, 3, 4, 6
+    whole, with_rest = compound_poisson(rate * transit, (sd**2 - rate) / (sd**2 + rate), 200)
+    level = np.arange(point + 1, point + quantity + 1)[:, None] - np.arange(200)
+    hub = policy(point, quantity, transit, name="Hub", demand_rate=rate, demand_sd=sd)
+    warehouse, customers = analytic.evaluate(network(hub)).sites
+    assert warehouse.inventory == pytest.approx((level.clip(0) @ whole).mean(), abs=1e-5)
+    assert (customers.site, customers.inventory) == ("Hub (own customers)", 0)
+    assert customers.backorders == pytest.approx(((-level).clip(0) @ whole).mean(), abs=1e-5)
+    assert customers.service_level == pytest.approx(((level >= 1) @ with_rest).mean(), abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -252,7 +261,7 @@ def test_the_unit_of_time_changes_no_stock_or_service(system):
             changes["demand_sd"] = site.demand_sd / 24**0.5
         return site.replace(**changes)
 
-    hours = system.with_entries([*map(in_hours, system.entries)])
+    hours = system.with_sites([in_hours(node.site) for node in system.policy_nodes])
     days = figures(analytic.evaluate(system))
     assert figures(analytic.evaluate(hours)) == pytest.approx(days, rel=1e-6, abs=1e-7)
 
@@ -260,16 +269,16 @@ def test_the_unit_of_time_changes_no_stock_or_service(system):
 @settings(max_examples=40)
 @given(systems())
 def test_the_mean_level_obeys_littles_law_with_a_simulated_lead_time(system):
-    result, simulated = analytic.evaluate(system), simulate(system, customers=3e5, jobs=1)
-    for site, truth, retailer in zip(
-        result.retailers, simulated.retailers, system.each_retailer, strict=True
-    ):
-        on_order = (
-            site.reorder_point + (site.order_quantity + 1) / 2 - site.inventory + site.backorders
-        )
-        model = (0 if result.exact else 0.3 if result.warnings else 0.06) * truth.lead_time + 1e-3
+    """A warning buys no leeway: such systems are passed over, and most are not."""
+    assume(not (result := analytic.evaluate(system)).warnings)
+    simulated = simulate(system, customers=1e6, jobs=1)
+    for node, site, truth in zip(system.nodes, result.sites, simulated.sites, strict=True):
+        step = system.unit if node.site is system.warehouse else 1
+        position = site.reorder_point // step * step + (site.order_quantity + step) / 2
+        on_order = position - site.inventory + site.backorders
+        model = (0 if result.exact else 0.03) * truth.lead_time + 1e-3
         allowed = model + 5 * standard_error(truth, "lead_time")
-        assert abs(on_order / retailer.demand_rate - truth.lead_time) <= allowed
+        assert abs(on_order / node.demand_rate - truth.lead_time) <= allowed
 
 
 @pytest.mark.parametrize(
@@ -307,14 +316,16 @@ def test_hard_cases_are_within_eight_percent_of_simulation(system):
 
 @pytest.mark.parametrize("system", [PAPER[14], published.axsater_problems()[3][0]])
 def test_the_distributions_have_the_reported_means(system):
-    result, laws = analytic.evaluate(system), analytic.distributions(system)
+    result, distributions = analytic.evaluate(system), analytic.distributions(system)
     for site in result.sites:
-        law = laws[site.site]
-        assert law.level.mean == pytest.approx(site.inventory - site.backorders, abs=1e-3)
-        assert law.lead_time.mean == pytest.approx(site.lead_time, rel=2e-3)
-        assert law.wait.probabilities.sum() == pytest.approx(1)
-    assert laws["warehouse"].wait.cdf(0) == pytest.approx(result.warehouse.service_level, abs=1e-6)
-    assert 1 - laws["retailer 1"].level.cdf(0) == pytest.approx(
+        distribution = distributions[site.site]
+        assert distribution.level.mean == pytest.approx(site.inventory - site.backorders, abs=1e-3)
+        assert distribution.lead_time.mean == pytest.approx(site.lead_time, rel=2e-3)
+        assert distribution.wait.probabilities.sum() == pytest.approx(1)
+    assert distributions["warehouse"].wait.cdf(0) == pytest.approx(
+        result.warehouse.service_level, abs=1e-6
+    )
+    assert 1 - distributions["retailer 1"].level.cdf(0) == pytest.approx(
         result.sites[1].service_level, abs=1e-6
     )
 
@@ -325,7 +336,20 @@ def test_a_warning_names_the_sites_and_is_as_large_as_the_error():
     with pytest.warns(AccuracyWarning, match="Backorders at .*warehouse.* may be off.*simulate"):
         result = analytic.evaluate(system)
     truth = simulate(system, customers=5e6, jobs=1)
-    assert 0.1 < abs(signed_error(result.warehouse, truth.warehouse, "backorders")) < 1
+    error = abs(signed_error(result.warehouse, truth.warehouse, "backorders"))
+    names, stated = re.match(
+        r"Backorders at (.*) may be off by up to about (\d+)%", result.warnings[0]
+    ).groups()
+    assert names == "warehouse"
+    assert 0.1 < error <= int(stated) / 100 < 3 * error
+
+
+def test_with_small_batches_a_warning_names_the_warehouses_own_figures():
+    shop = policy(60, 50, 2, demand_rate=5, count=2)
+    system = network(policy(0, 6, 10, transit_sd=4), shop)
+    result, truth = analytic.evaluate(system), simulate(system, customers=5e6, jobs=1)
+    assert abs(signed_error(result.warehouse, truth.warehouse, "reserved")) > 0.1
+    assert re.match("At the warehouse itself, .*reserved stock may be off", result.warnings[-1])
 
 
 def test_a_low_service_level_gets_a_warning_though_the_backorders_need_none():

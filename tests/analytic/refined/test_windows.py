@@ -8,8 +8,8 @@ from helpers import compound_poisson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analytic.refined import batching, windows
-from analytic.refined.orders import Streams
+from analytic.refined.demand import batching, windows
+from analytic.refined.demand.orders import Streams
 
 UNITS = 400
 STREAM = st.tuples(
@@ -18,26 +18,31 @@ STREAM = st.tuples(
 
 
 def streams_of(*each):
-    rate, one_more, quantity, copies = map(np.array, zip(*each, strict=True))
-    return Streams(rate, one_more, quantity, quantity, copies)
+    rate, geometric_p, quantity, copies = map(np.array, zip(*each, strict=True))
+    return Streams(rate, geometric_p, quantity, quantity, copies)
 
 
-def ordered(rate, one_more, quantity, length, from_order):
-    """The law of the units that one retailer orders, over every demand and starting position."""
-    units, law = compound_poisson(rate * length, one_more, UNITS)[from_order], np.zeros(UNITS + 8)
+def ordered(rate, geometric_p, quantity, length, from_order):
+    """The pmf of the units that one retailer orders, over every demand and starting position."""
+    units, distribution = (
+        compound_poisson(rate * length, geometric_p, UNITS)[from_order],
+        np.zeros(UNITS + 8),
+    )
     starts = [0] if from_order else range(quantity)
     for start in starts:
-        np.add.at(law, (np.arange(UNITS) + start) // quantity * quantity, units / len(starts))
-    return law
+        np.add.at(
+            distribution, (np.arange(UNITS) + start) // quantity * quantity, units / len(starts)
+        )
+    return distribution
 
 
 def demand(each, length, own=None):
-    laws = [
-        ordered(rate, one_more, quantity, length, (index, copy) == (own, 0))
-        for index, (rate, one_more, quantity, copies) in enumerate(each)
+    distributions = [
+        ordered(rate, geometric_p, quantity, length, (index, copy) == (own, 0))
+        for index, (rate, geometric_p, quantity, copies) in enumerate(each)
         for copy in range(copies)
     ]
-    return reduce(np.convolve, laws)
+    return reduce(np.convolve, distributions)
 
 
 @settings(max_examples=20)
@@ -53,8 +58,10 @@ def test_chances_and_shortages_equal_a_brute_force_count(each, threshold, spread
     for index, size in enumerate(streams.size):
         chance = ((units + size > positions) @ demand(each, length, index)).mean()
         assert found.chance[0, index] == pytest.approx(chance, abs=1e-8)
-    law = windows.law(streams, length, 0)
-    assert law.law[:100] == pytest.approx(whole[int(law.origin) :][: len(law.law)][:100], abs=1e-9)
+    distribution = windows.distribution(streams, length, 0)
+    assert distribution.pmf[:100] == pytest.approx(
+        whole[int(distribution.origin) :][: len(distribution.pmf)][:100], abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("length", [0.05, 1.0, 40.0], ids=["mostly no order", "few", "many"])
@@ -69,9 +76,12 @@ def test_a_coarse_window_is_close_to_the_exact_one(length, threshold):
     assert coarse.shortage == pytest.approx(exact.shortage, rel=1e-3, abs=0.2)
 
 
-@pytest.mark.parametrize("one_more", [0.0, 0.6])
-def test_the_variance_that_batches_add_equals_a_brute_force_count(one_more):
-    law, dispersion = ordered(3.0, one_more, 7, 1.5, False), (1 + one_more) / (1 - one_more)
-    variance = law @ (np.arange(len(law)) - 4.5) ** 2
-    added = batching.added_variance(3.0, one_more, 7, np.array([1.5]))
+@pytest.mark.parametrize("geometric_p", [0.0, 0.6])
+def test_the_variance_that_batches_add_equals_a_brute_force_count(geometric_p):
+    distribution, dispersion = (
+        ordered(3.0, geometric_p, 7, 1.5, False),
+        (1 + geometric_p) / (1 - geometric_p),
+    )
+    variance = distribution @ (np.arange(len(distribution)) - 4.5) ** 2
+    added = batching.added_variance(3.0, geometric_p, 7, np.array([1.5]))
     assert added[0] == pytest.approx(variance - 4.5 * dispersion)

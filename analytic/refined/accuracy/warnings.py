@@ -1,0 +1,119 @@
+"""The refined method's accuracy warnings: which figures may be off, and by roughly how much."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from analytic.refined.accuracy import estimates
+from analytic.refined.solution import Solution
+from twoechelon.model.errors import listed
+from twoechelon.model.results import ERROR_FLOOR, SiteResult
+from twoechelon.model.system import System
+
+BACKORDERS = 0.1  # a relative error from here on gets a warning
+SERVICE = 0.01  # and so does this error in a fill rate
+# The twelfth weight. A fill rate s is off by this times s·(1 − s) times the error in backorders,
+# because the odds of a shortage move with the backorders.
+SERVICE_WEIGHT = 0.8
+_LEAST = SERVICE / (SERVICE_WEIGHT / 4)  # a smaller error in backorders gives neither warning
+AT_WAREHOUSE = "At the warehouse itself"  # how the warning on its other figures starts
+
+
+def tied(system: System) -> list[str]:
+    """Name the retailers whose service level turns on events at one and the same instant.
+
+    With no transit, a customer's later units can set off the order that serves the earlier ones.
+    The method does not follow whether the warehouse can fill that order in the same instant.
+    """
+    if not (warehouse := system.warehouse):
+        return []
+    owing = not warehouse.transit_mean and warehouse.reorder_point < -system.unit
+    return [
+        node.name
+        for node in system.demand_nodes
+        if not node.site.transit_mean
+        and node.site.geometric_p
+        and (owing or node.site.reorder_point < -1)
+    ]
+
+
+def warnings_for(
+    solution: Solution, system: System, sites: Sequence[SiteResult]
+) -> tuple[str, ...]:
+    """Return the warnings that are due for these results of `system`."""
+    if not solution.waits:
+        return ()
+    supply = estimates.in_supply(solution, solution.waits, sites[0].backorders)
+    terms = estimates.of_backorders(solution, supply, system, sites, _LEAST)
+    errors = [tempered(estimates.weighted(each)) for each in terms]
+    main = ", and ".join(_backorders_and_service(system, sites, errors))
+    own = " and ".join(_at_warehouse(solution, supply, sites[0]))
+    texts = [main[:1].upper() + main[1:], own and f"{AT_WAREHOUSE}, {own}"]
+    return tuple(f"{text}. Check with simulate." for text in texts if text)
+
+
+def tempered(estimate: float) -> float:
+    """The terms are linear, and overstate large errors. Past a warning, their root counts."""
+    return min(estimate, math.sqrt(BACKORDERS * estimate))
+
+
+def service_term(service_level: float, error_in_backorders: float) -> float:
+    """Return what `SERVICE_WEIGHT` multiplies."""
+    return error_in_backorders * service_level * (1 - service_level)
+
+
+def _backorders_and_service(
+    system: System, sites: Sequence[SiteResult], errors: Sequence[float]
+) -> Iterator[str]:
+    backorders = {node.name: errors[node.row] for node in system.nodes}
+    service = {
+        node.name: SERVICE_WEIGHT * service_term(sites[node.row].service_level, errors[node.row])
+        for node in system.demand_nodes
+    }
+    if names := _over(backorders, BACKORDERS):
+        reserved = " (so may reserved stock)" * (sites[0].site in names)
+        size = _share(backorders[names[0]])
+        yield f"backorders at {listed(names)} may be off by {size}{reserved}"
+    if names := _over(service, SERVICE):
+        yield f"the service level at {listed(names)} may be off by {_points(service[names[0]])}"
+    if names := tied(system):
+        yield f"the service level at {listed(names)}, with no transit, is only rough"
+
+
+def _at_warehouse(solution: Solution, supply: estimates.Supply, own: SiteResult) -> Iterator[str]:
+    """Carry the errors in backorders and waits over to the figures that are made of them.
+
+    Inventory is the mean level plus the backorders. Reserved stock is the units in waiting orders,
+    less the backorders. Either can be small beside the terms that it is the difference of.
+    """
+    assert solution.waits
+    demand, waits = solution.network.demand, solution.waits
+    in_waits = np.array([tempered(estimates.weighted(terms)) for terms in supply.waits])
+    in_backorders = tempered(estimates.weighted(supply.backorders))
+    owed = in_backorders * max(own.backorders, ERROR_FLOOR)
+    waiting = float((demand.streams.rate * demand.streams.copies * waits.mean) @ in_waits)
+    shares = {"inventory": owed / max(own.inventory, ERROR_FLOOR)}
+    if solution.network.supply.late_batches:  # elsewhere the two errors are one, and cancel
+        shares["reserved stock"] = (waiting + owed) / max(own.reserved, ERROR_FLOOR)
+    for name in _over(shares, BACKORDERS):
+        yield f"{name} may be off by {_share(tempered(shares[name]))}"
+    service = SERVICE_WEIGHT * service_term(
+        own.service_level, float(demand.order_shares @ in_waits)
+    )
+    if service >= SERVICE:
+        yield f"the service level may be off by {_points(service)}"
+
+
+def _share(error: float) -> str:
+    return f"up to about {5 * round(20 * error)}%" if error < 1 else "a factor of 2 or more"
+
+
+def _points(error: float) -> str:
+    points = round(100 * min(error, 0.25))
+    return f"up to about {points} point{'s' * (points > 1)}"
+
+
+def _over(errors: dict[str, float], least: float) -> list[str]:
+    """Return the names with an error of at least this much, the worst first."""
+    return sorted((name for name in errors if errors[name] >= least), key=lambda n: -errors[n])

@@ -1,0 +1,120 @@
+"""Steps 4 and 7 of docs/refined.md: a site's metrics at any reorder point.
+
+Its level is Y − X, with Y uniform on R + 1..R + Q and X the demand in a lead time. A unit is served
+at once with the chance P(Y − X° ≥ 1), where X° adds the rest of a customer's units to X.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.numerics import compound, lattice, losses
+from analytic.numerics.lattice import Lattice
+from analytic.numerics.losses import Losses
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.jit import compiled
+from twoechelon.model.results import Distribution
+
+VISIBLE = 1e-13  # a smaller probability is rounding error, and is left out of a Distribution
+
+
+class Metrics(NamedTuple):
+    """One entry for each reorder point."""
+
+    inventory: Floats
+    backorders: Floats
+    service_level: Floats
+
+
+class LeadTimeDemand(NamedTuple):
+    """X and X°. `instant` is the probability that an order arrives as it is placed."""
+
+    lattice: Lattice
+    whole: Losses
+    with_rest: Losses
+    geometric_p: float
+    instant: float
+
+    @property
+    def mean(self) -> float:
+        return float(self.whole.origin + self.whole.at_points[0])
+
+    @property
+    def most(self) -> int:
+        """A reorder point at which no unit waits."""
+        return self.with_rest.origin + self.with_rest.step * len(self.with_rest.at_points)
+
+    def metrics(self, reorder_points: ArrayLike, quantity: int | Ints) -> Metrics:
+        """Return the metrics at these reorder points, with one Q for all or one for each."""
+        points = np.array(reorder_points, np.int64, ndmin=1)
+        return _each(*self[1:], points, np.full(len(points), quantity))
+
+    def level(self, reorder_point: int, quantity: int, unit: int = 1) -> Distribution:
+        """Return the distribution of the level, for quantities counted in `unit`s."""
+        origin, grain, _ = self.lattice
+        survival = np.minimum.accumulate(np.append(self.lattice.survival, 0.0).clip(0, 1))
+        positions = max(round(quantity / grain), 1)
+        pmf = lattice.add(np.append(np.ones(positions), survival), -survival) / positions
+        highest = reorder_point + (quantity + 1 + (positions - 1) * grain) // 2 - origin
+        kept = np.flatnonzero(pmf > VISIBLE)[::-1]
+        return Distribution(unit * (highest - grain * kept.astype(float)), pmf[kept])
+
+
+def tabulate(demand: Lattice, geometric_p: float = 0.0, instant: float = 0.0) -> LeadTimeDemand:
+    """Tabulate the losses of X, and of X° for customers with this p."""
+    whole = losses.tabulate(demand)
+    if not geometric_p:
+        return LeadTimeDemand(demand, whole, whole, 0.0, instant)
+    with_rest = demand.plus(compound.rest(geometric_p, int(demand.step)))
+    return LeadTimeDemand(demand, whole, losses.tabulate(with_rest), geometric_p, instant)
+
+
+@compiled
+def at(
+    whole: Losses, with_rest: Losses, geometric_p: float, instant: float, low: int, quantity: int
+) -> tuple[float, float, float]:
+    """Return the inventory, backorders and service level at the reorder point `low`.
+
+    The backorders at a position y are the loss E(X − y)⁺, and the inventory is y − E[X] more.
+    Positions up to the least X hold no stock.
+    """
+    mean = whole.origin + whole.at_points[0]
+    start, stop = max(low, whole.origin), max(low + quantity, whole.origin)
+    stocked, empty = stop - start, quantity - (stop - start)
+    owed = losses.loss(whole, start)[1] - losses.loss(whole, stop)[1]
+    missed = losses.loss(with_rest, start)[0] - losses.loss(with_rest, stop)[0]
+    inventory = owed + stocked * ((start + stop + 1) / 2 - mean)
+    backorders = owed + empty * (mean - low - (empty + 1) / 2)
+    served = stocked - missed
+    if instant:
+        served += instant * _same_customer(geometric_p, low + 1, low + quantity)
+    return inventory / quantity, backorders / quantity, served / quantity
+
+
+@compiled
+def _same_customer(geometric_p: float, first: int, last: int) -> float:
+    """Return Σ p^|y| over positions y: the unit and the order that covers it come together.
+
+    Such a unit is served at once if the order takes no time, although Y − X° < 1.
+    """
+    above = geometric_p ** float(max(first, 0)) - geometric_p ** float(max(last + 1, 0))
+    below = geometric_p ** float(max(-last, 1)) - geometric_p ** float(max(1 - first, 1))
+    return float((above + below) / (1 - geometric_p))
+
+
+@compiled
+def _each(
+    whole: Losses,
+    with_rest: Losses,
+    geometric_p: float,
+    instant: float,
+    points: Ints,
+    quantities: Ints,
+) -> Metrics:
+    table = np.empty((3, len(points)))
+    for k, (low, quantity) in enumerate(zip(points, quantities)):  # noqa: B905 (not in Numba)
+        table[0, k], table[1, k], table[2, k] = at(
+            whole, with_rest, geometric_p, instant, low, quantity
+        )
+    return Metrics(table[0], table[1], table[2])

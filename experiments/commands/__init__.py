@@ -1,1 +1,0 @@
-"""What each command computes, and how its tasks are run and saved."""

@@ -1,1 +1,0 @@
-"""Users' files in: text, cells, headers, tables, TOML and sales."""

@@ -1,1 +1,0 @@
-"""Records, policies, starter files and journals out."""

@@ -1,0 +1,93 @@
+"""The policy goes back in the user's own file, and other files suit their readers."""
+
+import codecs
+import errno
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+from openpyxl.chart import BarChart, Reference
+
+OPTIMIZE = "optimize --customers 1e5 --format json --out o"
+ROWS = [
+    [
+        "Store",
+        "Weekly demand",
+        "Min",
+        "Max",
+        "Lead time (days)",
+        "Holding cost per day",
+        "Fill rate",
+    ],
+    ["東京", 14, 1, 13, 3, 1, 0.9],
+]
+
+
+@pytest.fixture(autouse=True)
+def _no_report(monkeypatch):
+    monkeypatch.setattr("twoechelon.planning.running.reporting.save", lambda *_: None)
+
+
+def test_min_and_max_and_weeks_stay_and_only_files_get_a_byte_order_mark(command):
+    Path("a.csv").write_text("\n".join(",".join(map(str, row)) for row in ROWS), "utf-8")
+    point = command(OPTIMIZE, "a.csv").records[0]["reorder_point"]
+    lines = Path("o/a-policy.csv").read_text("utf-8").splitlines()
+    assert lines == ["\ufeff" + ",".join(ROWS[0]), f"東京,14,{point},{point + 12},3,1,0.9"]
+    assert Path("o/optimize.csv").read_bytes().startswith(codecs.BOM_UTF8 + b"system")
+    assert command("evaluate a.csv --format csv").out.startswith("system")
+
+
+def test_a_workbook_keeps_its_macros_and_charts_and_names_what_it_loses(command):
+    book = openpyxl.Workbook()
+    for row in ROWS:
+        book.active.append(row)
+    (chart := BarChart()).add_data(Reference(book.active, 2, 1, 2, 2))
+    book.active.add_chart(chart)
+    book.active.auto_filter.ref = "A1:G2"
+    book.active.auto_filter.add_filter_column(0, ["東京"])
+    book.save("a.xlsm")
+    with zipfile.ZipFile("a.xlsm", "a") as archive:
+        archive.writestr("xl/vbaProject.bin", b"macros")
+        archive.writestr("xl/slicers/slicer1.xml", b"<slicers/>")
+    done = command(OPTIMIZE, "a.xlsm")
+    with zipfile.ZipFile("o/a-policy.xlsm") as archive:
+        assert archive.read("xl/vbaProject.bin") == b"macros"
+        assert "xl/charts/chart1.xml" in archive.namelist()
+    assert "lacks some of the original's slicers and timelines:" in done.err
+    assert (
+        openpyxl.load_workbook("o/a-policy.xlsm").active["C2"].value
+        == done.records[0]["reorder_point"]
+    )
+
+
+def test_merged_policy_cells_are_parted(command):
+    book = openpyxl.Workbook()
+    for row in (*ROWS, ["Osaka", 70, None, None, 3, 1, 0.9]):
+        book.active.append(row)
+    for span in ("C2:C3", "D2:D3"):
+        book.active.merge_cells(span)
+    book.save("a.xlsx")
+    chosen = [record["cost"] for record in command(OPTIMIZE, "a.xlsx").records]
+    assert [
+        record["cost"] for record in command("evaluate o/a-policy.xlsx --format json").records
+    ] == chosen
+
+
+def test_a_full_disk_names_the_file(command, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    command("example")
+    monkeypatch.setattr("twoechelon.files.writing.records.write_csv", full)
+    done = command("evaluate shops.toml --out o")
+    assert done.status == 1
+    assert f"{Path('o/evaluate.csv')}: No space left" in done.err
+
+
+def test_wildcards_are_expanded_and_the_note_on_single_units_comes_once(command):
+    for name in "ab":
+        Path(f"{name}.csv").write_text("site,demand,R,Q,lead time\nA,1,1,1,1")
+    done = command("evaluate *.csv --format json")
+    assert [record["system"] for record in done.records] == ["a", "b"]
+    assert done.err.count("note: with no demand_sd") == 1

@@ -1,0 +1,133 @@
+"""The fit and the backtest, from DataFrames."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import experiments
+from twoechelon import AccuracyWarning, InputError
+from twoechelon.model.results import Score
+from twoechelon.planning.backtesting import replays, scores
+
+START = pd.Timestamp("2025-01-01")
+NETWORK = pd.DataFrame(
+    {
+        "site": ["Hub", "A", "B"],
+        "role": ["warehouse", "retailer", "retailer"],
+        "order_quantity": [24, 6, 6],
+        "transit_mean": [5, 2, 2],
+        "holding_cost": 1,
+        "service_target": [None, 0.9, 0.9],
+    }
+)
+
+
+def sales_of(items=1, days=260, sites=("A", "B")):
+    """The model's own customers, at a rate of 2 and an sd of 2."""
+    frames, demand = [], np.full((days, len(sites)), 2.0)
+    for item in range(items):
+        drawn = replays.drawn_sales(np.random.default_rng(item), demand, demand, timed=True)
+        time = np.repeat(range(days), np.diff(drawn.first)) + drawn.time_of_day
+        columns = {
+            "date": START + pd.to_timedelta(time, "D"),
+            "site": np.array(sites)[drawn.site],
+        }
+        frames.append(pd.DataFrame(columns | {"item": f"0{item}", "units": drawn.units}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def test_the_fit_gives_a_row_for_each_item_and_site_with_sales():
+    sales = sales_of(2)
+    with pytest.warns(AccuracyWarning, match=r"no sales.*B \(01\)"):
+        fitted = experiments.fit_demand(
+            NETWORK, sales[(sales["item"] == "00") | (sales["site"] == "A")]
+        )
+    assert fitted[["item", "site"]].to_numpy().tolist() == [["00", "A"], ["00", "B"], ["01", "A"]]
+    assert fitted[["demand_rate", "demand_sd"]].to_numpy() == pytest.approx(2, rel=0.35)
+
+
+def test_on_the_models_own_sales_the_promise_is_kept():
+    done = experiments.backtest(NETWORK, sales_of(10, 600), every=140, jobs=1)
+    ours = done.items[done.items["method"] == "optimized"]
+    excess = (
+        ours["fill_rate"] - 0.9
+    )  # whole reorder points, and a fit that leans high, add a little
+    assert -3 * stats.sem(excess) < excess.mean() < 0.04 + 3 * stats.sem(excess)
+    assert ours["missed"].sum() <= 1
+    assert done.methods["mean_fill_rate"][0] == pytest.approx(ours["fill_rate"].mean())
+
+
+def test_stock_is_set_against_the_textbooks_at_the_same_service():
+    """The textbook holds 10, 20, 30, ... to serve 50, 52, 54, ... So serving 55 takes it 35."""
+    curve = [Score(50 + 2 * k, 100, 10 + 10 * k, 0) for k in range(len(replays.CURVE_Z))]
+    ours = {"optimized": Score(55, 100, 28, 0), "file": Score(99, 100, 1, 0)}
+    ratios = scores.by_method([scores.ItemSummary("a", 0.9, False, ours, curve)] * 2)
+    assert [row["relative_stock"] for row in ratios] == pytest.approx([0.8, np.nan], nan_ok=True)
+
+
+def test_later_sales_move_no_earlier_policy_and_a_miss_is_called_one():
+    sales, change = sales_of(), START + pd.Timedelta(days=210)
+    changed = sales.assign(units=sales["units"].where(sales["date"] < change, 6 * sales["units"]))
+    before = experiments.backtest(NETWORK, sales, start="2025-07-02").policies.set_index("date")
+    with pytest.warns(AccuracyWarning, match="by more than chance allows"):
+        after = experiments.backtest(NETWORK, changed, start="2025-07-02").policies.set_index(
+            "date"
+        )
+    pd.testing.assert_frame_equal(before[:change], after[:change])
+    assert change in before.index
+    assert (after["reorder_point"][-2:] > before["reorder_point"][-2:]).all()
+
+
+def test_the_textbook_is_the_spreadsheets_formula_and_the_file_keeps_its_policy():
+    sales, network = sales_of(), NETWORK.assign(reorder_point=[30, 7, 8], transit_sd=[1, 0, 0.5])
+    sites = experiments.backtest(network, sales, start="2025-08-01", every=999).sites
+    daily = (
+        sales.pivot_table("units", sales["date"].dt.floor("D"), "site", "sum").asfreq("D").fillna(0)
+    )
+    past = daily.assign(Hub=daily.sum(axis=1))[:"2025-07-31"][-182:]
+    expected = [
+        math.ceil(
+            past[s].mean() * t
+            + stats.norm.ppf(0.9) * (t * past[s].var() + (past[s].mean() * sd) ** 2) ** 0.5
+        )
+        for s, t, sd in network[["site", "transit_mean", "transit_sd"]].to_numpy()
+    ]
+    points = sites.groupby("method")["reorder_point"].agg(list)
+    assert (points["textbook"], points["file"]) == (expected, [30, 7, 8])
+    assert sites["demand"][1:3].tolist() == daily["2025-08-01":].sum().tolist()
+
+
+def test_both_engines_give_one_answer_with_customers_at_the_warehouse():
+    sales, network = (
+        sales_of(days=90, sites=("A", "B", "Hub")),
+        NETWORK.assign(transit_sd=0.5, lane="measured"),
+    )
+    compiled, simpy = (
+        experiments.backtest(network, sales, engine=e).sites for e in ("compiled", "simpy")
+    )
+    pd.testing.assert_frame_equal(compiled, simpy, rtol=1e-9)
+    assert compiled["site"][3] == "Hub (own customers)"
+
+
+def test_lone_sites_can_have_their_order_quantities_chosen():
+    network = NETWORK[1:].drop(columns=["role", "order_quantity"]).assign(order_cost=25)
+    done = experiments.backtest(network, sales_of(), order_quantities=True)
+    assert done.sites["site"].tolist() == ["A", "B", "A", "B"]
+    assert done.policies.groupby("site")["order_quantity"].agg(set).map(len).tolist() == [1, 1]
+    assert done.policies["order_quantity"].between(8, 20).all()
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ({"start": "2025-01-02"}, "give a date from 2025-01-15"),
+        ({"start": "1/2/25"}, "as in 2026"),
+        ({"every": 0}, "1 or more"),
+    ],
+)
+def test_a_bad_schedule_is_refused(option, cause):
+    with pytest.raises(InputError, match=cause):
+        experiments.backtest(NETWORK, sales_of(), **option)

@@ -1,0 +1,156 @@
+"""Each command's flags. They are the keywords of the function of the same name."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import twoechelon
+from twoechelon.cli.flags import (
+    AnEngine,
+    Customers,
+    Engine,
+    Files,
+    Seed,
+    Simulation,
+    Work,
+    command_of,
+    option,
+)
+from twoechelon.model.installation import PACKAGES, require_own_packages
+from twoechelon.report.console import say
+
+app = typer.Typer(
+    help="(R, Q) policies for one warehouse and many retailers.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+command = command_of(app)
+
+Method = StrEnum("Method", "refined decomposition")
+Reading = StrEnum("Reading", "tables text")
+Study = StrEnum("Study", "accuracy optimiser weights sales")
+
+Out = Annotated[Path | None, option("Save the results here, and resume from them.", "DIR")]
+Results = Annotated[Path, option("Where to write.", "DIR")]
+Quick = Annotated[bool, option("Use short runs.", None, "--quick")]
+AReading = Annotated[Reading, option("Which reading of the paper the decomposition follows.")]
+Precision = Annotated[float | None, option("Run until the intervals are this tight.", "SHARE")]
+Quantities = Annotated[bool, option("Choose Q too.", None, "--order-quantities")]
+
+
+def _call(verb: str, files: list[Path], **keywords: Any) -> None:
+    if getattr(twoechelon, verb)(files, **keywords).errors:
+        raise typer.Exit(2)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"twoechelon {twoechelon.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before(
+    version: Annotated[
+        bool, option("Show the version.", None, "--version", callback=_show_version)
+    ] = False,
+) -> None:
+    require_own_packages(*PACKAGES)
+
+
+@command(Files, Work)
+def evaluate(
+    method: Annotated[Method, option("Ours, or the paper's.")] = Method.refined,
+    reading: AReading = Reading.tables,
+    out: Out = None,
+    **flags: Any,
+) -> None:
+    """Compute each site's long-run metrics analytically."""
+    _call("evaluate", method=method, reading=reading, out=out, **flags)
+
+
+@command(Files, Simulation, Work)
+def simulate(precision: Precision = None, out: Out = None, **flags: Any) -> None:
+    """Estimate the metrics by simulation, with intervals."""
+    _call("simulate", precision=precision, out=out, **flags)
+
+
+@command(Files, Simulation, Work)
+def compare(
+    sweep: Annotated[str | None, option("Vary a numeric key.", "KEY=START:STOP:STEP")] = None,
+    reading: AReading = Reading.tables,
+    precision: Precision = None,
+    out: Annotated[Path | None, option("Save tables, plots and a report here.", "DIR")] = None,
+    **flags: Any,
+) -> None:
+    """Put the analytic methods beside a simulation."""
+    _call("compare", sweep=sweep, reading=reading, precision=precision, out=out, **flags)
+
+
+@command(Files, Simulation, Work)
+def optimize(
+    order_quantities: Quantities = False,
+    out: Annotated[Path | None, option("Save the policy and a report here.", "DIR")] = None,
+    **flags: Any,
+) -> None:
+    """Choose the policy of least cost, and check it by simulation."""
+    _call("optimize", order_quantities=order_quantities, out=out, **flags)
+
+
+@command(Files, Work)
+def backtest(
+    start: Annotated[str, option("Set the first policy on this day.", "YYYY-MM-DD", "--from")] = "",
+    every: Annotated[int, option("Days from one policy to the next.", "DAYS", min=1)] = 28,
+    order_quantities: Quantities = False,
+    engine: AnEngine = Engine.compiled,
+    seed: Seed = 1,
+    out: Annotated[Path | None, option("Save the policies and a report here.", "DIR")] = None,
+    **flags: Any,
+) -> None:
+    """Replay past sales under policies that are set from the past alone."""
+    flags |= {"order_quantities": order_quantities, "engine": engine, "seed": seed}
+    _call("backtest", start=start, every=every, out=out, **flags)
+
+
+@command(Work)
+def reproduce(
+    out: Results = Path("results"),
+    quick: Quick = False,
+    engine: AnEngine = Engine.compiled,
+    customers: Customers = None,
+    seed: Seed = 1,
+    **flags: Any,
+) -> None:
+    """Rebuild the tables of Karaman (2017), with plots and a report."""
+    from experiments.paper import runner
+
+    runner.reproduce(out, quick, str(engine), customers, seed, **flags)
+
+
+@command(Work)
+def study(
+    name: Annotated[Study, typer.Argument(help="Which study.")],
+    folder: Annotated[Path | None, typer.Argument(help="For sales: where your files are.")] = None,
+    out: Results = Path("results"),
+    quick: Quick = False,
+    seed: Seed = 1,
+    **flags: Any,
+) -> None:
+    """Test the methods or the optimiser on random systems, or the policies on your sales."""
+    from experiments import studies
+
+    studies.run(str(name), folder, out, quick, seed, **flags)
+
+
+@app.command()
+def example(
+    file: Annotated[Path, typer.Argument(help="Its suffix sets the format.")] = Path("shops.toml"),
+) -> None:
+    """Write a file to start from: .toml, .csv, .tsv or .xlsx. "giftware" gives simulated sales."""
+    from twoechelon.files.examples import starters
+
+    say("note", starters.write(file))

@@ -1,0 +1,55 @@
+"""The command as a process: its exit status, and the one line in which it reports a failure."""
+
+import io
+import os
+import signal
+import sys
+from concurrent.futures import BrokenExecutor, CancelledError
+
+import typer
+
+from twoechelon.cli.commands import app
+from twoechelon.model.errors import InputError
+from twoechelon.model.installation import ShadowedError
+from twoechelon.report.console import say
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command, and return 0 when done, 2 for bad input and 1 for anything else."""
+    try:
+        arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+        if (status := app(arguments, prog_name="twoechelon", standalone_mode=False) or 0) in (0, 2):
+            return int(status)
+        say("error", "interrupted.")  # Typer turns Ctrl-C into a status of its own
+    except typer.TyperException as error:
+        message = error.format_message() if hasattr(error, "format_message") else str(error)
+        say("error", f"{message} (see --help)")
+        return 2
+    except InputError as error:
+        for fault in error.faults:
+            say("error", fault)
+        return 2
+    except ShadowedError as error:
+        say("error", error)
+    except (BrokenExecutor, CancelledError):
+        say("error", "a worker or the scheduler was lost. Run the command again.")
+    except MemoryError:
+        say("error", "there was too little memory. Give it more, or split the input.")
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        say(
+            "error", f"{where}{error.strerror or error}. Put that right, and run the command again."
+        )
+    return 1
+
+
+def start() -> None:
+    """Set up the process, and run the command."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    # Libraries read this as they load. Threads of their own only get in each other's way.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file or a pipe gets UTF-8 in any locale
+        sys.stdout.reconfigure(
+            encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
+        )
+    sys.exit(main())

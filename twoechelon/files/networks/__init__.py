@@ -1,0 +1,1 @@
+"""A network's file, as checked systems."""

@@ -1,0 +1,1 @@
+"""A sales export, as coded rows."""

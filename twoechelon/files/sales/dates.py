@@ -1,0 +1,149 @@
+"""Dates and times as exports write them.
+
+Millions of cells have only a few shapes, such as "00/00/0000 00:00". Each shape is matched once,
+and the digits of all its cells are then read together. A date becomes a code, which has its `Kind`
+and three numbers as they were written: which is the day is settled later, from the whole column.
+"""
+
+import re
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from twoechelon.model.arrays import Ints
+
+UNREADABLE = -1
+DAY_SECONDS = 86_400
+_LONGEST = 48  # characters of a date that are looked at
+_MOST_SHAPES = 5000  # among one lot of cells: weekdays, months and digits give about 1,000
+_PIVOT = 70  # a year of two digits is from 1970 to 2069
+_KIND = 10**8  # the place of the kind in a code, above yyyymmdd
+
+
+class Kind(IntEnum):
+    SETTLED = 0  # year, month, day
+    EITHER = 1  # year, and the two others in their written order
+    SHORT_YEAR = 2  # the same, with a year of two digits that may also be the day
+    MONTH = 3
+    WEEK = 4  # year, 0, ISO week
+    SERIAL = 5  # a spreadsheet's count of days
+
+
+class Stamps(NamedTuple):
+    code: Ints
+    seconds: Ints  # since midnight, on the clock that the cell shows
+
+
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {form: k for k, name in enumerate(_NAMES.split(), 1) for form in (name, name[:3])}
+_MONTHS["sept"] = 9
+_NAME = rf"(?P<name>{'|'.join(sorted(_MONTHS, key=len, reverse=True))})\.?"
+_YEAR, _MONTH = "(?P<year>0000)", "(?P<month>00?)"
+_ANY_YEAR, _DAY = "'?(?P<year>0000|00)", "(?P<day>00?)(?:st|nd|rd|th)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_ZONE = r"(?:z|utc|gmt|[a-z]{1,4}t)? ?(?:[+-]00?:?(?:00)?)?"
+_CLOCK = (
+    r"(?P<hour>00?)[:.]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,]0+)?)? ?"
+    rf"(?P<half>[ap]\.?m\.?)? ?{_ZONE}"
+)
+_DAYS = [
+    (Kind.SETTLED, rf"{_YEAR}[-/.年] ?{_MONTH}[-/.月] ?{_DAY}[.日]?"),
+    (Kind.EITHER, rf"{_MONTH}[-/. ] ?{_DAY}[-/. ] ?{_YEAR}"),
+    (Kind.SHORT_YEAR, rf"{_MONTH}[-/.]{_DAY}[-/.](?P<year>00)"),
+    (Kind.SETTLED, rf"{_DAY}[-/. ]*{_NAME}[-/, ]*{_ANY_YEAR}"),
+    (Kind.SETTLED, rf"{_NAME}[-/ ]*{_DAY}(?:, ?|[-/ ]){_ANY_YEAR}"),
+    (Kind.SETTLED, rf"{_YEAR}[-/ ]*{_NAME}[-/ ]*{_DAY}"),
+    (Kind.SETTLED, rf"{_YEAR}(?P<month>00)(?P<day>00)(?:\.0|(?=000000$))?"),
+]
+_FORMS = [
+    (kind, rf"{_WEEKDAY}{day}(?:(?:[t_:]|,? +(?:at )?|(?<=^0{{8}})){_CLOCK}|z)?")
+    for kind, day in _DAYS
+]
+_FORMS += [
+    (Kind.SERIAL, r"(?P<day>00000)(?:[.,](?P<fraction>0{1,9})0*)?"),
+    (Kind.MONTH, rf"{_YEAR}(?:[-/.]|-?m|(?=00$)){_MONTH}"),
+    (Kind.MONTH, rf"{_MONTH}[-/.]{_YEAR}"),
+    (Kind.MONTH, rf"{_NAME}[-/, ]*{_ANY_YEAR}"),
+    (Kind.MONTH, rf"{_YEAR}[-/ ]*{_NAME}"),
+    (Kind.WEEK, rf"{_YEAR}[-/ ]?(?:w|wk|cw|week) ?{_DAY}"),
+    (Kind.WEEK, rf"(?:w|wk|cw|week) ?{_DAY}[-/,. ]+{_YEAR}"),
+]
+_PERIOD_LABEL = r"(?:(?:w/[ce]|w[ce]|week (?:of|ending|commencing|starting)) +)?"
+
+
+def fields(code: int) -> tuple[Kind, int, int, int]:
+    kind, digits = divmod(code, _KIND)
+    return Kind(kind), digits // 10_000, digits // 100 % 100, digits % 100
+
+
+def serial(code: int) -> int:
+    return code % _KIND
+
+
+def full_year(year: Ints) -> Ints:
+    return np.where(year >= 100, year, year + np.where(year < _PIVOT, 2000, 1900))
+
+
+def looks_like_one(cell: object) -> bool:
+    return _form(re.sub("[0-9]", "0", str(cell)[:_LONGEST]), False) is not None
+
+
+def read(texts: Sequence[str], times_only: bool = False) -> Stamps:
+    """Return each cell's code and time. With `times_only` the cells have no date, and code 0."""
+    cells = np.array(texts, f"U{min(max(map(len, texts), default=0), _LONGEST) + 1}")
+    characters = cells.view(np.uint32).reshape(len(cells), cells.itemsize // 4)
+    is_digit = characters - np.uint32(ord("0")) < 10
+    shapes = np.where(is_digit, np.uint32(ord("0")), characters).view(cells.dtype).ravel()
+    stamps = Stamps(np.full(len(cells), UNREADABLE), np.zeros(len(cells), np.int64))
+    for rows in _alike(shapes)[:_MOST_SHAPES]:
+        if form := _form(str(shapes[rows[0]]), times_only):
+            stamps.code[rows], stamps.seconds[rows] = _read_alike(
+                *form, characters[rows].astype(np.uint8).T
+            )
+    return stamps
+
+
+def _alike(shapes: np.ndarray) -> list[Ints]:
+    """Return the positions of each shape, in the order in which the shapes first come."""
+    if (shapes == shapes[:1]).all():
+        return [np.arange(len(shapes))] if len(shapes) else []
+    import pandas as pd
+
+    group = pd.factorize(shapes.astype(object))[0]
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+
+
+@lru_cache(maxsize=_MOST_SHAPES)
+def _form(shape: str, times_only: bool) -> tuple[Kind, re.Match[str]] | None:
+    forms = [(Kind.SETTLED, _CLOCK), (Kind.SETTLED, r"0?[.,](?P<fraction>0{1,9})0*|")]
+    for kind, pattern in forms if times_only else _FORMS:
+        spaced = rf"[\s']*{_PERIOD_LABEL}(?:{pattern})\s*"
+        if match := re.fullmatch(spaced, re.sub(r"\s", " ", shape), re.IGNORECASE):
+            return kind, match
+    return None
+
+
+def _read_alike(kind: Kind, match: re.Match[str], characters: np.ndarray) -> Stamps:
+    """Read cells of one shape from their `characters` [place, cell]."""
+    named = {name: text.lower() for name, text in match.groupdict().items() if text}
+
+    def number(name: str) -> Ints:
+        value = np.zeros(characters.shape[1], np.int64)
+        for place in range(*match.span(name)) if name in named else ():
+            value = 10 * value + characters[place] - ord("0")
+        return value
+
+    year, hour, minute, second = map(number, ("year", "hour", "minute", "second"))
+    year = full_year(year) if "year" in named and kind != Kind.SHORT_YEAR else year
+    month = _MONTHS[named["name"]] if "name" in named else number("month")
+    if "half" in named:
+        hour = np.where(hour > 12, hour, hour % 12 + 12 * named["half"].startswith("p"))
+    seconds = 3600 * hour + 60 * minute + second
+    if "fraction" in named:
+        seconds = np.round(number("fraction") * DAY_SECONDS / 10 ** len(named["fraction"]))
+    code = kind * _KIND + 10_000 * year + 100 * month + number("day")
+    valid = (seconds <= DAY_SECONDS) & (minute < 60) & (second <= 60)
+    return Stamps(np.where(valid, code, UNREADABLE), seconds.clip(max=DAY_SECONDS - 1))

@@ -1,0 +1,1 @@
+"""Any table: its encoding, format, header and numbers."""

@@ -1,0 +1,89 @@
+"""What a user can say about how files are to be read: `--column`, `--set` and the like."""
+
+import codecs
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from twoechelon.files.tables import headers, time_units
+from twoechelon.model.errors import InputError, quoted, require_choice, suggestion
+
+SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max"))
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+EVERY_RETAILER = ("retailer", "retailers")
+_NOT_AT_WAREHOUSE = ("demand_rate", "demand_sd", "count")  # unless it is named
+
+
+class Setting(NamedTuple):
+    """`--set [SITE.]KEY=VALUE`."""
+
+    site: str
+    key: str
+    value: str
+
+    def __str__(self) -> str:
+        return f"--set {self.site + '.' if self.site else ''}{self.key}={self.value}"
+
+    def applies(self, name: str, role: str) -> bool:
+        if not self.site:
+            return role != "warehouse" or self.key not in _NOT_AT_WAREHOUSE
+        return self.site in (name, role) or (self.site in EVERY_RETAILER and role == "retailer")
+
+
+class Hints(NamedTuple):
+    columns: tuple[tuple[str, str], ...] = ()  # a header, and its key or "" to ignore it
+    settings: tuple[Setting, ...] = ()  # the most particular first
+    encoding: str = ""
+    decimal: str = ""
+    sheets: tuple[str, ...] = ()
+    dates: str = ""  # "day-first" or "month-first"
+    time_unit: float | None = None  # in days: that of figures which name none
+    with_sales: bool = False  # demand comes from sales, and time is in days
+
+
+def parse(
+    columns: Sequence[str] = (),
+    settings: Sequence[str] = (),
+    encoding: str = "",
+    decimal: str = "",
+    sheets: Sequence[str] = (),
+    dates: str = "",
+) -> Hints:
+    """Check the options as they were typed."""
+    if encoding:
+        try:
+            b"a".decode(encoding := codecs.lookup(encoding).name, "ignore")
+        except (LookupError, ValueError):
+            advice = "Give a name such as utf-8, cp1252, gbk or shift_jis."
+            raise InputError(f"--encoding is {quoted(encoding)}. {advice}") from None
+    if dates:
+        require_choice("--dates", dates, DATE_ORDERS)
+    decimal = {"comma": ",", "dot": ".", "point": "."}.get(decimal, decimal)
+    if decimal not in ("", ".", ","):
+        raise InputError(f'--decimal is {quoted(decimal)}. Give "." or ",".')
+    given = [_setting(text) for text in reversed(settings)]  # of two alike, the later holds
+    given.sort(key=lambda s: (not s.site, s.site in ("warehouse", *EVERY_RETAILER)))
+    unit = next((time_units.named(s.value) for s in given if s.key == "time_unit"), None)
+    values = tuple(setting for setting in given if setting.key != "time_unit")
+    named = tuple(map(_column, columns))
+    return Hints(named, values, encoding, decimal, tuple(sheets), dates, unit)
+
+
+def _column(text: str) -> tuple[str, str]:
+    header, equals, key = (part.strip() for part in text.rpartition("="))
+    if not (equals and header):
+        advice = 'Give HEADER=KEY, as in "Menge=demand_rate", or HEADER= to ignore a column.'
+        raise InputError(f"--column is {quoted(text)}. {advice}")
+    keys = tuple(dict.fromkeys((*headers.SITE_KEYS, *headers.SALES_KEYS)))
+    if key and not any(headers.meaning(key, rules) for rules in (headers.SITES, headers.SALES)):
+        raise InputError(f"--column: {quoted(key)} is no key. {suggestion(key, keys)}")
+    return header, key
+
+
+def _setting(text: str) -> Setting:
+    label, equals, value = (part.strip() for part in text.rpartition("="))
+    site, _, key = label.rpartition(".")
+    if not (equals and value):
+        raise InputError(f"--set is {quoted(text)}. Give KEY=VALUE, as in holding_cost=0.05.")
+    if key not in (keys := (*SETTABLE, "time_unit")):
+        raise InputError(f"--set: {quoted(key)} is no key that can be set. {suggestion(key, keys)}")
+    return Setting(site, key, value)

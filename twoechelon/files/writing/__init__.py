@@ -1,0 +1,1 @@
+"""Records, policies and journals, written so that no file is left half done."""

@@ -1,0 +1,88 @@
+"""Writing to a folder, so that no input is overwritten and no file is ever half written."""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from twoechelon.model.errors import Fault, InputError
+
+_STAGE = ".partial-"
+_LEFT_STAGE = re.compile(
+    r"\.partial-(?:(\d{1,9})-)?[a-z0-9_]{8}"
+)  # with its process, and a random end
+
+
+def slug(text: str) -> str:
+    """Return a safe part of a file name."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", text)[:40].strip("-").lower() or "item"
+
+
+def prepare(folder: Path, names: Collection[str] = (), inputs: Collection[Path] = ()) -> None:
+    """Make the folder, and refuse before any work if these files cannot go there."""
+    for target in (folder / name for name in names):
+        if target.is_dir():
+            raise InputError(Fault(str(target), "it is a folder. Choose another --out."))
+        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+            text = "this input would be overwritten. Rename it, or choose another --out."
+            raise InputError(Fault(str(target), text))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (FileExistsError, NotADirectoryError, FileNotFoundError, PermissionError) as error:
+        text = f"it is no folder that can be written to ({error.strerror}). Choose another --out."
+        raise InputError(Fault(str(folder), text)) from None
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Have an error name the file as the user will know it. That of a full disk names none."""
+    try:
+        yield
+    except OSError as error:
+        known = Path(error.filename or path)
+        parts = [part for part in known.parts if not part.startswith(_STAGE)]
+        raise OSError(error.errno, error.strerror or str(error), str(Path(*parts))) from None
+
+
+@contextmanager
+def text_file(path: Path) -> Iterator[IO[str]]:
+    """Open a file to write UTF-8, with the same line ends on every system."""
+    with naming(path), path.open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+def write(path: Path, content: str | bytes) -> None:
+    with naming(path):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def _clear_stages(folder: Path) -> None:
+    """Remove the scratch folders of runs that were killed."""
+    import psutil
+
+    for path in folder.glob(f"{_STAGE}*"):
+        if (ours := _LEFT_STAGE.fullmatch(path.name)) and not psutil.pid_exists(int(ours[1] or -1)):
+            shutil.rmtree(path, ignore_errors=True)  # which leaves a file or a link as it is
+
+
+@contextmanager
+def staged(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
+    """Give a scratch folder, whose files move into `folder` once all of them are complete."""
+    prepare(folder)
+    _clear_stages(folder)
+    stage = Path(tempfile.mkdtemp(prefix=f"{_STAGE}{os.getpid()}-", dir=folder))
+    try:
+        with naming(folder):
+            yield stage
+        names = sorted(path.name for path in stage.iterdir())
+        prepare(folder, names, inputs)
+        for name in names:
+            with naming(folder / name):
+                (stage / name).replace(folder / name)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)

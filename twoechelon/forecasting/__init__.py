@@ -1,0 +1,1 @@
+"""Sales history in, demand out."""

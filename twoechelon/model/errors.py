@@ -1,0 +1,77 @@
+"""Errors and warnings, and the wording that they share."""
+
+import difflib
+import unicodedata
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+
+class Fault(NamedTuple):
+    """One thing wrong with the input."""
+
+    place: str
+    text: str  # the cause and the way out
+    key: str = ""  # the key at fault, so that a reader can name its cell
+    unstable: bool = False  # the keys are valid, but a queue lane would grow without end
+
+    def __str__(self) -> str:
+        return printable(f"{self.place}: {self.text}" if self.place else self.text)
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message has a line for each fault."""
+
+    def __init__(self, *faults: Fault | str) -> None:
+        super().__init__(*faults)
+        self.faults = tuple(f if isinstance(f, Fault) else Fault("", f) for f in faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+class NotApplicableError(InputError):
+    """The system is valid, but this method cannot take it. The message names one that can."""
+
+
+class AccuracyWarning(UserWarning):
+    """A figure is less reliable than it looks."""
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that would steer a terminal or break a document."""
+    if text.isprintable():
+        return text
+    steering = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in steering else c
+        for c in text
+    )
+
+
+def quoted(value: object) -> str:
+    """Show a user's value in a message, cut short if it is long."""
+    text = str(value)
+    text = text if len(text) <= 40 else text[:37] + "..."
+    return f'"{text}"' if isinstance(value, str) else text
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    """Point from a wrong word to the nearest right one, or else to all of them."""
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Use one of: {', '.join(choices)}."
+
+
+def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    """Refuse an option that is none of its choices."""
+    if value not in choices:
+        raise InputError(f"{name} is {quoted(value)}. {suggestion(str(value), choices)}")
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """Join a few names, and count the rest."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

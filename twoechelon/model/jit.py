@@ -1,0 +1,42 @@
+"""Numba's decorator with this project's options, and with the function's types kept."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+
+from twoechelon.model.jit_cache import SourceCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function, **options: Any) -> Function:
+    """Compile on first use, keep the machine code on disk, and let other threads run."""
+    dispatcher = numba.njit(function, **{"nogil": True, "error_model": "numpy"} | options)
+    with suppress(RuntimeError, OSError):  # no source to read, or nowhere to write
+        dispatcher._cache = SourceCache(function)  # where `cache=True` puts Numba's own
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """Compile into the caller: for the few lines at the heart of a loop."""
+    return compiled(function, inline="always")
+
+
+def lean(function: Function) -> Function:
+    """Compile a function that makes no array, without counting references to those it is given.
+
+    Where it is called for each of many sites, the counting would cost as much as the work.
+    """
+    return compiled(function, _nrt=False)
+
+
+def vectorised(function: Function) -> Function:
+    """Compile with leave to add up sums in any order, so that they use vector instructions."""
+    return compiled(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+def calls_python(function: Function) -> Function:
+    """Compile a function that calls back into Python, and so needs the interpreter's lock."""
+    return compiled(function, nogil=False)

@@ -1,0 +1,244 @@
+"""A warehouse or a retailer: a site on an (R, Q) policy, with its own inbound lane."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    InstanceOf,
+    field_validator,
+    model_validator,
+)
+
+from twoechelon.model import limits
+from twoechelon.model.errors import Fault, InputError
+from twoechelon.model.transit import Constant, Gamma, PhaseType, Transit
+from twoechelon.model.validation import Spec
+
+_SAME = 1e-9  # figures this close differ only by rounding
+_CONSTANT_CV = 1e-6  # a transit time that varies less than this is constant
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError
+    return value
+
+
+def _number(low: float, high: float, wanted: str) -> Any:
+    return Field(ge=low, le=high, description=wanted)
+
+
+def _whole(low: int, high: int) -> Any:
+    return _number(low, high, f"a whole number from {low:,} to {high:,}")
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+Real = Annotated[float, BeforeValidator(_no_truth_value)]
+_AMOUNT = _number(0, limits.MAGNITUDE, f"a number from 0 to {limits.MAGNITUDE:g}")
+NAME = Field(
+    max_length=limits.NAME_LENGTH, description=f"text of up to {limits.NAME_LENGTH} characters"
+)
+
+
+class Site(Spec):
+    """What the warehouse and a retailer have in common. docs/reference.md explains the keys."""
+
+    name: Annotated[str, NAME] = ""
+    reorder_point: Annotated[Whole, _whole(-limits.REORDER_POINT, limits.REORDER_POINT)]
+    order_quantity: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)]
+    transit_mean: Annotated[Real, _AMOUNT]
+    transit_phases: Annotated[Whole | None, _whole(1, limits.TRANSIT_PHASES)] = None
+    transit_sd: Annotated[Real | None, _AMOUNT] = None
+    transit: InstanceOf[PhaseType] | None = Field(
+        default=None, description="a PhaseType from Python, or use transit_mean"
+    )
+    lane: Literal["queue", "pipeline", "measured"] = Field(
+        default="pipeline", description='"queue", "pipeline" or "measured"'
+    )
+    holding_cost: Annotated[Real, _AMOUNT] = 0.0
+    backorder_cost: Annotated[Real, _AMOUNT] = 0.0
+    order_cost: Annotated[Real, _AMOUNT] = 0.0
+    service_target: Annotated[Real | None, _number(0, 1, 'a share, as in 0.95 or "95%"')] = None
+    pack_size: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)] = 1
+    minimum_order: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)] = 1
+    demand_sd: Annotated[Real | None, _AMOUNT] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_mean_from_transit(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and isinstance(keys.get("transit"), PhaseType):
+            return {"transit_mean": keys["transit"].mean} | keys
+        return keys
+
+    @field_validator("service_target", mode="before")
+    @classmethod
+    def _read_percentage(cls, target: Any) -> Any:
+        if isinstance(target, str) and target.strip().endswith("%"):
+            return float(target.strip()[:-1].strip() + "e-2")
+        return target
+
+    @model_validator(mode="after")
+    def _check_transit(self) -> Self:
+        distributions = ("transit_phases", "transit_sd", "transit")
+        given = [key for key in distributions if getattr(self, key) is not None]
+        if len(given) > 1:
+            text = f"{given[0]} and {given[1]} both set the transit distribution. Keep one of them."
+            raise InputError(Fault("", text, given[1]))
+        if self.transit and not math.isclose(self.transit.mean, self.transit_mean):
+            text = f"transit has the mean {self.transit.mean:g}. Leave transit_mean out."
+            raise InputError(Fault("", text, "transit_mean"))
+        if 0 < self.transit_mean < 1 / limits.MAGNITUDE:
+            text = f"transit_mean is under {1 / limits.MAGNITUDE:g}. Give 0 for no transit time."
+            raise InputError(Fault("", text, "transit_mean"))
+        if self.transit_sd and self.transit_sd > limits.TRANSIT_CV * self.transit_mean:
+            text = (
+                f"transit_sd is {self.transit_sd:g}, more than {limits.TRANSIT_CV} times "
+                "transit_mean. Give both in the same unit of time."
+            )
+            raise InputError(Fault("", text, "transit_sd"))
+        if self.lane == "measured":
+            self._check_measured()
+        return self
+
+    def _check_measured(self) -> None:
+        """Refuse a transit whose density is not a bounded gamma's: no lane can be built for it."""
+        if self.transit:
+            text = (
+                "a measured lane takes no PhaseType. Give transit_mean and transit_sd, or "
+                'set lane to "pipeline".'
+            )
+            raise InputError(Fault("", text, "transit"))
+        if self.transit_sd and self.transit_sd > self.transit_mean:
+            text = (
+                f"transit_sd is {self.transit_sd:g}, and a measured lane takes at most its "
+                f'transit_mean of {self.transit_mean:g}. Lower it, or set lane to "pipeline".'
+            )
+            raise InputError(Fault("", text, "transit_sd"))
+
+    def _check_demand(self, rate: float | None) -> None:
+        if self.demand_sd and not rate:
+            text = "demand_sd is given, but no demand_rate. Give both, or neither."
+            raise InputError(Fault("", text, "demand_sd"))
+        if rate and rate < 1 / limits.MAGNITUDE:
+            text = f"demand_rate is under {1 / limits.MAGNITUDE:g}. Give 0 for no customers."
+            raise InputError(Fault("", text, "demand_rate"))
+        if rate and (ratio := (self.demand_sd or 0) ** 2 / rate) > limits.DISPERSION * (1 + _SAME):
+            text = (
+                f"demand_sd² / demand_rate is {ratio:.3g}, and the limit is {limits.DISPERSION:,}. "
+                "Give both for the same unit of time, or count the item in larger units."
+            )
+            raise InputError(Fault("", text, "demand_sd"))
+
+    @property
+    def transit_time(self) -> Transit:
+        """The distribution that the transit keys describe."""
+        if self.transit:
+            return self.transit
+        if self.transit_phases and self.transit_mean:
+            return Gamma(self.transit_mean, self.transit_phases)
+        if self.transit_sd and self.transit_sd > _CONSTANT_CV * self.transit_mean:
+            return Gamma(self.transit_mean, (self.transit_mean / self.transit_sd) ** 2)
+        return Constant(self.transit_mean)
+
+    @property
+    def holds_up(self) -> bool:
+        """Whether a shipment in this site's lane can be delayed by the one before it."""
+        if self.lane == "queue":
+            return self.transit_mean > 0
+        return self.lane == "pipeline" and self.transit_time.variance > 0
+
+    @property
+    def keeps_reorder_point(self) -> bool:
+        """Whether nothing at this site bears on its R, so that the optimiser leaves it."""
+        return not (self.holding_cost or self.backorder_cost or self.service_target)
+
+    def utilisation(self, demand_rate: float) -> float:
+        """Return the share of time that a queue lane is busy. Any other gives 0."""
+        if self.lane != "queue":
+            return 0.0
+        return demand_rate * self.transit_mean / self.order_quantity
+
+    def cost(self, shelf: Any, backorders: Any, demand_rate: float, quantity: Any = None) -> Any:
+        """Return the cost per unit of time, of numbers or arrays, at its Q or at `quantity`."""
+        ordering = (
+            self.order_cost * demand_rate / (self.order_quantity if quantity is None else quantity)
+        )
+        return self.holding_cost * shelf + self.backorder_cost * backorders + ordering
+
+    def _check_load(self, demand_rate: float, place: str) -> None:
+        in_transit = demand_rate * self.transit_mean
+        if in_transit > limits.TRANSIT_DEMAND:
+            text = (
+                f"{in_transit:.3g} units are demanded during one transit, and the limit is "
+                f"{limits.TRANSIT_DEMAND:,}. Count the item in larger units, such as cases."
+            )
+            raise InputError(Fault(place, text))
+        if self.utilisation(demand_rate) >= 1 - 1e-12:
+            text = (
+                "orders arrive faster than this queue lane can carry them (utilisation "
+                f"{self.utilisation(demand_rate):.2f}). Raise order_quantity to "
+                f'{math.floor(in_transit * (1 + _SAME)) + 1} or more, or set lane to "pipeline".'
+            )
+            raise InputError(Fault(place, text, unstable=True))
+
+
+class Warehouse(Site):
+    """The site that buys from the supplier and ships whole orders to the retailers.
+
+    With a `demand_rate` it has customers of its own, who stand in one line with those orders.
+    """
+
+    role: ClassVar[str] = "warehouse"
+
+    demand_rate: Annotated[Real | None, _AMOUNT] = None
+
+    @model_validator(mode="after")
+    def _check_customers(self) -> Self:
+        self._check_demand(self.demand_rate)
+        self._check_load(self.demand_rate or 0, "")
+        return self
+
+
+class Retailer(Site):
+    """A site with customers, or `count` identical ones."""
+
+    role: ClassVar[str] = "retailer"
+
+    demand_rate: Annotated[
+        Real,
+        _number(
+            1 / limits.MAGNITUDE,
+            limits.MAGNITUDE,
+            f"a positive number of units per unit of time, up to {limits.MAGNITUDE:g}",
+        ),
+    ]
+    count: Annotated[Whole, _whole(1, limits.RETAILERS)] = 1
+
+    @model_validator(mode="after")
+    def _check_customers(self) -> Self:
+        self._check_demand(self.demand_rate)
+        self._check_load(self.demand_rate, "")
+        return self
+
+    @property
+    def dispersion(self) -> float:
+        """σ²/λ, the variance of demand over its mean. Poisson demand has the least: 1."""
+        ratio = (self.demand_sd or 0) ** 2 / self.demand_rate
+        return ratio if ratio > 1 + _SAME else 1.0
+
+    @property
+    def steadier_than_poisson(self) -> bool:
+        """Whether `demand_sd` is lower than customers who come at random can give."""
+        return self.demand_sd is not None and self.demand_sd**2 < self.demand_rate * (1 - _SAME)
+
+    @property
+    def geometric_p(self) -> float:
+        """p = (σ² − λ) / (σ² + λ), the parameter of a customer's geometric order size."""
+        return (self.dispersion - 1) / (self.dispersion + 1)
+
+    @property
+    def customer_rate(self) -> float:
+        """ν = λ(1 − p), the customers per unit of time."""
+        return self.demand_rate * (1 - self.geometric_p)

@@ -1,0 +1,1 @@
+"""Policies that are set from the past alone, and replayed on the sales that followed."""

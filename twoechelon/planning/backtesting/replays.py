@@ -1,0 +1,128 @@
+"""One item's real sales, replayed under the policies that each method would have set."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulation import replay
+from simulation.history import Replay, Sales
+from simulation.replay import Replayed
+from twoechelon.forecasting import history
+from twoechelon.forecasting.history import Calendar, History
+from twoechelon.model import limits
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.errors import InputError
+from twoechelon.model.results import Score
+from twoechelon.model.system import System
+from twoechelon.planning.backtesting import schedule, textbook
+from twoechelon.planning.backtesting.schedule import Plan, Schedule
+
+# The textbook's curve of stock against service. On lumpy sales it needs a very large z.
+CURVE_Z = (-1, 0, 0.5, 1, 1.3, 1.645, 2, 2.4, 2.8, 3.3, 4, 4.7, 5.5, 6.5, 8, 10, 12, 15, 20)
+RIVAL_HISTORIES = 39  # by chance, real sales do worse than all of them once in 40
+
+
+class Backtest(NamedTuple):
+    plan: Plan
+    replays: dict[str, Replayed]  # by method
+    scores: dict[str, Score]
+    curve: list[Score]  # the textbook's, at each of CURVE_Z
+    promised: float  # the fill rate that the optimiser's policies were to give
+    missed: bool  # by more than chance allows
+
+
+class Replayer(NamedTuple):
+    """All that the replays of one backtest have in common."""
+
+    calendar: Calendar
+    schedule: Schedule
+    seed: int
+    engine: str = "compiled"
+
+    def run(self, system: System, sales: Sales, points: Ints, method: str = "") -> Replayed:
+        """Replay the sales under these reorder points [refit, node]."""
+        given = Replay(system, sales, self.schedule.daily(points, self.calendar), self.seed)
+        return replay.run(given, self.schedule.first, method, self.engine)
+
+    def score(self, replayed: Replayed) -> Score:
+        result = replayed.result
+        stock = sum(site.inventory + site.reserved for site in result.sites)
+        served, asked = (x[self.schedule.first :].sum() for x in (replayed.served, replayed.asked))
+        return Score(float(served), float(asked), stock, result.cost)
+
+
+def run(
+    system: System, sold: History, replayer: Replayer, has_policy: bool, order_quantities: bool
+) -> Backtest:
+    """`sold` has a row for each node, and the system's own demand keys are not used."""
+    totals, when = sold.totals(), (sold.calendar, replayer.schedule)
+    if (peak := sold.daily().sum(axis=0).max()) > limits.REPLAYED_UNITS:
+        raise InputError(
+            f"it sells {peak:,} units on one day, and a replay takes {limits.REPLAYED_UNITS:,} at "
+            "most. Count the item in larger units."
+        )
+    plan = schedule.optimized(system, totals, *when, order_quantities)
+    own_z = textbook.safety_factors(system)
+    usual, *others = schedule.by_textbook(
+        system, totals, *when, [own_z, *(0 * own_z + z for z in CURVE_Z)]
+    )
+    policies = {"optimized": (plan.system, plan.points), "textbook": (plan.system, usual)}
+    if has_policy:
+        points = [site.reorder_point for site in system.sites]
+        policies["file"] = system, np.tile(points, (len(usual), 1))
+    sales, quick = sold.for_replay(), replayer._replace(engine="compiled")
+    replays = {name: replayer.run(s, sales, points, name) for name, (s, points) in policies.items()}
+    scores = {name: replayer.score(replayed) for name, replayed in replays.items()}
+    curve = [quick.score(quick.run(plan.system, sales, points)) for points in others]
+    ours, timed = replays["optimized"], sold.time_of_day is not None
+    promised = _promised(plan, ours, replayer)
+    missed = scores["optimized"].fill_rate < promised and _beyond_chance(ours, plan, quick, timed)
+    return Backtest(plan, replays, scores, curve, promised, missed)
+
+
+def _promised(plan: Plan, replayed: Replayed, replayer: Replayer) -> float:
+    """Average the sites' targets over the units asked for. With none, take the model's figure."""
+    system, measured = plan.system, slice(replayer.schedule.first, None)
+    targets = np.array([node.service_target for node in system.nodes], float)
+    promises = np.where(targets > 0, targets, np.nan_to_num(plan.service))
+    daily = replayer.schedule.daily(promises, replayer.calendar)[measured]
+    asked = replayed.asked[measured]
+    return float(
+        np.average(daily, weights=asked)
+        if asked.any()
+        else promises[:, [n.row for n in system.demand_nodes]].mean()
+    )
+
+
+def _beyond_chance(real: Replayed, plan: Plan, replayer: Replayer, timed: bool) -> bool:
+    """Say whether the policies do better on each of many histories drawn from their forecasts.
+
+    Each day's late units are set against that day's forecast. Otherwise the huge forecasts that
+    follow a surprise would excuse it.
+    """
+    rng, measured = np.random.default_rng(replayer.seed), slice(replayer.schedule.first, None)
+    rate, sd = (replayer.schedule.daily(x, replayer.calendar) for x in (plan.rate, plan.sd))
+    expected = rate[measured].sum(axis=1).clip(1 / replayer.schedule.every)
+
+    def lateness(replayed: Replayed) -> float:
+        late = (replayed.asked - replayed.served)[measured]
+        return float(late.sum(axis=1) @ (1 / expected))
+
+    others = (replayer._replace(seed=replayer.seed + 1 + k) for k in range(RIVAL_HISTORIES))
+    rivals = (
+        other.run(plan.system, drawn_sales(rng, rate, sd, timed), plan.points) for other in others
+    )
+    return all(lateness(rival) < lateness(real) for rival in rivals)
+
+
+def drawn_sales(rng: np.random.Generator, rate: Floats, sd: Floats, timed: bool) -> Sales:
+    """Draw the model's sales for rates and sds [day, site]: as customers, or as daily totals."""
+    dispersion = np.divide(sd**2, rate, out=np.ones_like(rate), where=rate > 0).clip(1)
+    last_unit = 2 / (dispersion + 1)  # 1 − p
+    customers = rng.poisson(rate * last_unit)
+    if not timed:
+        further = rng.negative_binomial(customers.clip(1), last_unit)
+        return history.totals_for_replay(np.where(customers, customers + further, 0).T)
+    day, site = np.divmod(np.repeat(np.arange(rate.size), customers.ravel()), rate.shape[1])
+    units = rng.geometric(last_unit[day, site])
+    return history.timed_for_replay(len(rate), day, site, rng.random(len(day)), units)

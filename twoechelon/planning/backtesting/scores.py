@@ -1,0 +1,76 @@
+"""Many items' backtests as one: their totals, and the textbook's stock at the same service."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twoechelon.model.results import Record, Score
+from twoechelon.planning.backtesting.replays import CURVE_Z
+
+NEAR = 0.05  # an item that comes this near its target is counted as having all but met it
+
+
+class ItemSummary(NamedTuple):
+    name: str
+    promised: float
+    missed: bool  # by more than chance allows
+    scores: dict[str, Score]  # by method
+    curve: list[Score]
+
+    @classmethod
+    def from_json(cls, saved: list[Any]) -> "ItemSummary":
+        name, promised, missed, scores, curve = saved
+        by_method = {method: Score(*score) for method, score in scores.items()}
+        return cls(name, promised, missed, by_method, [Score(*score) for score in curve])
+
+
+def by_item(items: Sequence[ItemSummary]) -> list[Record]:
+    """Return a row for each item and method."""
+    return [
+        {
+            "item": item.name,
+            "method": method,
+            "demand": round(score.asked),
+            "promised": item.promised,
+            "fill_rate": score.fill_rate,
+            "stock": score.stock,
+            "cost": score.cost,
+            "missed": item.missed if method == "optimized" else None,
+        }
+        for item in items
+        for method, score in item.scores.items()
+    ]
+
+
+def curve(items: Sequence[ItemSummary]) -> dict[float, Score]:
+    """Return the textbook's totals with the same z at every item."""
+    totals = map(Score.total, zip(*(item.curve for item in items), strict=True))
+    return dict(zip(CURVE_Z, totals, strict=True))
+
+
+def by_method(items: Sequence[ItemSummary]) -> list[Record]:
+    names = dict.fromkeys(method for item in items for method in item.scores)
+    return [_method(name, [item for item in items if name in item.scores]) for name in names]
+
+
+def _method(method: str, items: Sequence[ItemSummary]) -> Record:
+    """Means are over the items that had sales. `relative_stock` is NaN off the textbook's curve."""
+    whole = Score.total([item.scores[method] for item in items])
+    pairs = [(i.promised, i.scores[method].fill_rate) for i in items if i.scores[method].asked]
+    promised, achieved = np.transpose(pairs or [(np.nan, np.nan)])
+    served, _, stock, _ = np.transpose(list(curve(items).values()))
+    at_same_service = np.interp(whole.served, np.maximum.accumulate(served), stock, np.nan, np.nan)
+    return {
+        "method": method,
+        "items": len(items),
+        "promised": float(promised.mean()),
+        "mean_fill_rate": float(achieved.mean()),
+        "fill_rate": whole.fill_rate,
+        "near": float(np.mean(achieved >= promised - NEAR - 1e-12) if pairs else np.nan),
+        "stock": whole.stock,
+        "cost": whole.cost,
+        "relative_stock": float(
+            whole.stock / at_same_service if pairs and at_same_service > 0 else np.nan
+        ),
+    }

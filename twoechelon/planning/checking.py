@@ -1,0 +1,82 @@
+"""The optimiser's answer, checked by simulation and raised where it misses a target."""
+
+from collections.abc import Callable, Iterator, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import analytic
+from analytic.optimiser import raising
+from analytic.refined.method import is_exact_model
+from simulation import SimulationResult
+from simulation.replication import warm_up
+from twoechelon.model.results import Result, SiteResult
+from twoechelon.model.system import System
+
+MOST_ROUNDS = 8  # of raising and simulating again; one or two are usual
+UNPROVEN = (
+    "The search ended on interpolation, and not on a proof: another reorder point at the warehouse "
+    "may cost a little less."
+)
+
+
+class Check(NamedTuple):
+    result: Result  # analytic, for the chosen policy
+    simulated: SimulationResult
+    baseline: SimulationResult | None  # on the same customers
+    notes: list[str]
+    warnings: list[str]
+
+
+def _estimate(copies: Sequence[SiteResult]) -> tuple[float, float]:
+    widths = [site.half_width["service_level"] for site in copies]
+    return fmean(site.service_level for site in copies), fmean(widths)
+
+
+def choose(
+    system: System,
+    order_quantities: bool,
+    has_policy: bool,
+    simulate: Callable[..., SimulationResult],
+) -> Check:
+    """Optimise, and simulate the answer and the file's policy on common random numbers."""
+    optimum = analytic.optimize(system, order_quantities=order_quantities)
+    chosen, raised = optimum.system, set[int]()
+    common = max(warm_up(chosen), warm_up(system) if has_policy else 0)
+    for rounds in range(MOST_ROUNDS + 1):
+        simulated = simulate(chosen, warm_up=common)
+        # An exact model can only seem to miss. Once raised, a site must reach its target.
+        short = {} if is_exact_model(system) else dict(_shortfalls(simulated, raised))
+        if not short or rounds == MOST_ROUNDS:
+            break
+        chosen, raised = raising.raised(chosen, short), raised | set(short)
+    result = analytic.evaluate(chosen) if raised else optimum
+    notes, warnings = list(optimum.notes), [*result.warnings, *simulated.warnings]
+    notes += [UNPROVEN] * bool(system.warehouse and not optimum.proven)
+    for node in chosen.policy_nodes:
+        if node.row in raised:
+            notes.append(
+                f"{node.group_name}: the simulation showed its target missed, so its reorder point "
+                f"was raised from {optimum.sites[node.row].reorder_point} to "
+                f"{node.site.reorder_point}."
+            )
+        if node.row in short:
+            advice = "its target is still missed. Raise its reorder point further."
+            warnings.append(f"{node.group_name}: {advice}")
+    baseline = None
+    if has_policy:
+        baseline = simulated if chosen == system else simulate(system, warm_up=common)
+    return Check(result, simulated, baseline, notes, warnings)
+
+
+def _shortfalls(simulated: SimulationResult, raised: set[int]) -> Iterator[tuple[int, float]]:
+    """Yield the row of each node whose policy misses its target, and by how much."""
+    system = simulated.system
+    for node in system.policy_nodes:
+        copies = simulated.sites[node.row : node.row + getattr(node.site, "count", 1)]
+        if node.site is system.warehouse and system.own_customers:
+            copies = simulated.sites[-1:]
+        service, width = _estimate(copies)
+        if service + (0 if node.row in raised else width) < (
+            target := node.site.service_target or 0
+        ):
+            yield node.row, target - service

@@ -1,0 +1,1 @@
+"""Methods beside a simulation: ours and a researcher's own, at one point or over a sweep."""

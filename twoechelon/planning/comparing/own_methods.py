@@ -1,0 +1,88 @@
+"""A researcher's own method: calling it, and checking what it returns."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from analytic.methods import METHODS
+from twoechelon.files.networks.items import Item
+from twoechelon.model.errors import InputError, NotApplicableError, quoted, suggestion
+from twoechelon.model.results import METRICS, Result, SiteResult
+from twoechelon.model.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Method = Callable[[System], "pd.DataFrame"]
+
+
+class Figures(NamedTuple):
+    """What a method gave for one system, as plain data. A figure that it lacks is NaN."""
+
+    method: str
+    by_site: dict[str, dict[str, float]]
+    refusal: str = ""
+
+    def result(self, system: System) -> Result:
+        sites = (
+            SiteResult(
+                site=node.name,
+                reorder_point=node.site.reorder_point,
+                order_quantity=node.site.order_quantity,
+                **dict.fromkeys(METRICS, math.nan) | self.by_site.get(node.name, {}),  # type: ignore[arg-type]
+            )
+            for node in system.nodes
+        )
+        return Result(system=system, method=self.method, sites=tuple(sites))
+
+
+def checked(methods: Mapping[str, Method]) -> Mapping[str, Method]:
+    if not isinstance(methods, Mapping) or not all(map(callable, methods.values())):
+        raise InputError('methods is not functions by their names. Give them as in {"mine": f}.')
+    for name in methods:
+        if not isinstance(name, str) or name in ("", *METHODS, "simulation"):
+            raise InputError(f"a method is named {quoted(name)}. Give it a name of its own.")
+    return methods
+
+
+def figures(methods: Mapping[str, Method], item: Item) -> list[Figures]:
+    """Call each method. An error of its own goes to the caller, with the system's name."""
+    found = []
+    for name, method in methods.items():
+        system = item.system
+        try:
+            frame = method(system)
+        except NotApplicableError as error:
+            found.append(Figures(name, {}, f"{name} does not apply: {error}"))
+        except Exception as error:
+            error.add_note(f"The method {quoted(name)} raised this on {quoted(system.name)}.")
+            raise
+        else:
+            found.append(Figures(name, _by_site(frame, system, f"{name}, on {system.name}")))
+    return found
+
+
+def _by_site(frame: "pd.DataFrame", system: System, place: str) -> dict[str, dict[str, float]]:
+    import pandas as pd
+
+    if isinstance(frame, pd.DataFrame) and frame.index.name == "site" and "site" not in frame:
+        frame = frame.reset_index()
+    if not (isinstance(frame, pd.DataFrame) and "site" in frame and set(METRICS) & set(frame)):
+        raise InputError(f"{place}: return a DataFrame with site, and any of {', '.join(METRICS)}.")
+    names = [node.name for node in system.nodes]
+    for site in frame["site"]:
+        if site not in names:
+            raise InputError(
+                f"{place}: {quoted(site)} is no site. {suggestion(str(site), names[:12])}"
+            )
+    if len(twice := frame["site"][frame["site"].duplicated()]):
+        raise InputError(
+            f"{place}: {quoted(twice.iloc[0])} has several rows. Return one for each site."
+        )
+    metrics = frame.set_index("site")[[metric for metric in METRICS if metric in frame]]
+    try:
+        return metrics.astype(float).to_dict("index")  # type: ignore[return-value]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{place}: a metric is no number ({error}). Return NaN for none."
+        ) from None

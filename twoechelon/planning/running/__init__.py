@@ -1,0 +1,1 @@
+"""Tasks, and the workers that do them. Nothing here knows one verb from another."""

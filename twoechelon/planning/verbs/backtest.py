@@ -1,0 +1,229 @@
+"""`backtest`: what each method's policies would have done on the sales that followed."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import TYPE_CHECKING, ClassVar, Self, Unpack
+
+import numpy as np
+
+from twoechelon.files.networks.items import POLICY, Item, item_of
+from twoechelon.files.writing import records
+from twoechelon.forecasting.history import Calendar, History
+from twoechelon.model.errors import listed
+from twoechelon.model.results import Record
+from twoechelon.planning.backtesting import replays, schedule, scores
+from twoechelon.planning.backtesting.replays import Backtest as ItemBacktest
+from twoechelon.planning.backtesting.replays import Replayer
+from twoechelon.planning.backtesting.scores import ItemSummary
+from twoechelon.planning.reading.inputs import AnyNetwork, Inputs
+from twoechelon.planning.reading.options import Running
+from twoechelon.planning.running import catalogue
+from twoechelon.planning.running.results import Results
+from twoechelon.planning.running.tasks import Done, Outcome, Task, Work
+from twoechelon.planning.running.verb import Parts, Simulate, Verb, settings
+from twoechelon.report import summaries, views
+from twoechelon.report.tables import Table
+
+if TYPE_CHECKING:
+    from twoechelon.report.charts import Chart
+
+
+_LEGEND = (
+    "The mean fill rate is over the items. An item is near its target if it is no more than "
+    f"{100 * scores.NEAR:g} points short. Stock is the mean at all sites, and the last column "
+    "sets it against the textbook's with z tuned in hindsight to serve as many units."
+)
+
+
+def backtest(
+    network: AnyNetwork,
+    *,
+    start: date | str | None = None,
+    every: int = 28,
+    order_quantities: bool = False,
+    seed: int = 1,
+    engine: str = "compiled",
+    **options: Unpack[Running],
+) -> Results:
+    """Set policies from past sales alone, again and again, and replay the sales that followed.
+
+    Args:
+        network: A `System`, a path, a DataFrame, a list of these, or what `read` gave.
+        start: The day of the first policy. By default it is 182 days into the sales, or halfway
+            through shorter ones.
+        every: The days from one policy to the next.
+        order_quantities: Choose each Q as well, on the first day.
+        seed: Of any random transit times.
+        engine: "compiled" or "simpy". Both give the same replay.
+        **options: Those of `evaluate`. `sales` is required, here or in `read`.
+
+    Returns:
+        A record for each site and method. `.to_frame` also takes "methods" for the totals, "items"
+        for each item's, and "policies" for all that the optimiser set. `.plot()` shows service
+        against stock, and `.plot(item)` one item day by day.
+
+    Raises:
+        InputError: The input has a fault, or the sales leave no days before or after `start`.
+    """
+    return catalogue.run(
+        lambda: Backtest(
+            start=schedule.day_of(start) if start else None,
+            every=every,
+            order_quantities=bool(order_quantities),
+            simulation=settings({"seed": seed, "engine": engine}),
+        ),
+        network,
+        options,
+        Running,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backtest(Verb):
+    name: ClassVar[str] = "backtest"
+    title: ClassVar[str] = "What each policy would have done"
+    legend: ClassVar[str] = ""
+    keeps_history: ClassVar[bool] = True
+    shared_from: ClassVar[int] = 2
+    more_tables: ClassVar[Mapping[str, Sequence[str]]] = {"policies": records.POLICIES}
+
+    start: date | None
+    every: int
+    order_quantities: bool
+    period: str = ""
+
+    @property
+    def chosen_keys(self) -> tuple[str, ...]:
+        return POLICY[: 1 + self.order_quantities]
+
+    def columns(self, fitted: bool) -> tuple[str, ...]:
+        return (*records.COLUMNS, "demand")
+
+    def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
+        assert given.matcher
+        calendar, histories = given.matcher.ledger.calendar, given.matcher.histories
+        start = calendar.date_of(schedule.starting(calendar, self.start, self.every).first)
+        work = [
+            Work(source, item, Task(item, data=histories[item.place, item.system.name]))
+            for source in given.sources
+            for item in source.items
+        ]
+        period = (
+            f"{start} to {calendar.date_of(calendar.days - 1)}, refitted every {self.every} days"
+        )
+        return replace(self, start=start, period=period), work
+
+    def _replayer(self, calendar: Calendar) -> Replayer:
+        when = schedule.starting(calendar, self.start, self.every)
+        return Replayer(calendar, when, self.seed, dict(self.simulation)["engine"])
+
+    def solve(self, task: Task, simulate: Simulate) -> Outcome:
+        system, replayer = task.item.system, self._replayer(task.data.calendar)
+        done = replays.run(system, task.data, replayer, task.item.has_policy, self.order_quantities)
+        each = done.replays.values()
+        return Outcome(
+            name=system.name,
+            spec=item_of(done.plan.system, "").spec,
+            records=[
+                record | {"demand": demand}
+                for replayed in each
+                for record, demand in zip(
+                    replayed.result.to_records(), replayed.demand, strict=True
+                )
+            ],
+            tables=[views.replays([r.result for r in each], [r.demand for r in each])],
+            warnings=[*_warnings(done, replayer), *done.plan.warnings],
+            summary=ItemSummary(system.name, done.promised, done.missed, done.scores, done.curve),
+            more={"policies": list(_policies(done, replayer))},
+        )
+
+    def totals(self, parts: Parts) -> dict[str, list[Record]]:
+        items = list(map(ItemSummary.from_json, parts))
+        return {"methods": scores.by_method(items), "items": scores.by_item(items)}
+
+    def summary(self, parts: Parts) -> list[Table]:
+        return [
+            *summaries.backtest(**self.totals(parts), period=self.period),
+            Table(_LEGEND, [], []),
+        ]
+
+    def terminal(self, parts: Parts, done: Iterable[Done]) -> Iterator[Table]:
+        """Yield the summary, and the sites only if there is just one item."""
+        yield from self.summary(parts) if parts else ()
+        yield from super().terminal(parts, done) if len(parts) == 1 else ()
+
+    def summary_charts(self, parts: Parts) -> Iterator["Chart"]:
+        from twoechelon.report import backtest_charts
+
+        curve = scores.curve(list(map(ItemSummary.from_json, parts)))
+        yield backtest_charts.service_against_stock(**self.totals(parts), textbook=curve)
+
+    def ranked(self, parts: Parts) -> list[str]:
+        return [row["item"] for row in summaries.furthest_short(self.totals(parts)["items"])]
+
+    def charts(self, done: Sequence[Done]) -> Iterator["Chart"]:
+        """Replay the item's policies again, to see them day by day."""
+        from twoechelon.report import backtest_charts
+
+        [(_, _, task, outcome)] = done
+        sold: History = task.data
+        system, replayer = Item("", outcome.spec).system, self._replayer(sold.calendar)
+        points, rate = (
+            np.reshape(
+                [row[key] or 0 for row in outcome.more["policies"]], (-1, len(system.policy_nodes))
+            )
+            for key in ("reorder_point", "demand_rate")
+        )
+        if own := system.own_customers:
+            points = np.column_stack([points, np.full(len(points), own.reorder_point)])
+            rate = np.column_stack([0 * rate[:, 0], rate[:, 1:], rate[:, 0]])
+        sales, rate = sold.daily().T, replayer.schedule.daily(rate, sold.calendar)
+        if system.warehouse:
+            sales[:, 0], rate[:, 0] = sales.sum(axis=1), rate.sum(axis=1)
+        course = backtest_charts.Course(
+            system=system,
+            dates=np.datetime64(sold.calendar.first) + np.arange(sold.calendar.days),
+            first_measured=replayer.schedule.first,
+            sales=sales,
+            rate=rate,
+            level=replayer.run(system, sold.for_replay(), points).level,
+            points=replayer.schedule.daily(points, sold.calendar),
+        )
+        yield backtest_charts.over_time(course)
+
+
+def _warnings(done: ItemBacktest, replayer: Replayer) -> Iterator[str]:
+    nodes, when = done.plan.system.demand_nodes, replayer.schedule
+    if done.missed:
+        yield (
+            f"its fill rate of {done.scores['optimized'].fill_rate:.1%} misses the target of "
+            f"{done.promised:.1%} by more than chance allows. Its sales did what their past "
+            "did not show."
+        )
+    asked = done.replays["optimized"].asked
+    unfitted = (when.daily(done.plan.rate, replayer.calendar) == 0) & (asked > 0)
+    if never := [node.name for node in nodes if not asked[:, node.row].any()]:
+        yield f"{listed(never)} had no sales, and no demand was fitted there."
+    if early := [node.name for node in nodes if unfitted[when.first :, node.row].any()]:
+        yield (
+            f"{listed(early)} sold before there was history to fit, so no policy had been set for "
+            "those sales. They count in the fill rate."
+        )
+
+
+def _policies(done: ItemBacktest, replayer: Replayer) -> Iterator[Record]:
+    """Yield every site's policy at each refit. A warehouse's demand is its own customers'."""
+    plan, system = done.plan, done.plan.system
+    for refit, day in enumerate(replayer.schedule.days(replayer.calendar)):
+        for node in system.policy_nodes:
+            customers = -1 if system.own_customers and node.site is system.warehouse else node.row
+            yield {
+                "system": system.name,
+                "site": node.name,
+                "date": str(replayer.calendar.date_of(day)),
+                "reorder_point": int(plan.points[refit, node.row]),
+                "order_quantity": node.site.order_quantity,
+                "demand_rate": float(plan.rate[refit, customers]) or None,
+                "demand_sd": float(plan.sd[refit, customers]) or None,
+            }

@@ -1,0 +1,55 @@
+"""How a metric, an interval and an error are written for people."""
+
+import math
+
+from twoechelon.model.results import SiteResult
+
+LABELS = {
+    "inventory": "inventory",
+    "backorders": "backorders",
+    "service_level": "service level",
+    "lead_time": "lead time",
+    "reserved": "reserved",
+    "cost": "cost",
+}
+PAPER_METRICS = ("inventory", "backorders", "service_level")
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Give so many significant digits, and never fewer than the whole part."""
+    if not math.isfinite(value):
+        return "unknown"
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{1 if abs(value) < 1 else 3}e}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))), 0)
+    return f"{value:.{min(decimals, 4 if abs(value) >= 1e-3 else 5)}f}"
+
+
+def metric(site: SiteResult, name: str) -> str:
+    value = getattr(site, name)
+    if name == "service_level" and math.isfinite(value):
+        return f"{value:.2%}"
+    if name in ("inventory", "backorders", "reserved") and not site.half_width and 0 < value < 1e-6:
+        return "<1e-06"  # below the analytic methods' tolerance
+    return number(value)
+
+
+def interval(site: SiteResult, name: str) -> str:
+    """Give ± the half-width; for an event never seen, the bound. A constant gets nothing."""
+    width, unit = site.half_width[name], "%" if name == "service_level" else ""
+    if not width > 1e-9 * abs(getattr(site, name)) and name not in site.unseen:
+        return ""
+    sign = "<" if name in site.unseen else "±"
+    return f"{sign}{number(width * (100 if unit else 1), 2)}{unit}"
+
+
+def share(value: float, decimals: int = 1) -> str:
+    return f"{value:.{decimals}%}" if math.isfinite(value) else "N/A"
+
+
+def error(relative: float | None) -> str:
+    if relative is None:
+        return "N/A"
+    return f"{relative:+.{1 if abs(relative) < 10 else 0}%}".replace("-0.0%", "+0.0%")

@@ -1,0 +1,108 @@
+"""A table of text, and its forms for the terminal and Markdown."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rich.cells import cell_len, chop_cells
+
+from twoechelon.model.errors import printable
+
+WIDTH = 80
+_LONGEST_LABEL = 16  # a longer one gets a line of its own
+_HEADER_EVERY = 50
+_HEADING = 9  # characters in a line of a stacked heading, as in "fill rate"
+
+
+class Table(NamedTuple):
+    """The first `labels` columns hold words. A row of one cell is a heading for those below.
+
+    `groups` are titles over the other columns, which they share equally. A terminal shows none.
+    """
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+    groups: Sequence[str] = ()
+
+    @property
+    def span(self) -> int:
+        """The columns under each of the `groups`."""
+        return (len(self.header) - self.labels) // len(self.groups)
+
+
+def terminal(table: Table) -> str:
+    """Lay a table out in 80 columns. What does not fit goes on below, and nothing is cut.
+
+    Rich's tables would cut or fold figures, and take over ten times as long on a catalogue.
+    """
+    rows = [[printable(cell) for cell in row] for row in table.rows]
+    body = [row for row in rows if len(row) > 1]
+    headings = _headings([printable(cell) for cell in table.header], body)
+    full = [*headings, *body]
+    widths = [max(map(cell_len, column)) for column in zip(*full, strict=True)]
+    parts: list[list[int]] = []
+    if widths:
+        widths[0] = min(widths[0], max(_LONGEST_LABEL, WIDTH - sum(w + 2 for w in widths[1:])))
+    for column in range(table.labels, len(widths)):
+        if not parts or sum(widths[k] + 1 for k in parts[-1]) + widths[column] > WIDTH:
+            parts.append(list(range(table.labels)))
+        parts[-1].append(column)
+
+    def lines(row: list[str], part: list[int]) -> Iterator[str]:
+        if len(row) == 1 or cell_len(row[0]) > widths[0]:
+            yield from _wrapped(row[0])
+            row = ["", *row[1:]]
+        if len(row) > 1:
+            gap = "  " if sum(widths[k] + 2 for k in part) <= WIDTH + 2 else " "
+            pads = {k: " " * (widths[k] - cell_len(row[k])) for k in part}
+            cells = (row[k] + pads[k] if k < table.labels else pads[k] + row[k] for k in part)
+            yield gap.join(cells).rstrip()
+
+    text = _wrapped(printable(table.title))
+    for part in parts or [[]]:
+        since = _HEADER_EVERY
+        for row in rows:
+            if part and since >= _HEADER_EVERY and row[0][:1].strip():
+                head, since = [line for each in headings for line in lines(each, part)], 0
+                text += [*([""] if len(text) > 2 else []), *head, "-" * max(map(cell_len, head))]
+            text += lines(row, part)
+            since += 1
+    return "\n".join(text) + "\n"
+
+
+def _headings(header: list[str], body: list[list[str]]) -> list[list[str]]:
+    """Return the header's lines: one if the table then fits, or else with its words stacked."""
+    widths = [max(map(cell_len, column)) for column in zip(header, *body, strict=True)]
+    if sum(widths) + len(widths) <= WIDTH + 1:
+        return [header]
+    stacked = [textwrap.wrap(cell, _HEADING, break_long_words=False) for cell in header]
+    height = max(map(len, stacked))
+    return [
+        list(line) for line in zip(*([""] * (height - len(s)) + s for s in stacked), strict=True)
+    ]
+
+
+def _wrapped(text: str) -> list[str]:
+    return [part for line in textwrap.wrap(text, WIDTH) for part in chop_cells(line, WIDTH)]
+
+
+def markdown(table: Table) -> str:
+    def escaped(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|$~#!]|&(?! ))", r"\\\1", printable(text))
+
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(cells + [""] * (len(table.header) - len(cells))) + " |"
+
+    rule = ["---" if k < table.labels else "--:" for k in range(len(table.header))]
+    lines = [line(list(map(escaped, table.header))), line(rule)] if table.header else []
+    if table.groups:  # a table has one header row and no spans, so its own goes under the groups
+        above = [cell for g in table.groups for cell in (escaped(g), *[""] * (table.span - 1))]
+        lines = [line([""] * table.labels + above), *reversed(lines)]
+    for row in table.rows:
+        cells = [escaped(cell.strip()) for cell in row]
+        heading = line([f"**{cells[0]}**"]) if table.header else cells[0]
+        lines.append(line(cells) if len(row) > 1 else heading)
+    return f"### {escaped(table.title)}\n\n" * bool(table.title) + "\n".join(lines) + "\n"
