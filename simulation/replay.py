@@ -8,7 +8,7 @@ from simulation import replication as column
 from simulation.engines import replica
 from simulation.engines.compiled import blocks
 from simulation.history import Replay
-from twoechelon.model.arrays import Floats
+from twoechelon.model.arrays import Bools, Floats
 from twoechelon.model.results import Result, SiteResult
 
 ENGINES = {"compiled": blocks.replay, "simpy": replica.replay}
@@ -24,18 +24,21 @@ class Replayed(NamedTuple):
     demand: list[int]  # the units asked of each site on the measured days
 
 
-def run(replay: Replay, first_measured: int, method: str, engine: str = "compiled") -> Replayed:
-    """Replay every day, and measure from `first_measured` on. A figure with no event is NaN."""
+def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") -> Replayed:
+    """Replay every day, and measure on the `scored` ones [day, site].
+
+    A figure with no event is NaN.
+    """
     system, tallies = replay.system, ENGINES[engine](replay)
-    days = len(tallies) - first_measured
-    total = tallies[first_measured:].sum(axis=0)
-    ordered = _units_ordered(replay, tallies, first_measured)
+    days = scored.sum(axis=0).clip(1).tolist()
+    total = np.einsum("dsc,ds->sc", tallies, scored)
+    ordered = _units_ordered(replay, tallies, scored)
     with np.errstate(invalid="ignore"):
         service = total[:, column.SERVED_AT_ONCE] / total[:, column.DEMANDS]
         lead_time = total[:, column.LEAD_TIMES] / total[:, column.RECEIPTS]
     sites = []
     for k, site in enumerate(system.sites):
-        inventory, backorders, reserved = (total[k, : column.DEMANDS] / days).tolist()
+        inventory, backorders, reserved = (total[k, : column.DEMANDS] / days[k]).tolist()
         sites.append(
             SiteResult(
                 site=system.nodes[k].name,
@@ -46,7 +49,7 @@ def run(replay: Replay, first_measured: int, method: str, engine: str = "compile
                 service_level=float(service[k]),
                 lead_time=float(lead_time[k]),
                 reserved=reserved,
-                cost=site.cost(inventory + reserved, backorders, ordered[k] / days),
+                cost=site.cost(inventory + reserved, backorders, ordered[k] / days[k]),
             )
         )
     demand = [round(units) for units in total[:, column.DEMANDS]]
@@ -62,7 +65,7 @@ def run(replay: Replay, first_measured: int, method: str, engine: str = "compile
     )
 
 
-def _units_ordered(replay: Replay, tallies: Floats, first_measured: int) -> list[int]:
+def _units_ordered(replay: Replay, tallies: Floats, scored: Bools) -> list[int]:
     """Return the units that each site ordered on the measured days.
 
     By the end of a day a site has ordered the fewest batches that keep its stock at the start, less
@@ -80,4 +83,4 @@ def _units_ordered(replay: Replay, tallies: Floats, first_measured: int) -> list
     if system.warehouse:
         asked[:, 0] = ordered(slice(1, None)).sum(axis=1)
     so_far = np.vstack([np.zeros(len(quantity)), ordered(slice(None))])
-    return [round(units) for units in so_far[-1] - so_far[first_measured]]
+    return [round(units) for units in (np.diff(so_far, axis=0) * scored).sum(axis=0)]

@@ -25,7 +25,9 @@ def test_a_small_replay_is_the_one_worked_out_on_paper(engine):
     sales = history.timed_for_replay(
         5, np.array([0, 1]), np.ones(2, int), np.array([0.5, 0.25]), np.array([2, 4])
     )
-    done = replay.run(Replay(system, sales, np.tile([0, 1], (5, 1)), 1), 0, "file", engine)
+    done = replay.run(
+        Replay(system, sales, np.tile([0, 1], (5, 1)), 1), np.ones((5, 2), bool), "file", engine
+    )
     warehouse, shop = done.result.sites
     assert shop.inventory * 5 == pytest.approx(3 * 0.5 + 0.75 + 2 + 3 * 0.75)
     assert shop.backorders * 5 == pytest.approx(3 * 0.25 + 0.75)
@@ -41,7 +43,10 @@ def test_a_daily_total_is_spread_and_a_raised_reorder_point_orders_at_midnight(e
     system = network(None, policy(0, 2, 1, demand_rate=1))
     points = np.array([[1], [5], [5]])
     done = replay.run(
-        Replay(system, history.totals_for_replay(np.array([[2, 0, 0]])), points, 1), 0, "", engine
+        Replay(system, history.totals_for_replay(np.array([[2, 0, 0]])), points, 1),
+        np.ones((3, 1), bool),
+        "",
+        engine,
     )
     assert done.level[:, 0] == pytest.approx([3 / 4 + 2 / 2 + 1 / 4, 1 + 2 / 4, 7])
 
@@ -55,7 +60,10 @@ def test_the_engines_give_one_replay(system, timed):
     )
     points = np.repeat(rng.integers(-6, 15, (days // 10, len(system.sites))), 10, axis=0)
     given_sales = Replay(system, replays.drawn_sales(rng, rate, 2 * rate**0.5, timed), points, 3)
-    ours, theirs = (replay.run(given_sales, 20, "", engine) for engine in replay.ENGINES)
+    ours, theirs = (
+        replay.run(given_sales, np.indices(points.shape)[0] >= 20, "", engine)
+        for engine in replay.ENGINES
+    )
     assert ours.demand == theirs.demand
     assert ours.level == pytest.approx(theirs.level, abs=1e-8)
     assert ours.served == pytest.approx(theirs.served)

@@ -11,6 +11,8 @@ import typer
 
 Format = StrEnum("Format", "table csv json")
 Engine = StrEnum("Engine", "compiled simpy")
+Sign = StrEnum("Sign", "positive negative")
+Period = StrEnum("Period", "day week month")
 Dates = StrEnum("Dates", ["day-first", "month-first", "year-first"])
 
 
@@ -22,6 +24,7 @@ AnEngine = Annotated[Engine, option("Both follow the same sample path.")]
 Customers = Annotated[float | None, option("Customers to simulate in each system, as 5e7.", "N")]
 Seed = Annotated[int, option("Seed of the random streams.", "S", min=0)]
 Many = list[str] | None
+Paths = list[Path] | None
 
 
 @dataclass
@@ -31,9 +34,7 @@ class Files:
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE", help="TOML, CSV, TSV or XLSX.", readable=False)
     ]
-    sales: Annotated[
-        Path | None, option("Fit the demand to these sales.", "FILE", readable=False)
-    ] = None
+    sales: Annotated[Paths, option("Fit the demand to these sales.", "FILE", readable=False)] = None
     columns: Annotated[
         Many, option("Read a column as a key, or ignore it.", "HEADER=[KEY]", "--column")
     ] = None
@@ -42,6 +43,18 @@ class Files:
     decimal: Annotated[str, option("The decimal mark: a dot or a comma.", "MARK")] = ""
     sheet: Annotated[Many, option("The sheet of a workbook to read.", "NAME")] = None
     dates: Annotated[Dates | None, option("How to read dates like 01/02/03.")] = None
+    where: Annotated[Many, option("Keep rows of sales, or with != drop them.", "HEADER=A,B")] = None
+    since: Annotated[str | None, option("The first day that the sales cover.", "DATE")] = None
+    until: Annotated[str | None, option("The last day that they cover.", "DATE")] = None
+    unit: Annotated[Many, option("The units in one of a unit of measure.", "NAME=N")] = None
+    sign: Annotated[Sign | None, option("That of a sale, if the guess is wrong.")] = None
+    period: Annotated[Period | None, option("That of a row of sales, likewise.")] = None
+    keep_repeats: Annotated[
+        bool, option("Count repeated lines of sales.", None, "--keep-repeats")
+    ] = False
+    in_stock: Annotated[
+        Paths, option("When sites had stock, or were open.", "FILE", readable=False)
+    ] = None
 
 
 @dataclass

@@ -1,7 +1,5 @@
-"""What was sold: when, of which item, at which site, and how much."""
+"""What was sold of one item: when, at which site and how much, and when demand could be seen."""
 
-import hashlib
-from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -10,17 +8,24 @@ import numpy as np
 from simulation.history import Sales
 from twoechelon.model.arrays import Bools, Floats, Ints
 
+_CHANCE = 1e-4  # that a site which was selling all along made its first sale so late
+_FEWEST_SELLING = 5  # periods with sales since then: a burst of fewer is common in real sales
+
 
 class Calendar(NamedTuple):
     """The periods that sales are recorded in. Period k has the days edges[k] to edges[k + 1]."""
 
     first: date
     edges: Ints
-    period: str = "day"  # or "week" or "month"
+    period: str = "day"  # or "week", "month", or "period" for any other
 
     @property
     def days(self) -> int:
         return int(self.edges[-1])
+
+    @property
+    def periods(self) -> int:
+        return len(self.edges) - 1
 
     def date_of(self, day: int) -> date:
         return self.first + timedelta(int(day))
@@ -29,37 +34,83 @@ class Calendar(NamedTuple):
         """Count the periods that have ended by the start of this day."""
         return int(np.searchsorted(self.edges, day, "right")) - 1
 
+    def daily(self, by_period: np.ndarray) -> np.ndarray:
+        """Repeat each period's value, along the last axis, for each of its days."""
+        return np.repeat(by_period, np.diff(self.edges), axis=-1)
+
+
+class Totals(NamedTuple):
+    """An item's sales as [site, period]."""
+
+    calendar: Calendar
+    units: Floats
+    censored: Bools  # it had no stock, or was closed: demand was at least the `units`
+    trading: Bools  # the site sold anything, of any item
+
+    def before(self, day: int) -> "Totals":
+        """Return the periods that have ended by the start of this day."""
+        end = self.calendar.complete(day)
+        calendar = self.calendar._replace(edges=self.calendar.edges[: end + 1])
+        return Totals(calendar, self.units[:, :end], self.censored[:, :end], self.trading[:, :end])
+
+    def listed(self) -> Bools:
+        """Say when the item was on sale at each site.
+
+        That is from its first sale anywhere. At one site it is later, if the site's first sale, of
+        this item or of any, is later than chance can explain.
+        """
+        selling, period = self.units > 0, np.arange(self.calendar.periods)
+        launch = int(selling.any(axis=0).argmax()) if selling.any() else len(period)
+        start = np.maximum(_late_start(selling[:, launch:]) + launch, _late_start(self.trading))
+        return np.asarray(period >= start[:, None])
+
+    def known(self) -> Bools:
+        """Say when sales were all of the demand."""
+        return self.listed() & ~self.censored
+
+
+def _late_start(selling: Bools) -> Ints:
+    """Return each row's first period with a sale, or 0 if chance can explain the wait for it.
+
+    If n such periods fell anywhere among all N, they would all be in the last T with the chance
+    (T/N)ⁿ. The first of them sets T, so it does not count.
+    """
+    if not selling.size:
+        return np.zeros(len(selling), np.int64)
+    first, count = selling.argmax(axis=1), selling.sum(axis=1)
+    by_chance = (1 - first / selling.shape[1]) ** (count - 1.0)
+    return np.asarray(first * ((count >= _FEWEST_SELLING) & (by_chance < _CHANCE)))
+
 
 class History(NamedTuple):
     """One item's rows of sales, in no order."""
 
     calendar: Calendar
-    sites: int
     period: Ints
     site: Ints
     time_of_day: Floats | None  # None for a period's totals
     units: Ints
+    censored_bits: np.ndarray  # `Totals.censored`, packed: a catalogue has thousands of histories
+    trading_bits: np.ndarray
 
-    def take(self, rows: Ints | Bools | slice) -> "History":
-        times = None if self.time_of_day is None else self.time_of_day[rows]
-        period, site, units = self.period[rows], self.site[rows], self.units[rows]
-        return self._replace(period=period, site=site, time_of_day=times, units=units)
+    @property
+    def sites(self) -> int:
+        return len(self.censored_bits)
 
-    def totals(self) -> Floats:
-        """Return the units as [site, period]."""
-        periods = len(self.calendar.edges) - 1
+    def totals(self) -> Totals:
+        periods = self.calendar.periods
         cells = self.site.astype(np.int64) * periods + self.period
-        totals = np.bincount(cells, self.units, self.sites * periods).astype(float)
-        return totals.reshape(self.sites, periods)
+        units = np.bincount(cells, self.units, self.sites * periods).astype(float)
+        censored, trading = (np.unpackbits(bits, 1, periods).view(bool) for bits in self[-2:])
+        return Totals(self.calendar, units.reshape(self.sites, periods), censored, trading)
 
     def daily(self) -> Ints:
         """Return the units as [site, day]. A week's or a month's are spread evenly."""
-        totals, edges = self.totals().astype(np.int64), self.calendar.edges
+        totals, edges = self.totals().units.astype(np.int64), self.calendar.edges
         if self.calendar.period == "day":
             return totals
-        lengths = np.diff(edges)
-        period = np.repeat(np.arange(len(lengths)), lengths)
-        elapsed = (np.arange(1, edges[-1] + 1) - edges[period]) / lengths[period]
+        period = self.calendar.daily(np.arange(self.calendar.periods))
+        elapsed = (np.arange(1, edges[-1] + 1) - edges[period]) / np.diff(edges)[period]
         so_far = totals.cumsum(axis=1)[:, period] - np.round(totals[:, period] * (1 - elapsed))
         return np.asarray(np.diff(so_far, prepend=0), np.int64)
 
@@ -69,12 +120,6 @@ class History(NamedTuple):
         return timed_for_replay(
             self.calendar.days, self.period, self.site, self.time_of_day, self.units
         )
-
-    def digest(self) -> str:
-        """Return a hash of all that a backtest depends on."""
-        rows = (self.calendar.edges, self.period, self.site, self.time_of_day, self.units)
-        content = b"".join(column.tobytes() for column in rows if column is not None)
-        return f"{self.calendar.first} {hashlib.sha256(content).hexdigest()}"
 
 
 def totals_for_replay(daily: Ints) -> Sales:
@@ -88,31 +133,3 @@ def timed_for_replay(days: int, day: Ints, site: Ints, time_of_day: Floats, unit
     return Sales(
         first, site[order].astype(np.int64), time_of_day[order], units[order].astype(np.int64)
     )
-
-
-class Ledger:
-    """A whole file's sales. Each row names its item and its site by a position in these lists."""
-
-    def __init__(
-        self, items: Sequence[str], sites: Sequence[str], item: Ints, rows: History
-    ) -> None:
-        self.items, self.sites, self.calendar = items, sites, rows.calendar
-        self.counts = np.bincount(item, minlength=len(items))  # of each item's rows
-        self._starts = np.append(0, np.cumsum(self.counts))
-        narrow = item.astype(np.min_scalar_type(len(items)))  # NumPy sorts 16 bits in linear time
-        self._rows = rows.take(np.argsort(narrow, kind="stable"))
-
-    def _of(self, item: int) -> slice:
-        return slice(self._starts[item], self._starts[item + 1])
-
-    def sites_of(self, item: int) -> Ints:
-        """Return the site of each of an item's rows."""
-        return self._rows.site[self._of(item)]
-
-    def history(self, item: int, sites: Sequence[int]) -> History:
-        """Return an item's sales at these sites, numbered in this order. −1 is a site with none."""
-        number = np.full(len(self.sites) + 1, -1)
-        number[list(sites)] = range(len(sites))
-        own = self._rows.take(self._of(item))
-        own = own._replace(sites=len(sites), site=number[own.site])
-        return own.take(own.site >= 0)

@@ -14,6 +14,7 @@ FILE_BYTES = 100 * 10**6
 SWEEP_POINTS = 10_000
 WORKBOOK_BYTES = 500 * 10**6  # unpacked
 SALES_BYTES = 4 * 10**9  # unpacked
+ROW_BYTES = 4 * 10**6  # of one row of sales
 SALES_ROWS = 50_000_000
 SALES_DAYS = 20 * 366  # from the first sale to the last
 SALE_UNITS = 10**9  # in one row

@@ -100,13 +100,13 @@ def legend_name(name: str) -> str:
     return "\u200b" * name.startswith("_") + label(name)
 
 
-def legend(figure: Figure) -> None:
+def legend(figure: Figure, columns: int = 0) -> None:
     """Put one legend under the whole figure."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
-    columns = 4 if figure.get_figwidth() > WIDE else 2
+    columns = columns or (4 if figure.get_figwidth() > WIDE else 2)
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 

@@ -120,3 +120,13 @@ def errors(items: Sequence[Errors]) -> list[Table]:
         [[i.name, *cells(*i[2:])] for i in worst],
     )
     return [Table(title, ["method", *header], rows)] * bool(rows) + [each] * (len(worst) > 1)
+
+
+def account(parts: Sequence[Record]) -> Table:
+    """Return what became of the rows of sales."""
+    rows = [[part["part"], f"{part['rows']:,}", f"{part['units']:,.10g}"] for part in parts]
+    for row in rows[2:]:
+        row[0] = f"left out: {row[0]}"
+    return Table(
+        "Rows of sales, with their units counted without sign", ["", "rows", "units"], rows
+    )

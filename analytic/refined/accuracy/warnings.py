@@ -72,9 +72,11 @@ def _backorders_and_service(
         for node in system.demand_nodes
     }
     if names := _over(backorders, BACKORDERS):
-        reserved = " (so may reserved stock)" * (sites[0].site in names)
+        queues = [n for n in system.demand_nodes if n.name in names and n.site.lane == "queue"]
+        also = ["reserved stock"] * (sites[0].site in names) + ["lead times"] * bool(queues)
+        likewise = f" (so may {' and '.join(also)})" * bool(also)
         size = _share(backorders[names[0]])
-        yield f"backorders at {listed(names)} may be off by {size}{reserved}"
+        yield f"backorders at {listed(names)} may be off by {size}{likewise}"
     if names := _over(service, SERVICE):
         yield f"the service level at {listed(names)} may be off by {_points(service[names[0]])}"
     if names := tied(system):

@@ -40,7 +40,7 @@ from twoechelon.model.arrays import Floats
 
 _EARLIER_RANGES = 2  # of the transit, for which Φ is followed before it is taken as its limit, 1
 _FAINT = TOLERANCE / 100  # counts under this are mostly rounding, and their ratio is drawn to 1
-_MOST_SCALE = 4.0  # a correction that Little's law would scale by more than this has no sound shape
+_MOST_SCALE = 4.0  # how far from 1, either way, the c of `keeping_the_mean` is looked for
 
 
 class LateBatches(NamedTuple):
@@ -119,9 +119,10 @@ def outstanding(
 def keeping_the_mean(by_lead_time: Floats, by_transit: Floats, added: Floats) -> Floats:
     """Return by_transit + c·added, with the c that gives it the mean of `by_lead_time`.
 
-    Little's law fixes that mean at Λ·E[L]. If no c near 1 gives it, the correction is dropped, and
-    the result is `by_lead_time` itself: it takes L as independent of demand, but has the right
-    mean.
+    Little's law fixes that mean at Λ·E[L]. Now and then no c near 1 gives it, because the mean is
+    off at low positions, where the warehouse is short whatever c is. A far c would then spoil the
+    tail to mend the bulk, so c is 1. Only the backorders are read from this distribution: the
+    warehouse's mean inventory level comes from Little's law itself, and so holds either way.
     """
 
     def scaled(log_scale: float) -> Floats:
@@ -132,7 +133,7 @@ def keeping_the_mean(by_lead_time: Floats, by_transit: Floats, added: Floats) ->
 
     limit = math.log(_MOST_SCALE)
     if not excess_mean(-limit) < 0 < excess_mean(limit):
-        return by_lead_time
+        return scaled(0.0)
     return scaled(optimize.brentq(excess_mean, -limit, limit))
 
 

@@ -47,9 +47,8 @@ def test_feedback_keeps_the_mean_and_needs_batched_orders():
     assert single.feedback.shifts == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("size", [0, 0.01, 0.5, 2, 100])
-def test_small_batches_keep_littles_law_whatever_their_correction(size):
-    by_transit, by_lead_time = 0.5 ** np.arange(1, 40), 0.6 ** np.arange(1, 40)
-    added = size * (by_lead_time - by_transit)[::-1].clip(max=0.01)
-    survival = late_batches.keeping_the_mean(by_lead_time, by_transit, added)
-    assert survival.sum() == pytest.approx(by_lead_time.sum())
+@pytest.mark.parametrize(("size", "scaled_to"), [(0.5, 1), (2, 1), (0.01, 0.01), (5, 5)])
+def test_a_small_batch_correction_is_scaled_to_littles_law_only_if_it_is_near_it(size, scaled_to):
+    by_transit, by_lead_time = 0.1 * 0.5 ** np.arange(40), 0.2 * 0.5 ** np.arange(40)
+    survival = late_batches.keeping_the_mean(by_lead_time, by_transit, size * by_transit)
+    assert survival == pytest.approx((1 + scaled_to) * by_transit)

@@ -1,13 +1,21 @@
 import gzip
+import io
+import os
+import threading
+import zipfile
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from twoechelon import InputError
 from twoechelon.files.sales import export as exports
-from twoechelon.files.tables import hints
+from twoechelon.files.tables import hints, workbooks
+from twoechelon.forecasting import stage
+from twoechelon.forecasting.ledger import Series
+from twoechelon.forecasting.rules.lines import Reason
 from twoechelon.model import limits
 
 TIMES = [datetime(2025, 12, 30, 14, 30), datetime(2026, 1, 2, 9, 5), datetime(2026, 1, 31, 0, 15)]
@@ -17,7 +25,14 @@ TIMES = [datetime(2025, 12, 30, 14, 30), datetime(2026, 1, 2, 9, 5), datetime(20
 def read(tmp_path):
     def read(content, name="sales.csv", **told):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return exports.read([(tmp_path / name, None)], hints.parse(**told))
+        given = hints.parse(**told)
+        lines = stage.sales_of(
+            exports.read([(tmp_path / name, None)], exports.SALES, given, {}).files, given.told
+        )
+        every_site = set(range(len(lines.site.values)))
+        return stage.ledger_of(
+            lines, dict.fromkeys(range(len(lines.item.values)), every_site), given.told, []
+        )
 
     return read
 
@@ -29,7 +44,7 @@ def table(dates, header="date"):
 
 
 def history(export):
-    return export.ledger.history(0, [0])
+    return export.history(Series([0], [[0]]))
 
 
 def serial(time):
@@ -88,8 +103,10 @@ def test_weekly_and_monthly_totals_are_recognised(read, header, dates, first, ed
     export = read(table(dates, header))
     found = history(export)
     assert (str(found.calendar.first), found.calendar.edges.tolist()) == (first, edges)
-    assert "totals" in export.notes[-1]
-    assert np.add.reduceat(found.daily()[0], edges[:-1]).tolist() == found.totals()[0].tolist()
+    assert "totals" in export.lines.notes[-1]
+    assert (
+        np.add.reduceat(found.daily()[0], edges[:-1]).tolist() == found.totals().units[0].tolist()
+    )
 
 
 def test_a_column_for_each_day_a_workbook_and_a_gzip_file_are_the_same_sales(read, tmp_path):
@@ -110,27 +127,32 @@ def test_a_column_for_each_day_a_workbook_and_a_gzip_file_are_the_same_sales(rea
         (tmp_path / "book").read_bytes(),
     ):
         export = read(content)
-        assert (export.ledger.items, export.returns) == (["007"], 1)
-        assert history(export).totals().tolist() == [[2, 0, 1200]]
+        assert (export.lines.item.values, sum(export.lines.reason == Reason.RETURNS)) == (
+            ["007"],
+            1,
+        )
+        assert history(export).totals().units.tolist() == [[2, 0, 1200]]
 
 
 def test_a_time_may_have_its_own_column_and_totals_are_skipped(read):
     export = read("Date,Time,Item,Qty\n2026-01-01,06:00,a,1\n\n2026-01-02,6:00 PM,a,1\nTotal,,,2\n")
     assert history(export).time_of_day.tolist() == [0.25, 0.75]
-    assert "skipped: 5" in export.notes[-1]
+    assert export.lines.row[~export.lines.used].tolist() == [5]
 
 
 def test_fractional_units_stop_their_own_item_alone(read):
     export = read("date,item,units\n2026-01-01,a,2.0\n2026-01-02,b,0.25\n")
-    assert list(export.faults) == [1]
-    assert 'row 3: units is "0.25", and stock is counted in whole units' in str(export.faults[1])
+    assert list(export.lines.faults) == ["b"]
+    assert "row 3: units is 0.25, and stock is counted in whole units" in str(
+        export.lines.faults["b"]
+    )
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
         ("", "empty"),
-        ("date,item,units\n", "no sales"),
+        ("date,item,units\n", "no rows"),
         ("date,item,Menge\n2026-01-01,a,1\n", '--column "Menge=units"'),
         (table(["2026-01-01", "soon"]), 'row 3: "soon" is no date'),
         (table(["2026-01-01", "2026-02-30"]), "row 3 is no date"),
@@ -154,3 +176,70 @@ def test_a_file_past_the_limits_is_refused_by_its_unpacked_size(read, monkeypatc
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match="over the limit"):
         read(gzip.compress(table(["2026-01-01"] * 200).encode()))
+
+
+def test_a_zip_a_parquet_file_and_a_pipe_are_read(read, tmp_path):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("a.csv", table(["2026-01-01"]))
+        archive.writestr(
+            "more/b.csv.gz", gzip.compress(table(["2026-01-02", "2026-01-03"]).encode())
+        )
+        archive.writestr("__MACOSX/._a.csv", b"\0")
+    frame = pd.DataFrame(
+        {"date": pd.date_range("2026-01-01", periods=3).date, "sku": "7", "qty": [1, 1, 2]}
+    )
+    for content in (buffer.getvalue(), frame.to_parquet()):
+        assert history(read(content)).totals().units.tolist() == [[1, 1, 2]]
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_bytes, args=[buffer.getvalue()]).start()
+    assert [
+        len(f.row) for f in exports.read([(pipe, None)], exports.SALES, hints.Hints(), {}).files
+    ] == [1, 2]
+
+
+def test_a_large_workbook_keeps_its_errors_and_its_whole_numbers(read, monkeypatch):
+    monkeypatch.setattr(workbooks, "_LARGE", 0)
+
+    def saved(last):
+        book = openpyxl.Workbook()
+        for row in (
+            ["date", "time", "item", "units"],
+            ["2026-01-01", 930, "a", 1],
+            ["2026-01-02", 1800, *last],
+        ):
+            book.active.append(row)
+        book.save(buffer := io.BytesIO())
+        return buffer.getvalue()
+
+    assert history(read(saved(["a", 2]))).time_of_day * 24 == pytest.approx([9.5, 18])
+    assert 'row 3: units is "#N/A"' in str(read(saved(["b", "#N/A"])).lines.faults["b"])
+
+
+@pytest.mark.parametrize(
+    "times", [["0.25", "0.75"], [".25", "0,75"], ["0.25 days", "0.75 days"], ["600", "1800"]]
+)
+def test_a_time_may_be_a_share_of_a_day(read, times):
+    export = read("date;time;units\n" + "".join(f"2026-01-01;{time};1\n" for time in times))
+    assert history(export).time_of_day.tolist() == [0.25, 0.75]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Malmö", "cp1252"), ("北京王府井商店", "gbk"), ("Москва", "cp1251")]
+)
+def test_a_code_page_is_guessed_from_names_that_come_late(read, name, encoding):
+    padding = f"2026-01-01,A,1,{'x' * 1000}\n" * 1100
+    export = read(f"date,site,units,note\n{padding}2026-01-02,{name},1,\n".encode(encoding))
+    assert export.lines.site.values == ["A", name]
+
+
+def test_old_mac_line_ends_lose_no_row_that_starts_with_an_empty_cell(read):
+    assert history(read("note,date,units\r,2026-01-01,4\r,2026-01-02,5\r")).units.tolist() == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"), [(b"x", "limit of 4 MB for one row"), (b"x\n", "never closed")]
+)
+def test_a_giant_cell_is_refused_before_it_is_parsed(read, monkeypatch, cell, cause):
+    monkeypatch.setattr(pd, "read_csv", None)
+    with pytest.raises(InputError, match=cause):
+        read(gzip.compress(b'date,units,note\n2026-01-01,1,"' + cell * 9_000_000, 1))

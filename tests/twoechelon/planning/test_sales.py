@@ -39,7 +39,7 @@ def test_a_template_becomes_a_policy_for_each_item_that_needs_no_sales_to_read(c
     done = command(f"optimize {network} --sales sales.csv --customers 1e5 --format json --out o")
     assert {record["system"] for record in done.records} == {"007", "=x"}
     assert done.records[1]["demand_rate"] == pytest.approx(1.5, rel=0.05)
-    assert "skipped 1 row of returns; " in done.err
+    assert "returns, 1 row (2 units)" in done.err
     assert "taken to buy one unit" not in done.err
     again = command("evaluate o/net-policy.csv --format json").records
     for now, then in zip(again, done.records, strict=True):
@@ -55,7 +55,7 @@ def test_what_has_no_sales_is_warned_of_and_gets_no_figure(command):
     assert (done.status, done.out.count("fitted to its sales")) == (0, 1)
     assert "warning: sales.csv: items with no sales were left out: 7." in done.err
     assert "left out: B (=x)" in done.err
-    assert 'items that the network lacks ("007")' in done.err
+    assert 'items that the network lacks: "007"' in done.err
 
 
 def test_a_backtest_leads_with_the_catalogue_and_saves_every_policy(command):

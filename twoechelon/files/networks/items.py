@@ -38,6 +38,7 @@ class Draft(NamedTuple):
     entries: list[Entry]
     is_template: bool = False  # the file names no items, so it can serve every item in the sales
     faults: tuple[Fault, ...] = ()
+    replaces: tuple[str, ...] = ()  # the old items whose sales it takes over
 
 
 class Item(NamedTuple):

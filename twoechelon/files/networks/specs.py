@@ -1,6 +1,6 @@
 """Spec files of any format, as checked items."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from twoechelon.files.networks import figures, table, table_spec, toml_spec
@@ -9,8 +9,6 @@ from twoechelon.files.tables import text
 from twoechelon.files.tables.hints import Hints
 from twoechelon.model.errors import InputError
 from twoechelon.model.system import System
-
-Completion = Callable[[Draft], Iterable[Draft]]  # gives a draft its demand, once for each item
 
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".html", ".htm", ".xml")
 _NO_HINTS = Hints()
@@ -24,7 +22,6 @@ def read(
     path: Path,
     optional: Collection[str] = (),
     hints: Hints = _NO_HINTS,
-    complete: Completion = lambda draft: [draft],
     content: Content | None = None,
 ) -> Source:
     """Return a file's valid items and all of its faults. The `optional` keys may be left out.
@@ -32,18 +29,32 @@ def read(
     With its `content` given, the path only names it.
     """
     source = Source(path)
+    return completed(source, drafts(source, optional, hints, content), optional, hints)
+
+
+def drafts(
+    source: Source, optional: Collection[str], hints: Hints, content: Content | None
+) -> Iterator[Draft]:
+    """Yield a file's systems unchecked, and add to `source` what there is to say of it."""
     try:
-        source.content = _load(path) if content is None else content
-        for given in _drafts(source, optional, hints):
-            source.sites |= {str(e.keys.get("name", "")) for e in given.entries}
-            source.sites |= {entry.role for entry in given.entries}
-            for draft in complete(given):
-                try:
-                    source.items.append(build(draft, optional))
-                except InputError as error:
-                    source.faults.extend(error.faults)
+        source.content = _load(source.path) if content is None else content
+        for draft in _drafts(source, optional, hints):
+            source.sites |= {str(entry.keys.get("name", "")) for entry in draft.entries}
+            source.sites |= {entry.role for entry in draft.entries}
+            yield draft
     except InputError as error:
-        source.faults.extend(fault._replace(place=str(path)) for fault in error.faults)
+        source.faults.extend(fault._replace(place=str(source.path)) for fault in error.faults)
+
+
+def completed(
+    source: Source, drafts: Iterable[Draft], optional: Collection[str], hints: Hints
+) -> Source:
+    """Check each draft, and add it to the source's items or its faults to the source's."""
+    for draft in drafts:
+        try:
+            source.items.append(build(draft, optional))
+        except InputError as error:
+            source.faults.extend(error.faults)
     source.faults = list(dict.fromkeys(source.faults))  # a template's are the same for every item
     if hints.settings and source.items:
         given_values = ", ".join(map(str, reversed(hints.settings)))

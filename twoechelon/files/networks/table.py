@@ -17,7 +17,7 @@ from twoechelon.files.tables.hints import Hints
 from twoechelon.files.tables.sheets import Sheet
 from twoechelon.model.errors import InputError, listed, quoted
 
-TEXT_KEYS = ("item", "name", "role", "lane")
+TEXT_KEYS = ("item", "name", "role", "lane", "replaces")
 _REQUIRED = ("demand_rate", "reorder_point", "order_quantity", "transit_mean")
 _WAREHOUSE = ("warehouse", "wh", "whse", "dc", "cdc", "depot", "hub")
 _ROLES = dict.fromkeys((*_WAREHOUSE, "w", "distributioncentre", "distributioncenter"), "warehouse")

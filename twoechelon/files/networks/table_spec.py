@@ -75,7 +75,9 @@ def drafts(table: Table, source: Source) -> Iterator[Draft]:
             source.faults.append(Fault(place, fault))
         elif entries := rows.entries(own):
             supplied[name] = any(entry.role != "retailer" for entry in entries)
-            yield Draft(name, place, entries, is_template="item" not in table.columns)
+            old = dict.fromkeys(table.text(row, "replaces") for row in own)
+            replaces = tuple(item for item in old if not numbers.is_blank(item))
+            yield Draft(name, place, entries, "item" not in table.columns, replaces=replaces)
     source.notes.extend(
         _NOTES[kind].format(listed(sorted(at, key=int))) for kind, at in rows.noted.items()
     )

@@ -10,7 +10,7 @@ from twoechelon.files.tables import text, time_units
 from twoechelon.files.tables.hints import Hints
 from twoechelon.model.errors import Fault, InputError, quoted, suggestion
 
-_KEYS = ("name", "time_unit", "warehouse", "retailers")
+_KEYS = ("name", "time_unit", "replaces", "warehouse", "retailers")
 _TABLES = {"warehouse": ("warehouse", "[warehouse]"), "retailers": ("retailer", "[[retailers]]")}
 
 
@@ -51,7 +51,10 @@ def drafts(data: bytes, hints: Hints, source: Source) -> Iterator[Draft]:
                 faults.append(Fault(place, f"it is no table of keys. Start it with {form}."))
     source.notes.extend(text.encoding_notes(encoding, hints.encoding))
     source.notes.extend(figures.clock_notes(reader.clock, []))
-    yield Draft(document.get("name", path.stem), str(path), entries, True, tuple(faults))
+    old = document.get("replaces", [])
+    replaces = tuple(map(str, old if isinstance(old, list) else [old]))
+    name = document.get("name", path.stem)
+    yield Draft(name, str(path), entries, not replaces, tuple(faults), replaces)
 
 
 def entry_of(

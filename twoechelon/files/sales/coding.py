@@ -1,140 +1,103 @@
-"""Lots of sales rows, as arrays of small numbers. Each different text is read only once."""
+"""Lots of rows, as arrays of small numbers. Each different cell is read only once."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from twoechelon.files.sales import dates, opening
-from twoechelon.files.tables import headers, numbers, sheets
-from twoechelon.files.tables.sheets import Row
-from twoechelon.model import limits
-from twoechelon.model.errors import InputError, quoted
-
-_DATE_ADVICE = "Write dates as 2026-01-31, 31/01/2026, 31 Jan 2026 or 20260131."
-
-
-class Coded(NamedTuple):
-    """An entry for each sale. Texts and dates are positions in a `Coder`'s lists."""
-
-    row: np.ndarray
-    item: np.ndarray
-    site: np.ndarray
-    units: np.ndarray
-    date: np.ndarray
-    seconds: np.ndarray
+from twoechelon.files.sales import dates
+from twoechelon.files.tables import frames, sheets
+from twoechelon.forecasting.rules.lines import Labels
 
 
 def _distinct(cells: Any) -> tuple[np.ndarray, list[Any]]:
     """Return each cell's position among the different values. A missing value is empty text."""
-    positions, values = pd.factorize(cells)
-    values = values.astype(str) if values.dtype.kind == "M" else values
-    return positions, [*values.tolist(), *[""] * bool((positions < 0).any())]
+    positions, found = pd.factorize(cells)
+    values = (found.astype(str) if found.dtype.kind == "M" else found).tolist()
+    if not set(map(type, values)) <= {str}:
+        values = list(map(frames.plain, values))
+    return positions, [*values, *[""] * bool((positions < 0).any())]
 
 
-class Coder:
-    """Reads the lots of one file. `at` has the position of each key's column."""
+def name_of(cell: object) -> str:
+    return sheets.from_text(sheets.text_of(cell))
 
-    def __init__(self, head: Row, at: Mapping[str, int]) -> None:
-        self.head, self.at = head, at
-        self.values: dict[str, dict[Any, int]] = {key: {} for key in ("item", "site", "units")}
-        self.date_codes: dict[int, int] = {}
-        self.date_cells: list[str] = []  # where each code first stands
-        self.skipped: list[int] = []  # rows that are totals or repeat the header
 
-    def long(self, lots: Iterable[pd.DataFrame]) -> Coded:
-        """Read a row for each sale."""
-        return _joined(map(self._long, lots))
+def joined(parts: list[np.ndarray], kind: type = np.int32) -> np.ndarray:
+    """Return the parts as one array, and let go of them."""
+    whole = np.concatenate(parts) if parts else np.zeros(0, kind)
+    parts.clear()
+    return whole
 
-    def wide(self, lots: Iterable[pd.DataFrame], periods: Sequence[int]) -> Coded:
-        """Read a row for each item and site, with units in the columns at `periods`."""
-        texts = [sheets.text_of(self.head[position]) for position in periods]
-        date = self._dates(dates.read(texts).code, lambda k: f"the column {quoted(texts[k])}")
-        return _joined(self._wide(lots, periods, date))
 
-    def _labels(self, lot: pd.DataFrame, key: str) -> np.ndarray:
-        if key not in self.at:
-            return np.full(len(lot), self.values[key].setdefault("", 0), np.int32)
-        return self._coded(lot[self.at[key]], key)
+class Cells:
+    """One column's cells, as names or as they are."""
 
-    def _coded(self, cells: Any, key: str) -> np.ndarray:
+    def __init__(self, header: str, are_names: bool = True) -> None:
+        self.header, self.are_names = header, are_names
+        self.known: dict[Any, int] = {}
+        self.parts: list[np.ndarray] = []
+
+    def coded(self, cells: Any) -> np.ndarray:
         positions, values = _distinct(cells)
-        if key != "units":
-            values = [sheets.from_text(sheets.text_of(value)) for value in values]
-        known = self.values[key]
-        return np.array([known.setdefault(v, len(known)) for v in values], np.int32).take(positions)
+        values = list(map(name_of, values)) if self.are_names else values
+        return np.array([self.known.setdefault(v, len(self.known)) for v in values], np.int32).take(
+            positions
+        )
 
-    def _dates(self, codes: np.ndarray, place: Any) -> np.ndarray:
+    def add(self, cells: Any) -> None:
+        self.parts.append(self.coded(cells))
+
+    def labels(self) -> Labels:
+        return Labels(self.header, joined(self.parts), list(self.known))
+
+
+def hashes(cells: "pd.Series[Any]") -> np.ndarray:
+    """Return a hash of each cell, or 0 if it is empty: for columns in which few cells repeat."""
+    texts = cells.to_numpy(object)
+    if pd.api.types.infer_dtype(texts, skipna=False) != "string":
+        texts = np.array([sheets.text_of(frames.plain(cell)) for cell in texts], object)
+    return np.where(texts == "", np.uint64(0), pd.util.hash_array(texts, categorize=False))
+
+
+class Dates:
+    """The dates of any number of files, whose order of day and month is settled once for all."""
+
+    def __init__(self) -> None:
+        self.codes: dict[int, int] = {}
+        self.places: list[str] = []  # where each first stands
+
+    def numbers(self, codes: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+        """Return each code's number among those seen so far, or UNREADABLE."""
         distinct, first, positions = np.unique(codes, return_index=True, return_inverse=True)
         for code, index in zip(distinct.tolist(), first.tolist(), strict=True):
-            if code != dates.UNREADABLE and code not in self.date_codes:
-                self.date_codes[code] = len(self.date_codes)
-                self.date_cells.append(place(index))
-        known = [self.date_codes.get(code, dates.UNREADABLE) for code in distinct.tolist()]
+            if code != dates.UNREADABLE and code not in self.codes:
+                self.codes[code] = len(self.codes)
+                self.places.append(place(index))
+        known = [self.codes.get(code, dates.UNREADABLE) for code in distinct.tolist()]
         return np.array(known, np.int32)[positions]
 
-    def _long(self, lot: pd.DataFrame) -> Coded:
-        positions, values = _distinct(lot[self.at["date"]])
-        texts = values if set(map(type, values)) <= {str} else list(map(sheets.text_of, values))
-        stamps, first = dates.read(texts), np.empty(len(texts), np.int64)
-        first[positions[::-1]] = lot.index[::-1]
-        date = self._dates(stamps.code, lambda k: f"{quoted(texts[k])} in row {first[k]}")[
-            positions
-        ]
-        seconds = stamps.seconds.astype(np.int32)[positions]
-        if not (dated := date != dates.UNREADABLE).all():
-            self._skip(lot[~dated].astype(object).fillna(""))
-            lot, date, seconds = lot[dated], date[dated], seconds[dated]
-        if "time" in self.at and not seconds.any():
-            seconds = self._times(lot[self.at["time"]])
-        labels = (self._labels(lot, key) for key in ("item", "site", "units"))
-        return Coded(lot.index.to_numpy(np.int32), *labels, date, seconds)  # type: ignore[call-arg]
+    def of_texts(
+        self, texts: Sequence[str], are_weeks: bool, place: Callable[[int], str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each text's number, and its time of day."""
+        codes, seconds = dates.read(texts)
+        if are_weeks:
+            for k in np.flatnonzero(
+                [text[-1:].isdecimal() and not text[:1].isalpha() for text in texts]
+            ):
+                codes[k] = dates.as_week(codes[k]) if codes[k] >= 0 else codes[k]
+        return self.numbers(codes, place), seconds.astype(np.int32)
 
-    def _times(self, cells: "pd.Series[Any]") -> np.ndarray:
+    def of_cells(
+        self, cells: "pd.Series[Any]", are_weeks: bool, file: str
+    ) -> tuple[np.ndarray, np.ndarray]:
         positions, values = _distinct(cells)
-        stamps = dates.read(list(map(str, values)), times_only=True)
-        if (bad := (stamps.code == dates.UNREADABLE)[positions]).any():
-            header = headers.shown(self.head[self.at["time"]])
-            raise InputError(
-                f"{quoted(cells[bad].iloc[0])} in row {cells[bad].index[0]} is no time of day. "
-                f'Write it as 14:30, or ignore the column with --column "{header}=".'
-            )
-        return stamps.seconds.astype(np.int32).take(positions)
-
-    def _skip(self, undated: pd.DataFrame) -> None:
-        """Pass over rows with no date that are no sales, and refuse any other."""
-        for row, *cells in undated.itertuples():
-            given = {key: sheets.text_of(cells[position]) for key, position in self.at.items()}
-            labels = [given[key] for key in ("date", "item", "site") if key in given]
-            if not any(str(cell).strip("\0\x1a \t") for cell in cells):
-                continue
-            remark = (
-                numbers.is_blank(given["units"]) or given["units"] == self.head[self.at["units"]]
-            )
-            if not (remark or not any(labels) or any(map(headers.is_total, [*labels, cells[0]]))):
-                what = f"{quoted(given['date'])} is no date" if given["date"] else "has no date"
-                raise InputError(f"row {row}{':' * bool(given['date'])} {what}. {_DATE_ADVICE}")
-            self.skipped.append(row)
-
-    def _wide(
-        self, lots: Iterable[pd.DataFrame], periods: Sequence[int], date: np.ndarray
-    ) -> Iterator[Coded]:
-        count = 0
-        for lot in lots:
-            units = self._coded(lot[list(periods)].to_numpy().ravel(), "units")
-            nothing = [self.values["units"].get(value, -1) for value in ("", "0", 0)]
-            row, column = np.divmod(sold := np.flatnonzero(~np.isin(units, nothing)), len(periods))
-            if (count := count + len(sold)) > limits.SALES_ROWS:
-                raise opening.too_large()
-            item, site = (self._labels(lot, key)[row] for key in ("item", "site"))
-            numbered = lot.index.to_numpy(np.int32)[row]
-            yield Coded(numbered, item, site, units[sold], date[column], np.zeros_like(item))
-
-
-def _joined(lots: Iterable[Coded]) -> Coded:
-    """Join the lots a column at a time, so that no more than one column is held twice."""
-    columns = [list(column) for column in zip(*lots, strict=True)]
-    if not columns:
-        return Coded(*[np.zeros(0, np.int32)] * len(Coded._fields))
-    return Coded(*(np.concatenate(columns.pop(0)) for _ in Coded._fields))
+        texts = values if set(map(type, values)) <= {str} else list(map(sheets.text_of, values))
+        first = np.empty(len(texts), np.int64)
+        first[positions[::-1]] = cells.index[::-1]
+        numbers, seconds = self.of_texts(
+            texts, are_weeks, lambda k: f'"{texts[k]:.40}" in row {first[k]}{file}'
+        )
+        return numbers[positions], seconds[positions]

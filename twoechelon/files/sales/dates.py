@@ -30,6 +30,7 @@ class Kind(IntEnum):
     MONTH = 3
     WEEK = 4  # year, 0, ISO week
     SERIAL = 5  # a spreadsheet's count of days
+    QUARTER = 6  # year, quarter, 0
 
 
 class Stamps(NamedTuple):
@@ -68,6 +69,8 @@ _FORMS += [
     (Kind.MONTH, rf"{_MONTH}[-/.]{_YEAR}"),
     (Kind.MONTH, rf"{_NAME}[-/, ]*{_ANY_YEAR}"),
     (Kind.MONTH, rf"{_YEAR}[-/ ]*{_NAME}"),
+    (Kind.QUARTER, rf"{_YEAR}[-/ ]?q(?:tr)? ?(?P<month>0)"),
+    (Kind.QUARTER, rf"q(?:tr)? ?(?P<month>0)[-/, ]+{_ANY_YEAR}"),
     (Kind.WEEK, rf"{_YEAR}[-/ ]?(?:w|wk|cw|week) ?{_DAY}"),
     (Kind.WEEK, rf"(?:w|wk|cw|week) ?{_DAY}[-/,. ]+{_YEAR}"),
 ]
@@ -81,6 +84,12 @@ def fields(code: int) -> tuple[Kind, int, int, int]:
 
 def serial(code: int) -> int:
     return code % _KIND
+
+
+def as_week(code: int) -> int:
+    """Return the code of 202605 or 2026-05 as that of a week. Any other stays as it is."""
+    kind, year, month, _ = fields(code)
+    return Kind.WEEK * _KIND + 10_000 * year + month if kind == Kind.MONTH else code
 
 
 def full_year(year: Ints) -> Ints:
@@ -118,7 +127,7 @@ def _alike(shapes: np.ndarray) -> list[Ints]:
 
 @lru_cache(maxsize=_MOST_SHAPES)
 def _form(shape: str, times_only: bool) -> tuple[Kind, re.Match[str]] | None:
-    forms = [(Kind.SETTLED, _CLOCK), (Kind.SETTLED, r"0?[.,](?P<fraction>0{1,9})0*|")]
+    forms = [(Kind.SETTLED, _CLOCK), (Kind.SETTLED, r"0?[.,](?P<fraction>0{1,9})0* days|")]
     for kind, pattern in forms if times_only else _FORMS:
         spaced = rf"[\s']*{_PERIOD_LABEL}(?:{pattern})\s*"
         if match := re.fullmatch(spaced, re.sub(r"\s", " ", shape), re.IGNORECASE):
@@ -147,3 +156,13 @@ def _read_alike(kind: Kind, match: re.Match[str], characters: np.ndarray) -> Sta
     code = kind * _KIND + 10_000 * year + 100 * month + number("day")
     valid = (seconds <= DAY_SECONDS) & (minute < 60) & (second <= 60)
     return Stamps(np.where(valid, code, UNREADABLE), seconds.clip(max=DAY_SECONDS - 1))
+
+
+def times(cells: Sequence[str]) -> Stamps:
+    """Read a column of times of day. Where no number in it reaches 1, they are shares of a day."""
+    numbers = [cell for cell in cells if re.fullmatch(r"\d*[.,]?\d+", cell)]
+    are_shares = all(float(number.replace(",", ".")) < 1 for number in numbers)
+    written = {cell: cell.zfill(4) if cell.isdecimal() else cell for cell in numbers}
+    if are_shares:
+        written = {cell: f"{float(cell.replace(',', '.')):.9f} days" for cell in numbers}
+    return read([written.get(cell, cell) for cell in cells], times_only=True)

@@ -1,153 +1,101 @@
-"""A sales export as a ledger: a row for each sale, or a column for each day, week or month."""
+"""Any number of exports, as files or DataFrames, each as `Lines` with its dates settled."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from twoechelon.files.sales import calendars, dates, opening
-from twoechelon.files.sales.coding import Coded, Coder
+from twoechelon.files.sales import date_order, layout, opening, sources
+from twoechelon.files.sales.coding import Dates
+from twoechelon.files.sales.layout import FLAGS, Known
 from twoechelon.files.sales.opening import Rows
-from twoechelon.files.tables import columns, frames, headers, numbers, sheets
+from twoechelon.files.sales.reader import Reader
+from twoechelon.files.tables import columns, frames, headers, sheets
+from twoechelon.files.tables.headers import Rules
 from twoechelon.files.tables.hints import Hints
-from twoechelon.files.tables.workbooks import UNCALCULATED, Uncalculated
-from twoechelon.forecasting.history import History, Ledger
+from twoechelon.forecasting.rules.lines import NO_DAY, Lines
 from twoechelon.model import limits
-from twoechelon.model.errors import Fault, InputError, listed, quoted
+from twoechelon.model.errors import InputError, listed
 
-_FEWEST_PERIODS = 3  # columns with dates as headers, in a table that is laid out wide
-_ROUNDING = 1e-9
-
-
-class Export(NamedTuple):
-    """`faults` has the first row of each item whose units cannot be used."""
-
-    path: Path
-    ledger: Ledger
-    has_items: bool
-    has_sites: bool
-    returns: int  # rows with negative units, which the ledger lacks
-    faults: dict[int, Fault]
-    notes: list[str]
-    warnings: list[str]
-    headers: set[str]  # those of --column that it has
+Tables = Sequence[tuple[Path, Any]]  # each path with None, or with the DataFrame that it stands for
 
 
-def read(tables: Sequence[tuple[Path, Any]], hints: Hints) -> Export:
-    """Read a file, or the DataFrame that its path stands for."""
-    (path, frame), *others = tables
-    if others:
-        raise InputError(f"--sales has {len(tables)} files. Join them into one.")
-    rows = None
-    if frame is not None:
-        frame = frames.flat(frame)
-        lot = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(frame.index + 2)
-        rows = Rows(list(map(str, frame.columns)), iter([lot]), [])
+class Kind(NamedTuple):
+    """What a kind of export holds."""
+
+    rules: Rules
+    figure: str
+    required: tuple[str, ...]
+
+
+SALES = Kind(headers.SALES, "units", ("date", "units"))
+IN_STOCK = Kind(headers.SALES, "in_stock", ("date",))
+
+
+class Exports(NamedTuple):
+    files: list[Lines]
+    headers: set[str]  # those of --column that they have
+
+
+@contextmanager
+def _at(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            *(fault._replace(place=fault.place or str(place)) for fault in error.faults)
+        ) from None
+
+
+def read(tables: Tables, kind: Kind, hints: Hints, known: Known) -> Exports:
+    """Read each table. The `known` names of the network help to choose between columns."""
 
     def score(row: Sequence[object]) -> int:
-        return columns.score(row, headers.SALES, hints) + sheets.FEWEST_KEYS * bool(_periods(row))
-
-    try:
-        return _read(path, rows or opening.read(path, score, hints), hints)
-    except InputError as error:
-        raise InputError(*(fault._replace(place=str(path)) for fault in error.faults)) from None
-
-
-def _periods(head: Sequence[object]) -> list[int]:
-    """Return the columns that are headed by dates, if the table has its periods across."""
-    texts = [sheets.text_of(cell) for cell in head]
-    found = [position for position, text in enumerate(texts) if dates.looks_like_one(text)]
-    return found if len(found) >= max(_FEWEST_PERIODS, sum(map(bool, texts)) / 4) else []
-
-
-def _read(path: Path, rows: Rows, hints: Hints) -> Export:
-    periods = _periods(rows.head)
-    labels = ["" if position in periods else cell for position, cell in enumerate(rows.head)]
-    layout = columns.choose(labels, headers.SALES, hints)
-    for key in ("date", "time", "units") if periods else ():
-        layout.drop(key)
-    if "time" in layout.columns and "date" not in layout.columns:
-        layout.columns["date"] = layout.columns.pop("time")
-    missing = [] if periods else [key for key in ("date", "units") if key not in layout.columns]
-    if faults := [*layout.faults, *(layout.missing(key, settable=False) for key in missing)]:
-        raise InputError(*faults)
-    coder = Coder(rows.head, {key: column.position for key, column in layout.columns.items()})
-    coded = coder.wide(rows.lots, periods) if periods else coder.long(rows.lots)
-    if not len(coded.row):
-        raise InputError("there are no sales under its header. Add a row for each.")
-    timed = bool(coded.seconds.min() < coded.seconds.max())  # totals all bear the same time
-    label = str(rows.head[periods[0]]) if periods else layout.columns["date"].header
-    ending = bool({"end", "ending", "we", "e"} & set(headers.words(label)))
-    settled = calendars.settle(
-        list(coder.date_codes), hints.dates, timed, ending, coder.date_cells.__getitem__
-    )
-    cells = list(coder.values["units"])
-    mark = hints.decimal or numbers.decimal_mark(cells, "" if rows.delimiter == ";" else "?")
-    units, unusable = _units(cells, mark, coded, path)
-    sold, period = units > 0, settled.period.astype(np.int32)
-    time_of_day = coded.seconds[sold] / dates.DAY_SECONDS if timed else None
-    items, sites = list(coder.values["item"]), list(coder.values["site"])
-    history = History(
-        settled.calendar,
-        len(sites),
-        period[coded.date[sold]],
-        coded.site[sold],
-        time_of_day,
-        units[sold],
-    )
-    notes = [*rows.notes, *layout.reading(), *settled.notes]
-    if coder.skipped:
-        notes.append(
-            f"rows that are no sales were skipped: {listed(list(map(str, coder.skipped)))}."
+        return columns.score(row, kind.rules, hints) + sheets.FEWEST_KEYS * bool(
+            layout.periods_in(row)
         )
-    return Export(
-        path=path,
-        ledger=Ledger(items, sites, coded.item[sold], history),
-        has_items="item" in layout.columns,
-        has_sites="site" in layout.columns,
-        returns=int(np.count_nonzero(units < 0)),
-        faults=unusable,
-        notes=notes,
-        warnings=[*layout.warnings, *(numbers.warning_on_dots(cells) if mark == "?" else [])],
-        headers=columns.named_in(rows.head, hints),
-    )
 
+    found, all_dates = Exports([], set()), Dates()
 
-def _units(
-    cells: Sequence[object], mark: str, coded: Coded, path: Path
-) -> tuple[np.ndarray, dict[int, Fault]]:
-    """Return each row's units, and a fault for each item with a cell that holds no such number."""
-    values, problems = np.zeros(len(cells), np.int32), {}
-    for position, cell in enumerate(cells):
-        try:
-            values[position] = _whole(cell, mark)
-        except ValueError as error:
-            problems[position] = f"units is {quoted(cell)}, {error}"
-    bad = np.flatnonzero(np.isin(coded.units, list(problems))) if problems else np.zeros(0, int)
-    items, first = np.unique(coded.item[bad], return_index=True)
-    return values[coded.units], {
-        item: Fault(f"{path}, row {coded.row[row]}", problems[coded.units[row]])
-        for item, row in zip(items.tolist(), bad[first].tolist(), strict=True)
-    }
-
-
-def _whole(cell: object, mark: str) -> int:
-    """Return a cell's units: 0 if it is empty, and −1 for any return."""
-    if isinstance(cell, Uncalculated):
-        raise ValueError(UNCALCULATED)
-    number = 0 if numbers.is_blank(cell) else numbers.read(cell, "units", mark)
-    if type(number) is bool or not isinstance(number, int | float):
-        raise ValueError("which is no number. Correct it.")
-    if number < 0:
-        return -1
-    if number > limits.SALE_UNITS:
-        raise ValueError(
-            f"over the limit of {limits.SALE_UNITS:,}. Count the item in larger units."
+    def add(name: str, rows: Rows, alone: bool) -> None:
+        reader = Reader(name, rows, kind.rules, kind.figure, hints, known)
+        reader.require(
+            *kind.required, *[kind.figure] * (kind is IN_STOCK and not set(FLAGS) & set(reader.at))
         )
-    if abs(number - round(number)) > _ROUNDING * max(number, 1):
-        raise ValueError(
-            "and stock is counted in whole units. Count the item in a smaller unit, such as grams, "
-            "in the sales and the network alike."
-        )
-    return round(number)
+        found.files.append(reader.lines(all_dates, "" if alone else f" of {name}"))
+        found.headers.update(reader.named)
+        if sum(len(lines.row) for lines in found.files) > limits.SALES_ROWS:
+            raise sources.too_large()
+
+    for path, frame in tables:
+        with _at(path):
+            if frame is not None:
+                flat = frames.flat(frame)
+                add(str(path), opening.of_frames(flat.columns, [flat]), len(tables) == 1)
+                continue
+            with sources.files_of(path) as files:
+                for file in files:
+                    with _at(file.name):
+                        add(
+                            file.name,
+                            opening.read(file, score, hints),
+                            len(tables) == len(files) == 1,
+                        )
+    with _at(listed([lines.files[0] for lines in found.files])):
+        _settle_dates(found.files, all_dates, hints)
+    return found
+
+
+def _settle_dates(files: Sequence[Lines], all_dates: Dates, hints: Hints) -> None:
+    codes, place = list(all_dates.codes), all_dates.places.__getitem__
+    labelled = date_order.labelled(codes, place)
+    read, notes = date_order.days(codes, hints.dates, place) if codes else ([], [])
+    days = np.append(
+        np.array(read, "datetime64[D]").astype(np.int32), np.int32(NO_DAY)
+    )  # the last is for −1
+    for lines in files:
+        lines.day, lines.labelled = days[lines.day], labelled
+        lines.empty_days = days[list(lines.empty_days)].tolist()
+        lines.notes += notes

@@ -1,26 +1,22 @@
-"""A file of sales as its header and lots of rows. Large text files go to pandas' parser."""
+"""An export as its header and lots of rows. Large text files go to pandas' parser."""
 
 import codecs
-import gzip
 import io
 import re
 import warnings
-import zlib
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, NamedTuple, cast
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
-from twoechelon.files.tables import delimited, loading, markup, text, workbooks
+from twoechelon.files.sales.sources import BLOCK, File, too_large
+from twoechelon.files.tables import delimited, frames, loading, markup, text, workbooks
 from twoechelon.files.tables.hints import Hints
 from twoechelon.files.tables.sheets import Row, Scorer
 from twoechelon.model import limits
 from twoechelon.model.errors import InputError
 
-_BLOCK = 2**22  # bytes read at a time
 _CELLS = 2_000_000  # in one lot of rows: about 100 MB while it is parsed
 
 
@@ -34,82 +30,118 @@ class Rows(NamedTuple):
 
 
 class _Survey(NamedTuple):
-    start: bytes
-    sample: bytes  # the start, and the first block that is not UTF-8
+    sample: bytes  # whole lines: the first ones, and the first that are not UTF-8
     lines: int
+    ends_in_cr: bool  # its lines do, as on an old Mac
+    long_quote: bool  # a quotation mark may be open for a whole block
 
 
-def read(path: Path, score: Scorer, hints: Hints) -> Rows:
-    with _opened(path) as file:
-        start = file.read(_BLOCK)
+def read(file: File, score: Scorer, hints: Hints) -> Rows:
+    with file.opened() as content:
+        start = content.read(BLOCK)
     if not start.strip():
-        raise InputError("it is empty. Give a file with a row for each sale or daily total.")
+        raise InputError("it is empty. Give a file with a header, and rows under it.")
+    if start.startswith(b"PAR1") and not start[:100].isascii():
+        return _parquet(file)
     if workbooks.is_workbook(start) or markup.is_markup(start.decode("utf-8-sig", "replace")):
-        sheet = loading.sheet(text.load(path), score, hints)
+        with file.opened() as content:
+            sheet = loading.sheet(
+                text.within_limit(content.read(limits.FILE_BYTES + 1)), score, hints
+            )
         head, first = sheet.rows[sheet.header], sheet.header + 1
         cells = pd.DataFrame(
             sheet.rows[first:], range(first + 1, len(sheet.rows) + 1), dtype=object
         )
         return Rows(head, iter([cells.reindex(columns=range(len(head)))]), sheet.notes)
-    survey = _survey(path)
+    survey = _survey(file)
     encoding = text.encoding_of(survey.sample, hints.encoding)
-    content = survey.start[: delimited.START].decode(encoding, "replace").lstrip("\ufeff")
-    if "\0" in content.rstrip("\0"):
+    first_lines = start[: delimited.START].decode(encoding, "replace").lstrip("\ufeff")
+    if "\0" in first_lines.rstrip("\0"):
         raise InputError("it is not a text file. Save it again as CSV, TSV or XLSX.")
-    delimiter, header = delimited.find_layout(content, score)
-    head = delimited.row_at(content, delimiter, header.position)
-    lots = _lots(path, encoding, delimiter, header.position, len(head), survey.lines)
+    delimiter, header = delimited.find_layout(first_lines, score)
+    head = delimited.row_at(first_lines, delimiter, header.position)
+    lots = _lots(file, encoding, delimiter, header.position, len(head), survey)
     return Rows(head, lots, text.encoding_notes(encoding, hints.encoding), delimiter)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[IO[bytes]]:
+def of_frames(names: Iterable[Any], parts: Iterable[pd.DataFrame]) -> Rows:
+    """Number the rows as a spreadsheet would, under a header in row 1."""
+
+    def lots() -> Iterator[pd.DataFrame]:
+        first = 2
+        for part in parts:
+            yield part.set_axis(range(part.shape[1]), axis=1).set_axis(
+                pd.RangeIndex(first, first + len(part))
+            )
+            first += len(part)
+
+    return Rows([str(frames.plain(name)) for name in names], lots(), [])
+
+
+def _parquet(file: File) -> Rows:
     try:
-        with path.open("rb") as file:
-            packed = file.peek(2).startswith(b"\x1f\x8b")
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if packed else file
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError("it is a damaged or unfinished gzip file. Pack it again.") from None
-    except OSError as error:
-        raise text.unreadable(error) from None
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError('Parquet needs pyarrow. Install "twoechelon[parquet]".') from None
+
+    def parts() -> Iterator[Any]:
+        with file.opened() as content:
+            try:
+                table = pyarrow.parquet.ParquetFile(content)
+                if table.metadata.num_rows > limits.SALES_ROWS:
+                    raise too_large()
+                yield (names := table.schema_arrow.names)
+                for batch in table.iter_batches(_CELLS // len(names) + 1):
+                    yield batch.to_pandas(ignore_metadata=True)
+            except pyarrow.ArrowException:
+                raise InputError("it is a damaged Parquet file. Write it again.") from None
+
+    names_and_parts = parts()
+    return of_frames(next(names_and_parts), names_and_parts)
 
 
-def _survey(path: Path) -> _Survey:
+def _survey(file: File) -> _Survey:
     """Go through the bytes once, to refuse a file past the limits before any row is parsed."""
-    start, foreign, size, lines, last = b"", b"", 0, 0, b""
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    with _opened(path) as file:
-        while block := file.read(_BLOCK):
+    start, foreign, size, lines, last, line_length = b"", b"", 0, 0, b"", 0
+    decoder, in_quote, long_quote = codecs.getincrementaldecoder("utf-8")(), False, False
+    with file.opened() as content:
+        while block := content.read(BLOCK):
             start, size, last = start or block, size + len(block), block
-            lines += block.count(b"\n") or block.count(b"\r")
-            if max(size, path.stat().st_size) > limits.SALES_BYTES or lines > limits.SALES_ROWS + 1:
+            ends = block.count(b"\n") or block.count(b"\r")
+            lines, line_length = lines + ends, 0 if ends else line_length + len(block)
+            if size > limits.SALES_BYTES or lines > limits.SALES_ROWS + 1:
                 raise too_large()
+            if line_length >= limits.ROW_BYTES:
+                raise InputError(
+                    f"row {lines + 1} is over the limit of {limits.ROW_BYTES // 10**6} MB for one "
+                    "row. Check that the file is a table, and remove that row."
+                )
+            quotes = block.count(b'"') if b'"' in block else 0
+            long_quote, in_quote = long_quote or (in_quote and not quotes), in_quote != quotes % 2
             try:
                 if not (foreign or block.isascii()):
                     decoder.decode(block)
             except UnicodeError:
-                foreign = block
+                foreign = block if block is start else block[block.find(b"\n") + 1 :]
     whole_lines = start if size == len(start) else start[: start.rfind(b"\n") + 1]
     unfinished = not last.rstrip(b"\0").endswith((b"\n", b"\r"))
-    return _Survey(start, whole_lines + foreign, lines + unfinished)
-
-
-def too_large() -> InputError:
-    return InputError(
-        f"it is over the limit of {limits.SALES_ROWS:,} rows, or {limits.SALES_BYTES // 10**9} GB "
-        "unpacked. Split it by item, or add it up by day."
-    )
+    ends_in_cr = start.count(b"\r") > 2 * start.count(b"\n")
+    return _Survey((whole_lines or start) + foreign, lines + unfinished, ends_in_cr, long_quote)
 
 
 def _lots(
-    path: Path, encoding: str, delimiter: str, header: int, width: int, lines: int
+    file: File, encoding: str, delimiter: str, header: int, width: int, survey: _Survey
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows under the header, and refuse any that a stray separator or quote has moved."""
     rows = header + 1
     try:
-        with _opened(path) as file, warnings.catch_warnings(action="ignore"):
+        if survey.long_quote:  # pandas would take all that it holds into memory, as one cell
+            _check_quotes(file, encoding, delimiter, header)
+        with file.opened() as content, warnings.catch_warnings(action="ignore"):
+            # After a line that ends in CR, pandas skips a separator that starts the next one.
+            stream: IO[Any] = io.TextIOWrapper(content, encoding) if survey.ends_in_cr else content
             for lot in pd.read_csv(
-                file,
+                stream,
                 sep=delimiter,
                 encoding=encoding,
                 skiprows=rows,
@@ -126,12 +158,12 @@ def _lots(
                 if any(extra := lot[width].to_numpy()):
                     raise _too_wide(lot.index[int(extra.astype(bool).argmax())])
                 yield lot
-        if rows < lines:  # some cell has several lines
-            _check_quotes(path, encoding, delimiter, header)
+        if rows < survey.lines:  # some cell has several lines
+            _check_quotes(file, encoding, delimiter, header)
     except UnicodeError:
         raise text.undecodable(encoding) from None
     except pd.errors.ParserError as error:
-        _check_quotes(path, encoding, delimiter, header)
+        _check_quotes(file, encoding, delimiter, header)
         if line := re.search(r"fields in line (\d+)", str(error)):
             raise _too_wide(int(line[1])) from None
         raise InputError(
@@ -146,7 +178,7 @@ def _too_wide(row: int) -> InputError:
     )
 
 
-def _check_quotes(path: Path, encoding: str, delimiter: str, header: int) -> None:
-    with _opened(path) as file:
-        lines = io.TextIOWrapper(file, encoding, "replace", newline="")
+def _check_quotes(file: File, encoding: str, delimiter: str, header: int) -> None:
+    with file.opened() as content:
+        lines = io.TextIOWrapper(content, encoding, "replace", newline="")
         deque(delimited.checked_rows(lines, delimiter, header), maxlen=0)

@@ -61,7 +61,7 @@ class Layout(NamedTuple):
         return text + (f", or give every site one with --set {key}=VALUE." if settable else ".")
 
 
-def _chosen(cell: object, hints: Hints) -> str | None:
+def chosen(cell: object, hints: Hints) -> str | None:
     """Return what --column says of a header: a key, "" to ignore it, or None."""
     for same in (headers.shown, headers.plain):
         for header, key in reversed(hints.columns):
@@ -70,8 +70,8 @@ def _chosen(cell: object, hints: Hints) -> str | None:
     return None
 
 
-def _meaning(cell: object, rules: Rules, hints: Hints) -> Meaning | None:
-    if (key := _chosen(cell, hints)) is None:
+def meaning_of(cell: object, rules: Rules, hints: Hints) -> Meaning | None:
+    if (key := chosen(cell, hints)) is None:
         return headers.meaning(cell, rules) if isinstance(cell, str) else None
     if not (given := headers.meaning(key, rules)):
         return None
@@ -81,7 +81,7 @@ def _meaning(cell: object, rules: Rules, hints: Hints) -> Meaning | None:
 
 def score(row: Sequence[object], rules: Rules, hints: Hints) -> int:
     """Count the different keys that a row names."""
-    return len({m.key for cell in row[:_WIDEST] if (m := _meaning(cell, rules, hints))})
+    return len({m.key for cell in row[:_WIDEST] if (m := meaning_of(cell, rules, hints))})
 
 
 def named_in(row: Sequence[object], hints: Hints) -> set[str]:
@@ -95,9 +95,9 @@ def choose(row: Sequence[object], rules: Rules, hints: Hints) -> Layout:
     layout, rivals = Layout({}, {}, [], [], []), dict[str, list[Column]]()
     left: list[Meaning | None] = []
     for position, cell in enumerate(row):
-        if not (header := headers.shown(cell)) or _chosen(cell, hints) == "":
+        if not (header := headers.shown(cell)) or chosen(cell, hints) == "":
             continue
-        if (meaning := _meaning(cell, rules, hints)) and meaning.key == "sd":
+        if (meaning := meaning_of(cell, rules, hints)) and meaning.key == "sd":
             meaning = _bare_sd(header, meaning, left, layout)
         if meaning:
             rivals.setdefault(meaning.key, []).append(Column(position, header, meaning))
@@ -109,17 +109,24 @@ def choose(row: Sequence[object], rules: Rules, hints: Hints) -> Layout:
         layout.columns[key] = first
         layout.unused.update((other.position, other.header) for other in others)
         if others and _precedence(others[0]) == _precedence(first):
-            layout.faults.append(
-                f"the columns {quoted(first.header)} and {quoted(others[0].header)} both give "
-                f'{key}. Rename one, or ignore it with --column "{others[0].header}=".'
-            )
+            layout.faults.append(both_give(key, first, others[0]))
         elif others and key not in _LABELS and first.meaning.rank > 0:
-            passed = listed([quoted(other.header) for other in others])
-            layout.notes.append(
-                f"{key} comes from {quoted(first.header)}, and not from {passed}. "
-                "--column chooses another."
-            )
+            layout.notes.append(comes_from(key, first, others))
     return layout
+
+
+def both_give(key: str, first: Column, second: Column) -> str:
+    return (
+        f"the columns {quoted(first.header)} and {quoted(second.header)} both give {key}. Rename "
+        f'one, or ignore it with --column "{second.header}=".'
+    )
+
+
+def comes_from(key: str, first: Column, others: Sequence[Column]) -> str:
+    passed = listed([quoted(other.header) for other in others])
+    return (
+        f"{key} comes from {quoted(first.header)}, and not from {passed}. --column chooses another."
+    )
 
 
 def _precedence(column: Column) -> tuple[int, bool, bool]:

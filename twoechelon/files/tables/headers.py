@@ -12,6 +12,10 @@ from twoechelon.files.tables import time_units, vocabulary
 _LONGEST = 200  # characters of a header that are looked at
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]")
+# As Shopify and Odoo head the columns of an order's lines.
+_LINE_OF_ORDER = re.compile(
+    r"(?i)^(?:line ?item |(?:order|invoice) ?lines?/(?:order ref\w*/)?)(?=.)"
+)
 _COUNTED_IN_UNITS = ("reorder_point", "order_quantity", "max", "minimum_order")
 _IDEAS = {w: line.split()[0] for line in vocabulary.SYNONYMS.splitlines() for w in line.split()}
 _FILLERS = frozenset(vocabulary.FILLERS.split())
@@ -101,6 +105,8 @@ def _ideas(found: list[str]) -> frozenset[str]:
 @lru_cache(maxsize=4096)
 def meaning(header: object, rules: Rules) -> Meaning | None:
     """Try the header's words, then its letters run together, then both without any brackets."""
+    if rules is SALES and (inner := _LINE_OF_ORDER.sub("", shown(header))) != shown(header):
+        return meaning("item name" if plain(inner) == "name" else inner, rules)
     days, percent = unit_of(header), "percent" in _ideas(words(header))
     if (key := rules.names.get(plain(header))) and not percent and rules is not UNMODELLED:
         return Meaning(key, 0)

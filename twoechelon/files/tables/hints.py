@@ -1,13 +1,17 @@
 """What a user can say about how files are to be read: `--column`, `--set` and the like."""
 
 import codecs
+import csv
+import re
 from collections.abc import Sequence
+from datetime import date, datetime
 from typing import NamedTuple
 
 from twoechelon.files.tables import headers, time_units
+from twoechelon.forecasting.rules.told import PERIODS, SIGNS, Condition, Told
 from twoechelon.model.errors import InputError, quoted, require_choice, suggestion
 
-SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max"))
+SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max", "replaces"))
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 EVERY_RETAILER = ("retailer", "retailers")
 _NOT_AT_WAREHOUSE = ("demand_rate", "demand_sd", "count")  # unless it is named
@@ -38,6 +42,7 @@ class Hints(NamedTuple):
     dates: str = ""  # "day-first" or "month-first"
     time_unit: float | None = None  # in days: that of figures which name none
     with_sales: bool = False  # demand comes from sales, and time is in days
+    told: Told = Told()
 
 
 def parse(
@@ -87,3 +92,46 @@ def _setting(text: str) -> Setting:
     if key not in (keys := (*SETTABLE, "time_unit")):
         raise InputError(f"--set: {quoted(key)} is no key that can be set. {suggestion(key, keys)}")
     return Setting(site, key, value)
+
+
+def told(
+    where: Sequence[str] = (),
+    unit: Sequence[str] = (),
+    since: object = None,
+    until: object = None,
+    sign: str = "",
+    period: str = "",
+    keep_repeats: bool = False,
+) -> Told:
+    """Check the options on sales as they were typed."""
+    for flag, value, choices in (("--sign", sign, SIGNS), ("--period", period, PERIODS)):
+        require_choice(flag, value or choices[0], choices)
+    conditions, sizes = tuple(map(_condition, where)), tuple(map(_size, unit))
+    return Told(
+        conditions, day("--since", since), day("--until", until), sizes, sign, period, keep_repeats
+    )
+
+
+def day(flag: str, given: object) -> date | None:
+    """Return the day of a date, of a time, or of text that starts like 2026-01-31."""
+    try:
+        return datetime.fromisoformat(str(given)).date() if given else None
+    except ValueError:
+        raise InputError(f"{flag} is {quoted(given)}. Give a date, as in 2026-01-31.") from None
+
+
+def _condition(text: str) -> Condition:
+    """A value that holds a comma may be given alone, or in quotation marks among others."""
+    if not (parts := re.fullmatch(r"(.+?)\s*(!?)==?\s*(.*)", text.strip())):
+        raise InputError(
+            f"--where is {quoted(text)}. Give HEADER=A,B to keep rows, or HEADER!=A,B to drop them."
+        )
+    values = next(csv.reader([parts[3]], skipinitialspace=True), [])
+    return Condition(parts[1], not parts[2], (*values, parts[3]))
+
+
+def _size(text: str) -> tuple[str, float]:
+    name, _, size = (part.strip() for part in text.rpartition("="))
+    if not (name and re.fullmatch(r"\d{1,9}(\.\d+)?", size) and float(size)):
+        raise InputError(f"--unit is {quoted(text)}. Give NAME=N, as in case=24.")
+    return name, float(size)

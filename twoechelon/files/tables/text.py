@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE = 2000  # bytes, among which the zeros of UTF-16 show
+_GUESSED_FROM = 1_000_000  # bytes, from the first line that is not ASCII
 _CODE_PAGES = [f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
 # What other code pages look like when read as Western: runs of accents, or signs inside words.
 _GARBLED = re.compile(
@@ -27,16 +28,19 @@ def unreadable(error: OSError) -> InputError:
     return InputError(f"it cannot be read ({error.strerror or error}). Check the path.")
 
 
+def within_limit(data: bytes) -> bytes:
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"it is over the limit of {limits.FILE_BYTES // 10**6} MB. Split it.")
+    return data
+
+
 def load(path: Path) -> bytes:
     """Return a file's bytes, unless there are too many."""
     try:
         with path.open("rb") as file:
-            too_large = path.stat().st_size > limits.FILE_BYTES
-            data = b"" if too_large else file.read(limits.FILE_BYTES + 1)
+            data = within_limit(file.read(limits.FILE_BYTES + 1))
     except OSError as error:
         raise unreadable(error) from None
-    if too_large or len(data) > limits.FILE_BYTES:
-        raise InputError(f"it is over the limit of {limits.FILE_BYTES // 10**6} MB. Split it.")
     if not data.strip():
         raise InputError('it is empty. "twoechelon example" writes a file to start from.')
     return data
@@ -75,6 +79,8 @@ def decode(data: bytes, given: str = "") -> tuple[str, str]:
 
 def _code_page(data: bytes) -> str:
     """Guess the Windows code page. Detectors err on a few names, so Western comes first."""
+    first = re.search(rb"[\x80-\xff]", data)
+    data = data[data.rfind(b"\n", 0, first.start() if first else 0) + 1 :][:_GUESSED_FROM]
     as_utf8 = data.decode("utf-8", "replace")
     if 3 * as_utf8.count("\ufffd") < len(re.findall(r"[^\0-\x7f]", as_utf8)):
         return "utf-8"  # with a few bytes damaged
@@ -85,7 +91,7 @@ def _code_page(data: bytes) -> str:
         return "cp1251"
     from charset_normalizer import from_bytes
 
-    names = b" ".join(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", data[:1_000_000]))
+    names = b" ".join(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())
     guess = from_bytes(names, cp_isolation=_CODE_PAGES).best()
     return guess.encoding if guess else "cp1252"
 

@@ -19,13 +19,13 @@ mean avg average ave expected mu μ
 sd std stdev stddev stdv dev deviation sigma σ standard
 lambda λ
 quantity qty qnty
-unit pcs piece each ea
+unit un pcs piece each ea
 lead leadtime lt
-transit delivery replenishment shipping transport
+transit delivery delivered replenishment shipping transport
 supplier vendor procurement planned total
 holding carrying storage
 backorder backlog shortage penalty stockout
-order ordering ordered purchase po
+order ordering ordered purchase purchased po
 setup fixed
 min minimum
 max maximum
@@ -35,12 +35,14 @@ target goal desired required
 service svc
 percent pct percentage
 date dt timestamp datetime
-sale invoice transaction txn posting document receipt business calendar
+sale invoice invoiced billed transaction txn posting document receipt business calendar
 shipment ship shipped dispatch
 start starting commencing beginning
 end ending
 parent upstream source supplied feeder
 expiry expiration perishable perishability
+cancelled canceled void voided
+fulfillment fulfilment
 """
 FILLERS = "a an the of in per for at by current last past"
 
@@ -68,6 +70,7 @@ SITES = {
     "sd": "sd unit? period?",  # of the column on its left
     "lane": "lane type?",
     "count": "copies",
+    "replaces": "replaces item? code?, supersedes, predecessor item? code?, old item code?",
     "holding_cost": "h period?, holding cost? unit? period? > holding inventory cost unit? period?",
     "holding_rate": "holding rate cost? inventory? percent? period?,"
     " holding percent cost? inventory? period?",
@@ -80,18 +83,59 @@ SITES = {
     "minimum_order": "moq unit?, min order quantity? size? unit?, min lot size",
 }
 
+# What says which rows of an export count. It may have several columns for each of these.
+MARKS = {
+    "movement_type": (
+        "sales type, entry type, mvt type?, bwart > sale type, voucher type, event type, "
+        "operation type, record type, trans type, sales code, sale kind > order type, line type, "
+        "ledger type"
+    ),
+    "type": "kind, action, activity, reason",
+    "status": (
+        "status order? financial? fulfillment? item? line? sale? payment? transit?, order? state"
+    ),
+    "cancelled": "is? cancelled date? order? flag?",
+    "unit": (
+        "uom code? base? stock? sales? item?, unit measure code? base? stock? item?, unit entry, "
+        "base unit, bun, eun, um, u m, order unit measure"
+    ),
+    "line_id": "line code sale? order? sales? item?, entry code, row code, record code > code",
+    "reference": (
+        "order code? reference?, sale code, voucher code, item sale, customer code? name?, till "
+        "code?, register code?, order name, amazon order code"
+    ),
+}
+ON_HAND = (
+    "on hand stock? inventory? quantity? unit? item?, onhand quantity?, soh, qoh"
+    " > stock level? quantity? unit?, inventory level? quantity? unit?, balance stock? quantity?,"
+    " closing stock? inventory? balance? quantity?, end stock? inventory? balance? quantity? unit?,"
+    " unrestricted use? stock? quantity?, actual quantity, physical stock? inventory? quantity?"
+    " > available stock? inventory? quantity? unit?"
+)
+
 SALES = {
     "date": "date time? > date time? sales, date time? order > date time? sale"
     " > date time? shipment, date time? transit, created date? time?"
-    " > period start? end? date?, date start, date end, sale time, order time, sales period, ds"
-    " > time",
-    "time": "sale? time period?",
-    "item": SITES["item"] + " > description",
+    " > period start? end? date? code? sale? iso? fiscal?, date start, date end, sale time,"
+    " order time, sales period, ds, paid date? > time",
+    "time": "sale? time period? entry?",
+    "item": (
+        "item code?, item name, item? internal reference, item reference, stock code, stock "
+        "keeping unit > unique code, asin > item description > code > description"
+    ),
     "site": "site code?, site name > site site code? > warehouse code?, warehouse name"
-    " > country code? name? > name",
-    "units": "unit sales?, quantity sales? unit?, code unit sales?"
-    " > quantity order, unit order, quantity sale, demand quantity? unit? period?, item sales"
-    " > quantity shipment, unit shipment, volume sales? > sales period?",
+    " > holding site > country code? name? > name",
+    "units": "unit sales?, quantity sales? unit? net? item?, code unit sales?"
+    " > quantity order item?, unit order, quantity sale, demand quantity? unit? period?, item sales"
+    " net?, quantity unit entry, quantity change, out quantity"
+    " > quantity shipment, unit shipment, quantity transit, volume sales? > y, sales period?",
+    "year": "fiscal? year",  # beside a column of weeks or months
+    "on_hand": ON_HAND,
+    "in_stock": "is? instock flag?, is? stocked, availability, has stock, stock status",
+    "out_of_stock": "is? out stock flag?, oos flag?, is? backorder flag, sales out",
+    "open": "is? open site? flag?, trading flag?",
+    "closed": "is? closed site? flag?",
+    **MARKS,
 }
 
 # Columns that the model has no place for, although they would change the answer.

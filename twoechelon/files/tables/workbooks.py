@@ -22,6 +22,7 @@ UNCALCULATED = (
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _HIDDEN = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_ERROR = re.compile(rb' t="e"')
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _PADDED = re.compile(rb'formatCode="00+"')
 _ENOUGH_KEYS = 3  # the first sheet with so many is read, even if a later one has more
@@ -95,7 +96,9 @@ class _Book:
     def _all_rows(self, title: str, xml: bytes) -> list[Row]:
         if _FORMULA.search(xml):
             return list(self._rows(title, self._load(values=False)))
-        if len(xml) < _LARGE or self._has(_PADDED, "styles.xml") or self._has_percentages(title):
+        # Calamine knows no number formats, and gives an error such as #N/A as an empty cell.
+        needs_detail = _ERROR.search(xml) or self._has(_PADDED, "styles.xml")
+        if len(xml) < _LARGE or needs_detail or self._has_percentages(title):
             return list(self._rows(title))
         from python_calamine import CalamineWorkbook
 
@@ -131,6 +134,8 @@ class _Book:
 def _plain(value: object) -> object:
     if isinstance(value, timedelta):
         return f"{value / timedelta(days=1)} days"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
     return "" if value is None else value if type(value) in (int, float) else str(value)
 
 

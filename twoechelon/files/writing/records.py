@@ -19,6 +19,7 @@ HALF_WIDTHS = tuple(f"{metric}_half_width" for metric in METRICS)
 ERRORS = tuple(f"{metric}_relative_error" for metric in METRICS)
 SWEEP = ("sweep_key", "sweep_value", "status")
 DEMAND = ("demand_rate", "demand_sd")
+LEFT_OUT = ("file", "row", "date", "item", "site", "units", "reason")
 POLICIES = ("system", "site", "date", "reorder_point", "order_quantity", *DEMAND)
 
 

@@ -8,9 +8,9 @@ from simulation import replay
 from simulation.history import Replay, Sales
 from simulation.replay import Replayed
 from twoechelon.forecasting import history
-from twoechelon.forecasting.history import Calendar, History
+from twoechelon.forecasting.history import Calendar, History, Totals
 from twoechelon.model import limits
-from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.arrays import Bools, Floats, Ints
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Score
 from twoechelon.model.system import System
@@ -37,34 +37,50 @@ class Replayer(NamedTuple):
     calendar: Calendar
     schedule: Schedule
     seed: int
-    engine: str = "compiled"
+    engine: str
+    scored: Bools  # [day, node]: from the first policy on, where demand is known
 
     def run(self, system: System, sales: Sales, points: Ints, method: str = "") -> Replayed:
         """Replay the sales under these reorder points [refit, node]."""
         given = Replay(system, sales, self.schedule.daily(points, self.calendar), self.seed)
-        return replay.run(given, self.schedule.first, method, self.engine)
+        return replay.run(given, self.scored, method, self.engine)
 
     def score(self, replayed: Replayed) -> Score:
         result = replayed.result
         stock = sum(site.inventory + site.reserved for site in result.sites)
-        served, asked = (x[self.schedule.first :].sum() for x in (replayed.served, replayed.asked))
+        served, asked = (x[self.scored].sum() for x in (replayed.served, replayed.asked))
         return Score(float(served), float(asked), stock, result.cost)
+
+
+def scored_days(system: System, totals: Totals, schedule: Schedule) -> Bools:
+    """Say which days count [day, node].
+
+    A day with unknown demand does not. The warehouse's count while any retailer's do.
+    """
+    known, shops = (
+        totals.calendar.daily(totals.known()).T,
+        [node.row for node in system.demand_nodes],
+    )
+    known[: schedule.first] = False
+    if system.warehouse:
+        known[:, 0] = known[:, shops].any(axis=1)
+    return known
 
 
 def run(
     system: System, sold: History, replayer: Replayer, has_policy: bool, order_quantities: bool
 ) -> Backtest:
     """`sold` has a row for each node, and the system's own demand keys are not used."""
-    totals, when = sold.totals(), (sold.calendar, replayer.schedule)
+    totals, when = sold.totals(), replayer.schedule
     if (peak := sold.daily().sum(axis=0).max()) > limits.REPLAYED_UNITS:
         raise InputError(
             f"it sells {peak:,} units on one day, and a replay takes {limits.REPLAYED_UNITS:,} at "
             "most. Count the item in larger units."
         )
-    plan = schedule.optimized(system, totals, *when, order_quantities)
+    plan = schedule.optimized(system, totals, when, order_quantities)
     own_z = textbook.safety_factors(system)
     usual, *others = schedule.by_textbook(
-        system, totals, *when, [own_z, *(0 * own_z + z for z in CURVE_Z)]
+        system, totals, when, [own_z, *(0 * own_z + z for z in CURVE_Z)]
     )
     policies = {"optimized": (plan.system, plan.points), "textbook": (plan.system, usual)}
     if has_policy:
@@ -86,7 +102,7 @@ def _promised(plan: Plan, replayed: Replayed, replayer: Replayer) -> float:
     targets = np.array([node.service_target for node in system.nodes], float)
     promises = np.where(targets > 0, targets, np.nan_to_num(plan.service))
     daily = replayer.schedule.daily(promises, replayer.calendar)[measured]
-    asked = replayed.asked[measured]
+    asked = (replayed.asked * replayer.scored)[measured]
     return float(
         np.average(daily, weights=asked)
         if asked.any()
@@ -105,7 +121,7 @@ def _beyond_chance(real: Replayed, plan: Plan, replayer: Replayer, timed: bool) 
     expected = rate[measured].sum(axis=1).clip(1 / replayer.schedule.every)
 
     def lateness(replayed: Replayed) -> float:
-        late = (replayed.asked - replayed.served)[measured]
+        late = ((replayed.asked - replayed.served) * replayer.scored)[measured]
         return float(late.sum(axis=1) @ (1 / expected))
 
     others = (replayer._replace(seed=replayer.seed + 1 + k) for k in range(RIVAL_HISTORIES))

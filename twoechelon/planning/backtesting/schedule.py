@@ -1,15 +1,15 @@
 """When a backtest sets policies, and the policies that each method sets then."""
 
-from datetime import date, datetime
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 import analytic
 from twoechelon.forecasting import smoothing
-from twoechelon.forecasting.history import Calendar
+from twoechelon.forecasting.history import Calendar, Totals
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.errors import InputError, quoted
+from twoechelon.model.errors import InputError
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import fitted, textbook
 
@@ -28,14 +28,6 @@ class Schedule(NamedTuple):
     def daily(self, settings: np.ndarray, calendar: Calendar) -> np.ndarray:
         """Return the row of `settings` in force on each day. The first has the warm-up too."""
         return settings.take(((np.arange(calendar.days) - self.first) // self.every).clip(0), 0)
-
-
-def day_of(given: object) -> date:
-    """Return the day of a date, of a time, or of text that starts like 2026-01-31."""
-    try:
-        return datetime.fromisoformat(str(given)).date()
-    except ValueError:
-        raise InputError(f"--from is {quoted(given)}. Give a date, as in 2026-01-31.") from None
 
 
 def starting(calendar: Calendar, start: date | None, every: int) -> Schedule:
@@ -69,15 +61,14 @@ class Plan(NamedTuple):
     warnings: list[str]
 
 
-def optimized(
-    system: System, totals: Floats, calendar: Calendar, schedule: Schedule, order_quantities: bool
-) -> Plan:
+def optimized(system: System, totals: Totals, schedule: Schedule, order_quantities: bool) -> Plan:
     """Fit and optimise on each day of the schedule. A site with no fit keeps its last R.
 
     Any order quantities are chosen on the first day, and then kept.
     """
+    calendar = totals.calendar
     days, exposure = schedule.days(calendar), fitted.exposures(system)
-    fits = [smoothing.fit(totals, calendar, day, exposure) for day in days]
+    fits = [smoothing.fit(totals, day, exposure) for day in days]
     last = [s.reorder_point if s.keeps_reorder_point else UNSTOCKED for s in system.sites]
     points, service = np.tile(last, (len(days), 1)), np.full((len(days), len(exposure)), np.nan)
     warnings: list[str] = []
@@ -109,11 +100,12 @@ def optimized(
 
 
 def by_textbook(
-    system: System, totals: Floats, calendar: Calendar, schedule: Schedule, factors: list[Floats]
+    system: System, totals: Totals, schedule: Schedule, factors: list[Floats]
 ) -> list[Ints]:
     """Return the textbook's reorder points [refit, node], for each set of safety factors."""
     moments = [
-        textbook.lead_time_demand(system, totals, calendar, d) for d in schedule.days(calendar)
+        textbook.lead_time_demand(system, totals.units, totals.calendar, d)
+        for d in schedule.days(totals.calendar)
     ]
     return [
         np.array([textbook.reorder_points(system, *each, z) for each in moments]) for z in factors

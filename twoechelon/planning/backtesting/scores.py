@@ -17,12 +17,16 @@ class ItemSummary(NamedTuple):
     missed: bool  # by more than chance allows
     scores: dict[str, Score]  # by method
     curve: list[Score]
+    unknown: tuple[int, int] = (
+        0,
+        1,
+    )  # the retailers' days whose demand is unknown, and all their days
 
     @classmethod
     def from_json(cls, saved: list[Any]) -> "ItemSummary":
-        name, promised, missed, scores, curve = saved
+        name, promised, missed, scores, curve, unknown = saved
         by_method = {method: Score(*score) for method, score in scores.items()}
-        return cls(name, promised, missed, by_method, [Score(*score) for score in curve])
+        return cls(name, promised, missed, by_method, [Score(*score) for score in curve], unknown)
 
 
 def by_item(items: Sequence[ItemSummary]) -> list[Record]:

@@ -1,7 +1,8 @@
 """Everything that a verb reads: the network, and any sales."""
 
+import itertools
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Unpack
 
@@ -9,6 +10,7 @@ from twoechelon.files.networks import specs
 from twoechelon.files.networks.items import POLICY, Content, Draft, Item, Source
 from twoechelon.files.tables import loading
 from twoechelon.files.tables.hints import EVERY_RETAILER, Hints
+from twoechelon.forecasting.rules.told import Told
 from twoechelon.model import limits
 from twoechelon.model.errors import Fault, InputError, quoted
 from twoechelon.model.system import System
@@ -40,7 +42,9 @@ class Inputs(NamedTuple):
 
     @property
     def paths(self) -> list[Path]:
-        return [source.path for source in self.sources]
+        return [source.path for source in self.sources] + (
+            self.matcher.paths if self.matcher else []
+        )
 
     @property
     def faults(self) -> list[Fault]:
@@ -48,6 +52,10 @@ class Inputs(NamedTuple):
 
     def remarks(self) -> Iterator[Remark]:
         """Yield each note, warning and error on the files, with its kind."""
+        if self.matcher:
+            yield from (
+                ("warning", f"{self.sources[-1].path}: {text}") for text in self.matcher.first
+            )
         for source in self.sources:
             yield from (("note", f"{source.path}: {note}") for note in source.notes)
             yield from (("warning", f"{source.path}: {text}") for text in source.warnings)
@@ -111,6 +119,15 @@ def read(network: AnyNetwork, **options: Unpack[Reading]) -> Network:
         decimal: The decimal mark, "." or ",".
         sheet: The sheet of a workbook to read, or one for each workbook.
         dates: "day-first", "month-first" or "year-first", where the dates do not show it.
+        where: Rows of sales to keep, as "Type=Sale,Invoice" or {"Type": ["Sale", "Invoice"]}, or to
+            drop, as "Status!=void". Several can be given in a list.
+        since: The first day that the sales cover, where their rows do not show it.
+        until: The last such day.
+        unit: The units in each unit of measure, as in {"case": 24}.
+        sign: Whether sales are "positive" or "negative", where the rows do not show it.
+        period: Whether each row is of a "day", a "week" or a "month", where the guess is wrong.
+        keep_repeats: Count lines that look like the repeats of overlapping exports.
+        in_stock: When each site had stock or was open: tables laid out like the sales.
         errors: "raise" refuses the whole if any item has a fault. "skip" leaves that item out.
 
     Returns:
@@ -147,20 +164,32 @@ def gather(
 
     With `keeps_history` no demand is fitted, and the matcher has each item's sales instead.
     """
-    hints, matcher, documents = keywords.hints_from(options), None, _documents(network)
-    complete: specs.Completion = lambda draft: [draft]  # noqa: E731
-    if (sales := options.get("sales")) is not None:
-        from twoechelon.files.sales import export
+    has_sales, matcher = options.get("sales") is not None, None
+    hints = keywords.hints_from(options)._replace(with_sales=has_sales)
+    if not (has_sales or needs_demand):
+        optional = [*optional, "demand_rate"]
+    documents = _documents(network)
+    sources = [Source(path) for path, _ in documents]
+    drafts: list[Iterable[Draft]] = [
+        specs.drafts(source, optional, hints, content)
+        for source, (_, content) in zip(sources, documents, strict=True)
+    ]
+    if has_sales and any(drafts := [list(each) for each in drafts]):
         from twoechelon.planning.reading.matching import Matcher
 
-        hints = hints._replace(with_sales=True)
-        matcher = Matcher(export.read(listed_tables(sales, "sales"), hints), keeps_history)
-        complete = matcher.complete
+        sales, in_stock = (listed_tables(options.get(key), key) for key in ("sales", "in_stock"))
+        matcher = Matcher(
+            [draft for each in drafts for draft in each], sales, in_stock, hints, keeps_history
+        )
+        drafts = [itertools.chain.from_iterable(map(matcher.complete, each)) for each in drafts]
     elif not needs_demand:
-        optional, complete = [*optional, "demand_rate"], _with_any_demand
-    sources = [specs.read(path, optional, hints, complete, content) for path, content in documents]
-    if matcher and not any(source.faults and not source.sites for source in sources):
-        sources.append(matcher.source(any(s.items or s.faults for s in sources)))
+        drafts = [map(_with_any_demand, each) for each in drafts]
+    elif not has_sales and (hints.told != Told() or options.get("in_stock") is not None):
+        raise InputError("an option on sales is given, but there are no sales. Give --sales FILE.")
+    for source, each in zip(sources, drafts, strict=True):
+        specs.completed(source, each, optional, hints)
+    if matcher:
+        sources.append(matcher.source(any(source.items or source.faults for source in sources)))
     given = Inputs(sources, hints, matcher)
     if not given.faults:
         _require_used(hints, sources, all_files=bool(matcher) or needs_demand)
@@ -169,6 +198,8 @@ def gather(
 
 def listed_tables(given: Any, name: str) -> list[tuple[Path, Any]]:
     """Return each file that is given with None, and each other table with a path to name it by."""
+    if given is None:
+        return []
     tables = list(given) if isinstance(given, list | tuple) else [given]
     if not tables:
         raise InputError(f"{name} is an empty list. Give a file or a DataFrame.")
@@ -199,14 +230,14 @@ def _documents(network: AnyNetwork) -> list[tuple[Path, Content | None]]:
     return documents
 
 
-def _with_any_demand(draft: Draft) -> list[Draft]:
+def _with_any_demand(draft: Draft) -> Draft:
     entries = [
         entry._replace(keys={"demand_rate": _UNSTATED} | entry.keys)
         if entry.role == "retailer"
         else entry
         for entry in draft.entries
     ]
-    return [draft._replace(entries=entries)]
+    return draft._replace(entries=entries)
 
 
 def _require_used(hints: Hints, sources: Sequence[Source], all_files: bool) -> None:

@@ -1,118 +1,166 @@
 """Joining a network to its sales: which rows are whose, and the demand that they give."""
 
-import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from twoechelon.files.networks.items import Draft, Entry, Source
-from twoechelon.files.sales.export import Export
-from twoechelon.forecasting import smoothing
-from twoechelon.forecasting.history import History
+from twoechelon.files.sales import export
+from twoechelon.files.tables.hints import Hints
+from twoechelon.forecasting import account, smoothing, stage
+from twoechelon.forecasting.history import History, Totals
+from twoechelon.forecasting.ledger import Series
+from twoechelon.forecasting.rules.lines import form
+from twoechelon.forecasting.rules.names import Names, code_form
 from twoechelon.model import limits
-from twoechelon.model.errors import Fault, listed, plural, quoted
+from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import Fault, listed
+from twoechelon.model.results import Record
+from twoechelon.planning.reading.findings import Findings
 
-_NOT_FITTED = 1 / limits.MAGNITUDE  # a valid rate, for a backtest to put its own in place of
-_ABSENT = -1
-_NAMED = 10  # items or sites in one warning
+_NOT_FITTED = 1 / limits.MAGNITUDE  # a valid rate, for a verb to put its own in place of
 
 
 class Matcher:
-    """Gives each draft of a network its demand, and keeps count of what had no match.
+    """Reads the sales of these drafts, and then gives each its demand.
 
-    For a `backtest` it fits nothing, and keeps each item's history instead.
+    With `keeps_history` it fits nothing, and keeps each item's history instead.
     """
 
-    def __init__(self, export: Export, backtest: bool) -> None:
-        self.export, self.ledger, self.backtest = export, export.ledger, backtest
-        self.items = _Names(self.ledger.items, _code)
-        self.sites = _Names(self.ledger.sites, lambda name: _code(name).casefold())
+    def __init__(
+        self,
+        drafts: Sequence[Draft],
+        sales: export.Tables,
+        in_stock: export.Tables,
+        hints: Hints,
+        keeps_history: bool,
+    ) -> None:
+        known = {
+            "item": {str(draft.name) for draft in drafts if not draft.is_template},
+            "site": {_name(entry) for draft in drafts for entry in draft.entries},
+        }
+        files, self.headers = export.read(sales, export.SALES, hints, known)
+        flags = export.read(in_stock, export.IN_STOCK, hints, known)
+        self.headers |= flags.headers
+        self.paths = [path for path, _ in (*sales, *in_stock)]
+        self.lines = lines = stage.sales_of(files, hints.told)
+        self.items, self.sites = Names(lines.item, code_form), Names(lines.site, form)
+        self.keeps_history, self.findings = keeps_history, Findings()
         self.histories: dict[tuple[str, str], History] = {}  # by an item's place and name
-        self.faults: list[Fault] = []
-        self._used: dict[int, set[int]] = {}  # the sites of each item that some network has
-        self._warnings: dict[str, list[str]] = {}
+        self.first: list[str] = []  # warnings that come before all other remarks
+        self._faults: list[Fault] = []
+        self._replaces = {str(draft.name): draft.replaces for draft in drafts}
+        self._sold = np.bincount(lines.item.codes[lines.used], minlength=len(lines.item.values)) > 0
+        self._named = [draft for draft in drafts if not draft.is_template]
+        wanted: dict[int, set[int]] = {}
+        for draft in drafts:
+            sites = {code for spellings in self._sites_of(draft) for code in spellings}
+            for item in (item for _, items in self._items_of(draft) for item in items):
+                wanted[item] = wanted[item] | sites if item in wanted else sites
+        self.ledger = stage.ledger_of(lines, wanted, hints.told, flags.files)
+        self.notes = [f"{file.files[0]}: {note}" for file in flags.files for note in file.notes]
+
+    def _items_of(self, draft: Draft) -> list[tuple[str, list[int]]]:
+        """Return the names that a draft stands for, each with its codes in the sales."""
+        if not self.lines.item.header:
+            return [(draft.name, [0])]
+        if draft.is_template:
+            each = enumerate(self.lines.item.values)
+            return [(name, [code]) for code, name in each if name and self._sold[code]]
+        names = [str(draft.name)]
+        for name in names:  # which grows along the chain of replacements
+            names += [old for old in self._replaces.get(name, ()) if old not in names]
+        return [(draft.name, [code for codes in self.items.spellings(names) for code in codes])]
+
+    def _sites_of(self, draft: Draft) -> list[list[int]]:
+        """Return the spellings of each entry, the warehouse first."""
+        entries = _in_order(draft)
+        if not self.lines.site.header:
+            return [*[[]] * (len(entries) - 1), [0]]
+        return self.sites.spellings(list(map(_name, entries)))
 
     def complete(self, draft: Draft) -> Iterator[Draft]:
         """Yield the draft with its demand: once, or for every item if it is a template."""
-        if not self.export.has_items:
-            named = [(draft.name, 0)]
-        elif draft.is_template:
-            named = [(name, k) for k, name in enumerate(self.ledger.items) if name]
-        else:
-            named = [(draft.name, self.items.find(draft.name))]
-        for name, item in named:
+        named, sites = self._items_of(draft), self._sites_of(draft)
+        if unknown := [old for old in draft.replaces if not self.items.spellings([old])[0]]:
+            self.findings.add("items that are replaced have no sales", listed(unknown))
+        for name, items in named:
             place = f"{draft.place}, item {name:.60}" if len(named) > 1 else draft.place
-            if faults := list(self._faults(draft, item, place)):
-                self.faults += faults
-            elif item == _ABSENT:
-                self._warn("items with no sales were left out", name)
+            if faults := list(self._faults_of(draft, items, place)):
+                self._faults += faults
+                if self.ledger and items:
+                    self.ledger.leave_out(Series(items, sites))
+            elif not (items and self.ledger):
+                self.findings.add("items with no sales were left out", name)
             else:
-                yield from self._with_sales(draft._replace(name=name, place=place), item)
+                yield from self._with_sales(
+                    draft._replace(name=name, place=place), Series(items, sites)
+                )
 
-    def _faults(self, draft: Draft, item: int, place: str) -> Iterator[Fault]:
+    def _faults_of(self, draft: Draft, items: Sequence[int], place: str) -> Iterator[Fault]:
+        lines, path = self.lines, listed(self.lines.files)
         retailers = [entry for entry in draft.entries if entry.role == "retailer"]
-        path = self.export.path
-        if item in self.export.faults:
-            self._used.setdefault(item, set()).update(range(len(self.ledger.sites)))
-            yield self.export.faults[item]
-        if not self.export.has_items and self._used and not draft.is_template:
+        yield from filter(None, (lines.faults.get(lines.item.values[item]) for item in items))
+        if not (lines.item.header or draft.is_template or draft is self._named[0]):
             yield Fault(place, f'{path} has no item column. Name it with --column "HEADER=item".')
-        if not self.export.has_sites and len(retailers) > 1:
+        if not lines.site.header and len(retailers) > 1:
             yield Fault(place, f'{path} has no site column. Name it with --column "HEADER=site".')
         for entry in retailers:
             if entry.keys.get("count", 1) != 1:
                 yield Fault(entry.place("count"), "each shop has its own sales. Give each a row.")
-            elif self.export.has_sites and not entry.keys.get("name"):
+            elif lines.site.header and not entry.keys.get("name"):
                 yield Fault(
                     entry.place("name"), "name is missing. Give the site's name in the sales."
                 )
 
-    def _with_sales(self, draft: Draft, item: int) -> Iterator[Draft]:
+    def _with_sales(self, draft: Draft, series: Series) -> Iterator[Draft]:
         """The history has a row for each node. The warehouse's is empty: its customers are last."""
-        entries = [_with(e, {}) for e in sorted(draft.entries, key=lambda e: e.role == "retailer")]
-        sites = self.sites.find_all([str(e.keys.get("name") or "warehouse") for e in entries])
-        if not self.export.has_sites:
-            sites = [_ABSENT] * (len(entries) - 1) + [0]
+        assert self.ledger
+        entries = [_with(entry, {}) for entry in _in_order(draft)]
         rows = list(range(len(entries)))  # of the history, where each entry's customers are
         if entries[0].role != "retailer":
-            own, sites[0] = sites[0], _ABSENT
-            if own in self.ledger.sites_of(item):
-                rows[0], sites = len(sites), [*sites, own]
-        self._used.setdefault(item, set()).update(sites)
-        history = self.ledger.history(item, sites)
+            own, *others = series.sites
+            has_customers = bool(own and len(self.ledger.lines_of(Series(series.items, [own]))[0]))
+            series = series._replace(sites=[[], *others, *[own] * has_customers])
+            rows[0] = len(entries) * has_customers
+        history = self.ledger.history(series)
         if not len(history.units):
-            self._warn("items with no sales were left out", draft.name)
-        elif self.backtest:
+            self.findings.add("items with no sales were left out", draft.name)
+            return
+        totals, exposure = history.totals(), _exposure(entries, rows, history.sites)
+        names = dict(zip(rows, map(_name, entries), strict=True))
+        self.findings.look_at(
+            str(draft.name), names, self.ledger, series, history, totals, exposure
+        )
+        if self.keeps_history:
             self.histories[draft.place, str(draft.name)] = history
+            sells = [
+                row or entry.role == "retailer" for entry, row in zip(entries, rows, strict=True)
+            ]
+            pairs = zip(entries, sells, strict=True)
             yield draft._replace(
-                entries=[
-                    _with(entry, {"demand_rate": _NOT_FITTED})
-                    if row or entry.role == "retailer"
-                    else entry
-                    for entry, row in zip(entries, rows, strict=True)
-                ]
+                entries=[_with(e, {"demand_rate": _NOT_FITTED}) if s else e for e, s in pairs]
             )
-        elif fitted := self._fitted(str(draft.name), entries, rows, history):
+        elif fitted := self._fitted(str(draft.name), entries, rows, totals, exposure):
             yield draft._replace(entries=fitted)
+        else:
+            self.ledger.leave_out(series)
 
     def _fitted(
-        self, name: str, entries: list[Entry], rows: list[int], history: History
+        self, name: str, entries: list[Entry], rows: list[int], totals: Totals, exposure: Floats
     ) -> list[Entry]:
         """Return the sites that have a demand, and the warehouse."""
-        calendar = history.calendar
-        exposure = np.full(
-            history.sites, sum(_transit(e) for e in entries if e.role != "retailer"), float
-        )
-        exposure[rows] += [_transit(entry) * (entry.role == "retailer") for entry in entries]
-        demand = smoothing.fit(history.totals(), calendar, calendar.days, exposure)
+        demand = smoothing.fit(totals, totals.calendar.days, exposure)
         if not demand.rate.any():
-            self._warn(smoothing.why_not(demand, calendar) + " were left out", name)
+            self.findings.add(smoothing.why_not(demand, totals.calendar) + " were left out", name)
             return []
         if demand.days < smoothing.SETTLED_DAYS:
             weeks = smoothing.SETTLED_DAYS // 7
-            self._warn(f"the fit is rough for items with under {weeks} weeks of history", name)
+            self.findings.add(
+                f"the fit is rough for items with under {weeks} weeks of history", name
+            )
         kept = []
         for entry, rate, sd in zip(
             entries, demand.rate[rows].tolist(), demand.sd[rows].tolist(), strict=True
@@ -120,80 +168,64 @@ class Matcher:
             if rate or entry.role != "retailer":
                 kept.append(_with(entry, {"demand_rate": rate, "demand_sd": sd} if rate else {}))
             else:
-                what = "sites with no sales in the last year were left out"
-                self._warn(what, f"{entry.keys['name']} ({name})")
+                self.findings.add(
+                    "sites with no sales in the last year were left out", f"{_name(entry)} ({name})"
+                )
         return kept
-
-    def _warn(self, what: str, name: object) -> None:
-        self._warnings.setdefault(what, []).append(str(name))
 
     def source(self, anything_left: bool) -> Source:
         """Return what there is to say of the sales, once every draft is complete."""
-        path, faults = self.export.path, list(dict.fromkeys(self.faults))
+        lines, faults = self.lines, list(dict.fromkeys(self._faults))
+        path, self.account = Path(listed(lines.files, 2)), account.totals(lines)
         if not (anything_left or faults):
+            one_site = f' For one shop, --column "{lines.site.header}=" takes all sites\' sales.'
             text = "no item of the network has sales to fit. Check the names of items and sites."
-            faults.append(Fault(str(path), text))
-        doubts = [f"{what}: {listed(names, _NAMED)}." for what, names in self._warnings.items()]
-        warnings = [*self.export.warnings, *doubts]
-        return Source(path, [], faults, self._notes(), warnings, self.export.headers)
-
-    def _notes(self) -> list[str]:
-        calendar = self.ledger.calendar
-        span = (
-            f"it runs from {calendar.first} to {calendar.date_of(calendar.days - 1)}. A "
-            f"{calendar.period} with no row had no sales, and an item's history starts with "
-            "its first sale."
+            faults.append(
+                Fault(str(path), text + one_site * bool(lines.site.header and not self.ledger))
+            )
+        self.first = account.small_part(self.account)
+        notes = [
+            *lines.notes,
+            *self.notes,
+            *self._span(),
+            account.sentence(self.account),
+            *self.findings.notes(),
+        ]
+        return Source(
+            path, [], faults, notes, [*lines.warnings, *self.findings.warnings()], self.headers
         )
-        skipped = "; ".join(self._skipped())
-        return [*self.export.notes, span, *[f"skipped {skipped}."] * bool(skipped)]
 
-    def _skipped(self) -> Iterator[str]:
-        """Count each kind of row that no network has a use for."""
-        ledger, items, sites = self.ledger, Counter[str](), Counter[str]()
-        for item, name in enumerate(ledger.items):
-            if item not in self._used:
-                items[name] = int(ledger.counts[item])
-                continue
-            rows = np.bincount(ledger.sites_of(item))
-            for site in set(np.flatnonzero(rows).tolist()) - self._used[item]:
-                sites[ledger.sites[site]] += int(rows[site])
-        if self.export.returns:
-            yield f"{plural(self.export.returns, 'row')} of returns"
-        kinds = {
-            "items that the network lacks": +items,
-            "sites that their item's network lacks": sites,
-        }
-        for what, counts in kinds.items():
-            if names := [quoted(name) for name, _ in counts.most_common()]:
-                yield f"{plural(counts.total(), 'row')} of {what} ({listed(names)})"
+    def left_out(self) -> Iterator[Record]:
+        return account.left_out(self.lines)
+
+    def _span(self) -> Iterator[str]:
+        if self.ledger:
+            calendar = self.ledger.calendar
+            yield (
+                f"it runs from {calendar.first} to {calendar.date_of(calendar.days - 1)}. A "
+                f"{calendar.period} with no row had no sales, and an item's history starts with "
+                "its first sale."
+            )
 
 
-class _Names:
-    """Finds a name as it is written, or else the only one that has the same `form`."""
-
-    def __init__(self, names: Sequence[str], form: Callable[[str], str]) -> None:
-        uses, self.form = Counter(map(form, names)), form
-        self.exact = {name: k for k, name in enumerate(names)}
-        self.by_form = {form(name): k for k, name in enumerate(names) if uses[form(name)] == 1}
-
-    def find(self, name: str) -> int:
-        return self.exact.get(name, self.by_form.get(self.form(name), _ABSENT))
-
-    def find_all(self, names: Sequence[str]) -> list[int]:
-        """Find each, but never by its form where another name has it exactly."""
-        taken = {self.exact[name] for name in names if name in self.exact}
-        found = ((name, self.find(name)) for name in names)
-        return [k if name in self.exact or k not in taken else _ABSENT for name, k in found]
+def _in_order(draft: Draft) -> list[Entry]:
+    return sorted(draft.entries, key=lambda entry: entry.role == "retailer")
 
 
-def _code(name: str) -> str:
-    """An item's code keeps its case: 85123A and 85123a may be two items."""
-    return unicodedata.normalize("NFKC", name)
+def _name(entry: Entry) -> str:
+    return str(entry.keys.get("name") or "warehouse" * (entry.role != "retailer"))
 
 
 def _with(entry: Entry, demand: dict[str, Any]) -> Entry:
     keys = {key: v for key, v in entry.keys.items() if key not in ("demand_rate", "demand_sd")}
     return entry._replace(keys=keys | demand)
+
+
+def _exposure(entries: Sequence[Entry], rows: list[int], count: int) -> Floats:
+    """Return H for each row of a history."""
+    exposure = np.full(count, sum(_transit(e) for e in entries if e.role != "retailer"), float)
+    exposure[rows] += [_transit(entry) * (entry.role == "retailer") for entry in entries]
+    return exposure
 
 
 def _transit(entry: Entry) -> float:

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 from twoechelon.files.tables import hints
@@ -35,6 +36,14 @@ class Reading(TypedDict, total=False):
     decimal: str
     sheet: Sequence[str] | str | None
     dates: str | None
+    where: Pairs | None
+    since: date | str | None
+    until: date | str | None
+    unit: Pairs | None
+    sign: str | None
+    period: str | None
+    keep_repeats: bool
+    in_stock: "Tables | None"
     errors: str
 
 
@@ -66,13 +75,28 @@ def check(given: Mapping[str, Any], allowed: Any) -> None:
     require_choice("format", given.get("format") or "table", ("table", "csv", "json"))
 
 
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple | set):  # as a row of CSV
+        return ",".join('"' + str(each).replace('"', '""') + '"' for each in value)
+    return "" if value is None else str(value)
+
+
 def _texts(given: Pairs | None) -> list[str]:
     if isinstance(given, Mapping):
-        return [f"{key}={'' if value is None else value}" for key, value in given.items()]
+        return [f"{key}={_text(value)}" for key, value in given.items()]
     return [given] if isinstance(given, str) else list(given or ())
 
 
 def hints_from(given: Reading) -> hints.Hints:
+    told = hints.told(
+        _texts(given.get("where")),
+        _texts(given.get("unit")),
+        given.get("since"),
+        given.get("until"),
+        str(given.get("sign") or ""),
+        str(given.get("period") or ""),
+        bool(given.get("keep_repeats")),
+    )
     return hints.parse(
         _texts(given.get("columns")),
         _texts(given.get("set")),
@@ -80,11 +104,12 @@ def hints_from(given: Reading) -> hints.Hints:
         given.get("decimal", ""),
         _texts(given.get("sheet")),
         str(given.get("dates") or ""),
-    )
+    )._replace(told=told)
 
 
 _KEYWORDS = {"column": "columns", "from": "start"}  # the others are spelled as their flags
-_VALUE = r'"[^"]*"|[^\s"=]+=\S*[^\s.,;:)]|[A-Z]{4,}\b|\d{4}-\d\d-\d\d|\w+-first|gbk'
+_CHOICES = r"\w+-first|gbk|day\b|positive|negative"
+_VALUE = rf'"[^"]*"|[^\s"=]+=\S*[^\s.,;:)]|[A-Z]{{4,}}\b|\d{{4}}-\d\d-\d\d|{_CHOICES}'
 _FLAG = re.compile(rf'"[^"]*"|(?<![\w-])--(?P<flag>[a-z][a-z-]+)(?: (?P<value>{_VALUE}))?')
 
 

@@ -41,7 +41,7 @@ def run(make_verb: Callable[[], Verb], network: AnyNetwork, given: Any, allowed:
             remarks += [("note", note) for note in saving.save(finished, Path(out))]
     results = Results(finished, [*finished.given.remarks(), *remarks])
     if how.format:
-        show(finished.rows(), finished.terminal(), how.format, finished.columns)
+        show(finished.rows(), finished.terminal(), how.format, finished.tables["records"])
         for remark in remarks:
             say(*remark)
     else:

@@ -1,7 +1,7 @@
 """A verb's outcomes for a whole catalogue. They stay in the journal, and are read as needed."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,27 +36,33 @@ class Finished:
         return [done.outcome.summary for done in self if done.outcome.summary]
 
     @property
-    def columns(self) -> tuple[str, ...]:
-        return self.verb.columns(fitted=bool(self.given.matcher))
+    def tables(self) -> dict[str, Sequence[str]]:
+        """The columns of each table that `rows` has, and that is saved as CSV."""
+        return self.verb.tables(self.given)
 
-    def rows(self, table: str = "") -> Iterator[Record]:
-        """Yield the records, or the rows of one of `Verb.more_tables`."""
+    def rows(self, table: str = "records") -> Iterator[Record]:
+        if table == "left-out" and self.given.matcher:
+            yield from self.given.matcher.left_out()
+            return
         for *_, outcome in self:
-            yield from outcome.more.get(table, []) if table else outcome.records
+            yield from outcome.records if table == "records" else outcome.more.get(table, [])
 
     def terminal(self) -> Iterator[Table]:
         yield from self.verb.terminal(self.parts, self)
 
     def remarks(self) -> list[Remark]:
-        """Return the outcomes' notes, warnings and faults. A note that several share comes once."""
-        notes: dict[str, dict[str, None]] = {}
-        others = []
+        """Return the outcomes' notes, warnings and faults. A text that several share comes once."""
+        shared: dict[Remark, dict[str, None]] = {}
+        errors = []
         for _, item, task, outcome in self:
-            name = item.system.name if task.point else outcome.name
             for note in outcome.notes:
-                notes.setdefault(note, {})[name] = None
-            others += [("warning", f"{outcome.name}: {text}") for text in outcome.warnings]
-            others += [("error", f"{task.named(item.place)}: {text}") for text in outcome.faults]
+                shared.setdefault(("note", note), {})[
+                    item.system.name if task.point else outcome.name
+                ] = None
+            for warning in outcome.warnings:
+                shared.setdefault(("warning", warning), {})[outcome.name] = None
+            errors += [("error", f"{task.named(item.place)}: {text}") for text in outcome.faults]
+        in_order = sorted(shared.items(), key=lambda pair: pair[0][0])
         return [
-            ("note", f"{listed(list(names))}: {note}") for note, names in notes.items()
-        ] + others
+            (kind, f"{listed(list(names))}: {text}") for (kind, text), names in in_order
+        ] + errors

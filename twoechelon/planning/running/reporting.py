@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from twoechelon.files.writing import output
+from twoechelon.forecasting import account
 from twoechelon.model.installation import version
 from twoechelon.planning import illustrations
 from twoechelon.planning.running.finished import Finished
 from twoechelon.planning.running.tasks import Done
-from twoechelon.report import charts, latex, page, tables
+from twoechelon.report import charts, latex, page, sales_charts, summaries, tables
 from twoechelon.report.charts import Chart
 from twoechelon.report.page import Picture, Section
 
@@ -50,8 +51,16 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
         tables=verb.summary(parts) if parts else [],
         pictures=saved(verb.summary_charts(parts) if parts else (), verb.name),
     )
-    if notes := [text for kind, text in remarks if kind == "note"]:
-        yield Section("How the input was read", notes=notes)
+    section = Section(
+        "How the input was read", notes=[text for kind, text in remarks if kind == "note"]
+    )
+    if (matcher := finished.given.matcher) and matcher.ledger:
+        chart = sales_charts.account(*account.over_time(matcher.ledger))
+        section = section._replace(
+            tables=[summaries.account(matcher.account)], pictures=saved([chart], verb.name)
+        )
+    if section.notes:
+        yield section
     first = verb.ranked(parts)[:ILLUSTRATED]
     for number, done in enumerate(finished.by_item(), start=1):
         section = _item(done)

@@ -44,8 +44,9 @@ class Results(Remarks):
         """Return a table of the results.
 
         Args:
-            table: "records" has the columns and figures of `--format csv`. Each verb's docstring
-                names any other tables that it has.
+            table: "records" has the columns and figures of `--format csv`. With sales, "account"
+                says what became of their rows, and "left-out" lists those that were not used. Each
+                verb's docstring names any other tables that it has.
 
         Raises:
             InputError: There is no such table. The message lists those that there are.
@@ -54,11 +55,11 @@ class Results(Remarks):
 
         finished, verb = self._finished, self._finished.verb
         totals = verb.totals(finished.parts)
-        require_choice("table", table, ["records", *verb.more_tables, *totals])
+        totals |= {"account": finished.given.matcher.account} if finished.given.matcher else {}
+        require_choice("table", table, [*finished.tables, *totals])
         if table in totals:
             return pd.DataFrame(totals[table])
-        columns = verb.more_tables.get(table, finished.columns)
-        frame = pd.DataFrame(finished.rows(table * (table != "records")), columns=list(columns))
+        frame = pd.DataFrame(finished.rows(table), columns=list(finished.tables[table]))
         empty = {column: float for column in frame if frame[column].isna().all()}
         dates = {"date": "datetime64[ns]"} if "date" in frame else {}
         return frame.astype(empty | dates)

@@ -13,26 +13,27 @@ from twoechelon.planning.running.verb import Verb
 _WRITTEN = "files"  # the journal's key for the plots and lists of the last run, with their hashes
 
 
-def _table_files(verb: Verb) -> dict[str, str]:
-    return {"": f"{verb.name}.csv"} | {t: f"{verb.name}-{t}.csv" for t in verb.more_tables}
+def _table_files(verb: Verb, given: Inputs) -> dict[str, str]:
+    return {
+        table: f"{verb.name}-{table}.csv".replace("-records", "") for table in verb.tables(given)
+    }
 
 
 def prepare(verb: Verb, given: Inputs, folder: Path) -> Path:
     """Refuse, before any work, a folder where an input would be overwritten. Return its journal."""
     journal = f"{verb.name}.saved.jsonl"
-    names = [journal, *_table_files(verb).values(), *verb.file_names(given)]
+    names = [journal, *_table_files(verb, given).values(), *verb.file_names(given)]
     output.prepare(folder, names, given.paths)
     return folder / journal
 
 
 def save(finished: Finished, folder: Path) -> list[str]:
     """Write every file, and return notes on them."""
-    verb, given, files = finished.verb, finished.given, _table_files(finished.verb)
+    verb, given, files = finished.verb, finished.given, _table_files(finished.verb, finished.given)
     path = prepare(verb, given, folder)
     with output.staged(folder, given.paths) as stage, quietly():
         for table, name in files.items():
-            columns = verb.more_tables[table] if table else finished.columns
-            records.save_csv(stage / name, finished.rows(table), columns)
+            records.save_csv(stage / name, finished.rows(table), finished.tables[table])
         notes = verb.write_files(stage, given, finished)
         if verb.title:
             from twoechelon.planning.running import reporting
@@ -48,7 +49,7 @@ def save(finished: Finished, folder: Path) -> list[str]:
     saved[_WRITTEN] = written
     return [
         *(note.replace("{}", str(folder / name), 1) for name in notes for note in notes[name]),
-        f"the results are in {folder / ('report.html' if verb.title else files[''])}.",
+        f"the results are in {folder / ('report.html' if verb.title else files['records'])}.",
     ]
 
 

@@ -63,6 +63,11 @@ class Verb:
         """Return the columns of its records, with or without a demand that is fitted to sales."""
         return records.COLUMNS + records.DEMAND * fitted
 
+    def tables(self, given: Inputs) -> dict[str, Sequence[str]]:
+        """Return the columns of its records, of its `more_tables`, and of any sales left out."""
+        left_out = {"left-out": records.LEFT_OUT} if given.matcher else {}
+        return {"records": self.columns(fitted=bool(given.matcher)), **self.more_tables, **left_out}
+
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
         """Return its tasks, and itself with whatever they have in common."""
         fitted = bool(given.matcher)

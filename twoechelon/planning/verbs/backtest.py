@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 import numpy as np
 
 from twoechelon.files.networks.items import POLICY, Item, item_of
+from twoechelon.files.tables import hints
 from twoechelon.files.writing import records
-from twoechelon.forecasting.history import Calendar, History
-from twoechelon.model.errors import listed
+from twoechelon.forecasting.history import History
 from twoechelon.model.results import Record
+from twoechelon.model.system import System
 from twoechelon.planning.backtesting import replays, schedule, scores
 from twoechelon.planning.backtesting.replays import Backtest as ItemBacktest
 from twoechelon.planning.backtesting.replays import Replayer
@@ -68,7 +69,7 @@ def backtest(
     """
     return catalogue.run(
         lambda: Backtest(
-            start=schedule.day_of(start) if start else None,
+            start=hints.day("--from", start),
             every=every,
             order_quantities=bool(order_quantities),
             simulation=settings({"seed": seed, "engine": engine}),
@@ -102,6 +103,7 @@ class Backtest(Verb):
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
         assert given.matcher
+        assert given.matcher.ledger
         calendar, histories = given.matcher.ledger.calendar, given.matcher.histories
         start = calendar.date_of(schedule.starting(calendar, self.start, self.every).first)
         work = [
@@ -114,14 +116,18 @@ class Backtest(Verb):
         )
         return replace(self, start=start, period=period), work
 
-    def _replayer(self, calendar: Calendar) -> Replayer:
-        when = schedule.starting(calendar, self.start, self.every)
-        return Replayer(calendar, when, self.seed, dict(self.simulation)["engine"])
+    def _replayer(self, system: System, sold: History) -> Replayer:
+        when = schedule.starting(sold.calendar, self.start, self.every)
+        scored = replays.scored_days(system, sold.totals(), when)
+        return Replayer(sold.calendar, when, self.seed, dict(self.simulation)["engine"], scored)
 
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
-        system, replayer = task.item.system, self._replayer(task.data.calendar)
+        replayer = self._replayer(system := task.item.system, task.data)
         done = replays.run(system, task.data, replayer, task.item.has_policy, self.order_quantities)
         each = done.replays.values()
+        measured = replayer.scored[
+            replayer.schedule.first :, [node.row for node in system.demand_nodes]
+        ]
         return Outcome(
             name=system.name,
             spec=item_of(done.plan.system, "").spec,
@@ -134,7 +140,14 @@ class Backtest(Verb):
             ],
             tables=[views.replays([r.result for r in each], [r.demand for r in each])],
             warnings=[*_warnings(done, replayer), *done.plan.warnings],
-            summary=ItemSummary(system.name, done.promised, done.missed, done.scores, done.curve),
+            summary=ItemSummary(
+                system.name,
+                done.promised,
+                done.missed,
+                done.scores,
+                done.curve,
+                (int((~measured).sum()), measured.size),
+            ),
             more={"policies": list(_policies(done, replayer))},
         )
 
@@ -143,10 +156,13 @@ class Backtest(Verb):
         return {"methods": scores.by_method(items), "items": scores.by_item(items)}
 
     def summary(self, parts: Parts) -> list[Table]:
-        return [
-            *summaries.backtest(**self.totals(parts), period=self.period),
-            Table(_LEGEND, [], []),
-        ]
+        unknown, days = np.sum([ItemSummary.from_json(part).unknown for part in parts], axis=0)
+        unscored = (
+            f" Demand was unknown on {100 * unknown / days:.3g}% of the sites' days, when they "
+            "had no stock, were closed or did not yet sell the item. Those days are not scored."
+        )
+        tables = summaries.backtest(**self.totals(parts), period=self.period)
+        return [*tables, Table(_LEGEND + unscored * bool(unknown), [], [])]
 
     def terminal(self, parts: Parts, done: Iterable[Done]) -> Iterator[Table]:
         """Yield the summary, and the sites only if there is just one item."""
@@ -168,7 +184,7 @@ class Backtest(Verb):
 
         [(_, _, task, outcome)] = done
         sold: History = task.data
-        system, replayer = Item("", outcome.spec).system, self._replayer(sold.calendar)
+        replayer = self._replayer(system := Item("", outcome.spec).system, sold)
         points, rate = (
             np.reshape(
                 [row[key] or 0 for row in outcome.more["policies"]], (-1, len(system.policy_nodes))
@@ -194,21 +210,23 @@ class Backtest(Verb):
 
 
 def _warnings(done: ItemBacktest, replayer: Replayer) -> Iterator[str]:
-    nodes, when = done.plan.system.demand_nodes, replayer.schedule
+    """They name no figure, so that all items with the same one share a line."""
     if done.missed:
         yield (
-            f"its fill rate of {done.scores['optimized'].fill_rate:.1%} misses the target of "
-            f"{done.promised:.1%} by more than chance allows. Its sales did what their past "
-            "did not show."
+            "the fill rate misses its target by more than chance allows. Sales did what their "
+            "past did not show."
         )
     asked = done.replays["optimized"].asked
-    unfitted = (when.daily(done.plan.rate, replayer.calendar) == 0) & (asked > 0)
-    if never := [node.name for node in nodes if not asked[:, node.row].any()]:
-        yield f"{listed(never)} had no sales, and no demand was fitted there."
-    if early := [node.name for node in nodes if unfitted[when.first :, node.row].any()]:
+    if not all(asked[:, node.row].any() for node in done.plan.system.demand_nodes):
+        yield "some sites had no sales, and no demand was fitted there."
+    if (
+        (replayer.schedule.daily(done.plan.rate, replayer.calendar) == 0)
+        & (asked > 0)
+        & replayer.scored
+    ).any():
         yield (
-            f"{listed(early)} sold before there was history to fit, so no policy had been set for "
-            "those sales. They count in the fill rate."
+            "some sites sold before there was history to set a policy from. Those sales count in "
+            "the fill rate."
         )
 
 

@@ -1,0 +1,290 @@
+"""One export's rows as `Lines`: a row for each sale, or a column for each day, week or month."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twoechelon.files.sales import coding, dates, figures, layout, tidying
+from twoechelon.files.sales.coding import Cells, Dates
+from twoechelon.files.sales.layout import FLAGS, Known
+from twoechelon.files.sales.opening import Rows
+from twoechelon.files.sales.sources import too_large
+from twoechelon.files.tables import columns, frames, headers, numbers, sheets
+from twoechelon.files.tables.headers import Rules
+from twoechelon.files.tables.hints import Hints
+from twoechelon.forecasting.rules.lines import Labels, Lines
+from twoechelon.model import limits
+from twoechelon.model.errors import InputError, quoted
+
+_HASHED = ("line_id", "reference")
+_NAMES = ("item", "site")
+
+
+class Reader:
+    """Reads one file. Its lines have the numbers of `Dates` as their days, until those are settled.
+
+    `figure` is the key of the numbers that it must have, and that a wide table's cells hold.
+    """
+
+    def __init__(
+        self, name: str, rows: Rows, rules: Rules, figure: str, hints: Hints, known: Known
+    ) -> None:
+        first = next(rows.lots, None)
+        if first is None or first.empty:
+            raise InputError("there are no rows under its header. Add some.")
+        self.name, self.rows, self.figure, self.hints = name, rows, figure, hints
+        self.lots: Iterable[pd.DataFrame] = itertools.chain([first], rows.lots)
+        self.layout, self.marks, self.periods = layout.choose(rows.head, first, rules, hints, known)
+        self.named = columns.named_in(rows.head, hints)
+        self.at = at = self.layout.columns
+        for key in ("date", "time", "year", "month", "units", *FLAGS) if self.periods else ():
+            self.layout.drop(key)
+        if "time" in at and "date" not in at:
+            at["date"] = at.pop("time")
+        if "date" in at and (
+            "year" not in at
+            or dates.looks_like_one(
+                coding.name_of(frames.plain(first[at["date"].position].iloc[0]))
+            )
+        ):
+            self.layout.drop("year")
+            self.layout.drop("month")
+        if figure == "in_stock" and "units" in at and not set(FLAGS) & set(at):
+            at["on_hand"] = at.pop("units")
+        label = (
+            str(rows.head[self.periods[0]])
+            if self.periods
+            else at["date"].header
+            if "date" in at
+            else ""
+        )
+        self.are_weeks = headers.unit_of(label) == 7 and not self.periods
+        self.ending = bool({"end", "ending", "we", "e"} & set(headers.words(label)))
+
+    def require(self, *keys: str) -> None:
+        missing = [key for key in keys if key not in self.at and not self.periods]
+        if faults := [
+            *self.layout.faults,
+            *(self.layout.missing(key, settable=False) for key in missing),
+        ]:
+            raise InputError(*faults)
+
+    def lines(self, all_dates: Dates, where: str = "") -> Lines:
+        """`where` names the file after a row's number, if there are others."""
+        wanted = {
+            key: [column] for key, column in self.at.items() if key not in ("date", "year", "month")
+        }
+        wanted |= {key: found for key, found in self.marks.items() if key not in _HASHED}
+        cells = {
+            (key, column.position): Cells(column.header, key in _NAMES or key in self.marks)
+            for key, found in wanted.items()
+            for column in found
+        }
+        for condition in self.hints.told.where:
+            if (position := self._position(condition.header)) is not None:
+                cells[f"where {condition.header}", position] = Cells(
+                    headers.shown(self.rows.head[position])
+                )
+        parts: dict[str, list[np.ndarray]] = {
+            key: [] for key in ("row", "day", "seconds", *_HASHED, "order")
+        }
+        wide, undated = _Wide(self, all_dates, where) if self.periods else None, dict[int, str]()
+        for lot in self.lots:
+            if wide:
+                wide.add(lot)
+            elif "date" in self.at:
+                lot = self._dated(lot, all_dates, where, parts, undated)
+            parts["row"].append(lot.index.to_numpy(np.int32))
+            for (_, position), column in cells.items():
+                column.add(lot[position])
+            for key in _HASHED:
+                if each := [
+                    coding.hashes(lot[column.position]) for column in self.marks.get(key, ())
+                ]:
+                    parts[key].append(sum(h * np.uint64(2 * k + 1) for k, h in enumerate(each)))  # type: ignore[arg-type]
+                    parts["order"] += each[:1] * (key == "reference")
+        found: dict[str, list[Labels]] = {}
+        for (key, _), column in cells.items():
+            found.setdefault(key, []).append(column.labels())
+        lines = self._assembled(
+            found, {key: coding.joined(each) for key, each in parts.items()}, undated
+        )
+        return self._with_figures(wide.spread(lines) if wide else lines)
+
+    def _position(self, header: str) -> int | None:
+        """Find the column that `--where` names, by its header or else by its key."""
+        same = (
+            k
+            for k, cell in enumerate(self.rows.head)
+            if headers.plain(cell) == headers.plain(header)
+        )
+        by_key = self.at.get(header.lower()) or next(iter(self.marks.get(header.lower(), ())), None)
+        return next(same, by_key and by_key.position)
+
+    def _dated(
+        self,
+        lot: pd.DataFrame,
+        all_dates: Dates,
+        where: str,
+        parts: dict[str, list[np.ndarray]],
+        undated: dict[int, str],
+    ) -> pd.DataFrame:
+        """Add a lot's dates to the `parts`. Return it without its empty rows."""
+        written = lot[self.at["date"].position]
+        day, seconds = all_dates.of_cells(self._whole_dates(lot), self.are_weeks, where)
+        if (unread := day == dates.UNREADABLE).any():
+            texts = (
+                lot[unread]
+                .astype(object)
+                .map(lambda cell: sheets.text_of(frames.plain(cell)).strip("\0\x1a"))
+            )
+            kept = ~unread
+            kept[unread] = (texts != "").any(axis=1).to_numpy()
+            for row, date, first in zip(texts.index, texts[written.name], texts[0], strict=True):
+                undated[row] = "Total" if headers.is_total(first) else date
+            lot, day, seconds = lot[kept], day[kept], seconds[kept]
+        parts["day"].append(day)
+        parts["seconds"].append(seconds)
+        return lot
+
+    def _whole_dates(self, lot: pd.DataFrame) -> "pd.Series[Any]":
+        """Put a week, a month or a quarter together with the year that stands beside it."""
+        if "year" not in self.at:
+            return lot[self.at["date"].position]
+        year, *rest = (
+            lot[self.at[key].position]
+            .astype(object)
+            .map(lambda cell: sheets.text_of(frames.plain(cell)))
+            for key in ("year", "month", "date")
+            if key in self.at
+        )
+        days = self.at["date"].meaning.days or 0
+        sign = "W" if days == 7 else "Q" if days > 80 else ""
+        rest[-1] = sign + rest[-1].str.replace(
+            r"(?i)^(?:w|wk|cw|week|q|qtr) ?(?=\d)", "", regex=True
+        )
+        return year.str.cat(pd.concat(rest, axis=1), sep="-").where(year != "", "")
+
+    def _assembled(
+        self, found: dict[str, list[Labels]], parts: dict[str, np.ndarray], undated: dict[int, str]
+    ) -> Lines:
+        row = parts["row"]
+        item, site = (
+            found.pop(key, [Labels("", np.zeros(len(row), np.int32), [""])])[0] for key in _NAMES
+        )
+        lines = Lines(
+            files=[self.name],
+            file=np.broadcast_to(np.int32(0), len(row)),
+            row=row,
+            item=item,
+            site=site,
+            day=parts["day"]
+            if len(parts["day"])
+            else np.full(len(row), dates.UNREADABLE, np.int32),
+            seconds=parts["seconds"] if len(parts["seconds"]) else np.zeros(len(row), np.int32),
+            units=np.zeros(len(row)),
+            reason=np.zeros(len(row), np.uint8),
+            marks=found,
+            line_id=parts["line_id"] if len(parts["line_id"]) else None,
+            reference=parts["reference"] if len(parts["reference"]) else None,
+            ending=self.ending,
+            notes=[*self.rows.notes, *self.layout.reading(), *self._marks_note()],
+            warnings=list(self.layout.warnings),
+        )
+        at = dict(zip(np.searchsorted(row, list(undated)).tolist(), undated, strict=True))
+        texts = {
+            line: undated[number]
+            for line, number in at.items()
+            if line < len(row) and row[line] == number
+        }
+        if len(parts["order"]):
+            tidying.fill_orders(lines, parts["order"], texts)
+        tidying.totals(lines, texts, found.get(self.figure, [None])[0])
+        if self.periods or (
+            (self.at.get("item") or self.at["site"] if set(_NAMES) & set(self.at) else None)
+            and not len(parts["order"])
+        ):
+            tidying.fill_down(
+                lines,
+                [self.at[key].position if key in self.at else -1 for key in _NAMES],
+                bool(self.periods),
+            )
+        lines.problems = {
+            k: f": {quoted(text)} is no date"
+            for k, text in texts.items()
+            if text and lines.day[k] == dates.UNREADABLE
+        }
+        return lines
+
+    def _marks_note(self) -> list[str]:
+        named = [f"{quoted(c.header)} as {key}" for key, found in self.marks.items() for c in found]
+        return [f"also read {', '.join(named)}."] if named else []
+
+    def _with_figures(self, lines: Lines) -> Lines:
+        if "time" in lines.marks and not lines.seconds.any():
+            lines.seconds = figures.times(lines, lines.marks["time"][0])
+        cells = [
+            cell
+            for key in (self.figure, "on_hand")
+            for column in lines.marks.get(key, ())
+            for cell in column.values
+        ]
+        mark = self.hints.decimal or numbers.decimal_mark(
+            cells, "" if self.rows.delimiter == ";" else "?"
+        )
+        lines.warnings += numbers.warning_on_dots(cells) if mark == "?" else []
+        self.mark = mark
+        if self.figure != "in_stock" and self.figure in lines.marks:
+            lines.units, problems = figures.numbers_in(
+                lines.marks[self.figure][0], self.figure, mark
+            )
+            lines.problems = problems | lines.problems
+        if self.figure != "on_hand":
+            lines.in_stock, lines.is_open = figures.availability(lines, mark)
+        return lines
+
+
+class _Wide:
+    """Turns each figure of a wide table into a line. Of sales, the zeros are only noted."""
+
+    def __init__(self, reader: Reader, all_dates: Dates, where: str) -> None:
+        texts = [sheets.text_of(reader.rows.head[position]) for position in reader.periods]
+        are_weeks = any(
+            text.isdecimal() and len(text) == 6 and int(text[4:]) > 12 for text in texts
+        )
+        self.days = all_dates.of_texts(
+            texts, are_weeks, lambda k: f"the column {quoted(texts[k])}{where}"
+        )[0]
+        self.reader, self.cells, self.count = reader, Cells(reader.figure, are_names=False), 0
+        self.places: list[np.ndarray] = []
+        self.has_figures = np.zeros(len(texts), bool)
+
+    def add(self, lot: pd.DataFrame) -> None:
+        codes = self.cells.coded(lot[self.reader.periods].to_numpy(object).ravel())
+        is_blank = np.array([numbers.is_blank(cell) for cell in self.cells.known])[codes]
+        self.has_figures |= ~is_blank.reshape(len(lot), -1).all(axis=0)
+        if self.reader.figure == "units":
+            is_blank |= np.array([cell in (0, "0", "0.0") for cell in self.cells.known])[codes]
+        self.places.append(np.flatnonzero(~is_blank) + self.count)
+        self.cells.parts.append(codes[~is_blank])
+        self.count += len(codes)
+        if sum(map(len, self.places)) > limits.SALES_ROWS:
+            raise too_large()
+
+    def spread(self, rows: Lines) -> Lines:
+        row, column = np.divmod(coding.joined(self.places), len(self.days))
+        lines = rows.taken(row)
+        lines.day, figure = self.days[column], self.cells.labels()
+        lines.marks[self.reader.figure] = [figure]
+        for condition in self.reader.hints.told.where:
+            if condition.header.lower() == self.reader.figure:
+                lines.marks[f"where {condition.header}"] = [figure]
+        lines.empty_days = self.days[self.has_figures].tolist()
+        lines.line_id = lines.reference = None
+        lines.notes.append(
+            "it has a column for each period, so each figure that is not 0 counts as a row."
+        )
+        return lines

@@ -1,0 +1,199 @@
+"""An export's rows as arrays, with the reason for which each is left out, if it is."""
+
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twoechelon.model.arrays import Bools, Floats, Ints
+from twoechelon.model.errors import Fault, InputError, listed, quoted
+
+NO_DAY = np.iinfo(np.int32).min
+DAY_SECONDS = 86_400
+
+
+class Reason(IntEnum):
+    """Why a row is not demand. A row keeps the first reason that it is given."""
+
+    USED = 0
+    TOTALS_AND_REMARKS = 1
+    FILTERED_OUT = 2
+    CANCELLED = 3
+    TRANSFERS_RECEIPTS_AND_ADJUSTMENTS = 4
+    NO_ITEM = 5
+    ITEMS_THAT_THE_NETWORK_LACKS = 6
+    SITES_THAT_THE_NETWORK_LACKS = 7
+    REPEATED_LINES = 8
+    SALES_WITH_THEIR_REVERSALS = 9
+    RETURNS = 10
+    STRAY_DATES = 11
+    OUTSIDE_THE_DATES_GIVEN = 12
+    UNFINISHED_PERIODS = 13
+    ITEMS_THAT_COULD_NOT_BE_FITTED = 14
+
+    @property
+    def words(self) -> str:
+        return self.name.lower().replace("transfers_", "transfers, ").replace("_", " ")
+
+
+class Labels(NamedTuple):
+    """A column. Each different cell is held once in `values`, and `codes` has each row's."""
+
+    header: str
+    codes: np.ndarray
+    values: list[Any]
+
+    def rows_where(self, test: Callable[[Any], object]) -> Bools:
+        return self.mapped(lambda value: bool(test(value)), bool)
+
+    def mapped(self, function: Callable[[Any], object], kind: type) -> np.ndarray:
+        return np.asarray(np.array([function(value) for value in self.values], kind)[self.codes])
+
+    def cell(self, row: Any) -> Any:
+        return self.values[self.codes[row]]
+
+
+def form(text: object) -> str:
+    """Return a name without its case, its spacing and its Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+
+
+@dataclass
+class Lines:
+    """A line for each row of a long table, or for each figure of a wide one."""
+
+    files: list[str]
+    file: np.ndarray  # its place among the `files`
+    row: np.ndarray  # its number there
+    item: Labels  # a file with no such column has one empty value, and no header
+    site: Labels
+    day: np.ndarray  # since 1970, or NO_DAY
+    seconds: np.ndarray  # since midnight
+    units: Floats  # NaN where the cell holds no number
+    reason: np.ndarray  # a `Reason`
+    # Of one file's other columns, by key. They are not kept when files are joined.
+    marks: dict[str, list[Labels]] = field(default_factory=dict)
+    problems: dict[int, str] = field(default_factory=dict)  # of single lines: their cell's fault
+    # Hashes, of a column that names the line and of those that name its order, customer or till.
+    line_id: np.ndarray | None = None
+    reference: np.ndarray | None = None
+    is_reversal: Bools | None = None  # by its type
+    in_stock: np.ndarray | None = None  # 1, 0, or −1 where it does not say
+    is_open: np.ndarray | None = None
+    labelled: str = ""  # "week", "month" or "quarter", if its dates are written as such
+    ending: bool = False  # a total bears the date on which its period ends
+    empty_days: Sequence[int] = ()  # of a wide table's columns that have figures, if only zeros
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    faults: dict[str, Fault] = field(default_factory=dict)  # the first of each item, by its name
+
+    @property
+    def used(self) -> Bools:
+        return np.asarray(self.reason == Reason.USED)
+
+    def leave_out(self, which: Bools | Ints, reason: Reason) -> Ints:
+        """Give a reason to those of these lines that have none, and return them."""
+        lines = np.flatnonzero(which) if which.dtype == bool else which
+        lines = lines[self.reason[lines] == Reason.USED]
+        self.reason[lines] = reason
+        return np.asarray(lines, np.int64)
+
+    def taken(self, which: Ints) -> "Lines":
+        """Return these lines alone, with all that is said of the file."""
+
+        def labels(column: Labels) -> Labels:
+            return column._replace(codes=column.codes[which])
+
+        arrays = {name: v[which] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        marks = {key: list(map(labels, columns)) for key, columns in self.marks.items()}
+        return replace(self, item=labels(self.item), site=labels(self.site), marks=marks, **arrays)  # type: ignore[arg-type]
+
+    def place(self, line: int) -> str:
+        file = f" of {self.files[self.file[line]]}" * (len(self.files) > 1)
+        return f"row {self.row[line]}{file}"
+
+    def places(self, lines: Ints) -> str:
+        """Name the first few of these lines, with their dates."""
+        first = [f"{self.place(k)} ({date_of(self.day[k])})" for k in lines[:3]]
+        return listed([*first, *[""] * (len(lines) - len(first))])
+
+    def refuse_items(self, lines: Ints, problem: Callable[[int], str]) -> None:
+        """Give each item among these lines a fault, at its first."""
+        items, first = np.unique(self.item.codes[lines], return_index=True)
+        for item, line in zip(items.tolist(), lines[first].tolist(), strict=True):
+            place = f"{self.files[self.file[line]]}, row {self.row[line]}"
+            self.faults.setdefault(self.item.values[item], Fault(place, problem(line)))
+
+    def refusal(self, text: str) -> InputError:
+        return InputError(Fault(listed(self.files), text))
+
+
+def date_of(day: Any) -> Any:
+    return np.datetime64(int(day), "D").item()
+
+
+def day_of(date: Any) -> int:
+    return int(np.datetime64(date, "D").astype(np.int64))
+
+
+def commonest(labels: Labels, lines: Ints, most: int = 3) -> str:
+    """Name the values that these lines have, the commonest first."""
+    counts = np.bincount(labels.codes[lines])
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return listed([quoted(labels.values[k]) for k in order], most)
+
+
+def joined(parts: Sequence[Lines]) -> Lines:
+    """Return the lines of several files as one."""
+    if len(parts) == 1:
+        parts[0].marks = {}
+        return parts[0]
+
+    def labels(columns: Sequence[Labels]) -> Labels:
+        known: dict[Any, int] = {}
+        codes = [c.mapped(lambda v: known.setdefault(v, len(known)), np.int32) for c in columns]
+        return Labels(columns[0].header, np.concatenate(codes), list(known))
+
+    def column(name: str, otherwise: Any = None) -> Any:
+        each = [getattr(part, name) for part in parts]
+        if all(values is None for values in each):
+            return None
+        pairs = zip(parts, each, strict=True)
+        return np.concatenate(
+            [np.full(len(p.row), otherwise) if v is None else v for p, v in pairs]
+        )
+
+    for key in ("item", "site"):
+        if len(lacking := [p for p in parts if not getattr(p, key).header]) not in (0, len(parts)):
+            raise lacking[0].refusal(
+                f'it has no {key} column, and other files do. Name it with --column "HEADER={key}".'
+            )
+    if len({(part.labelled, part.ending) for part in parts}) > 1:
+        raise InputError(
+            f"{listed([p.files[0] for p in parts])}: their periods differ. Keep to one kind."
+        )
+    starts = np.cumsum([0, *(len(part.row) for part in parts)]).tolist()
+    return Lines(
+        files=[part.files[0] for part in parts],
+        file=np.repeat(np.arange(len(parts), dtype=np.int32), np.diff(starts)),
+        item=labels([part.item for part in parts]),
+        site=labels([part.site for part in parts]),
+        problems={
+            s + k: v for s, p in zip(starts, parts, strict=False) for k, v in p.problems.items()
+        },
+        line_id=column("line_id", np.uint64(0)),
+        reference=column("reference", np.uint64(0)),
+        is_reversal=column("is_reversal", False),
+        in_stock=column("in_stock", np.int8(-1)),
+        is_open=column("is_open", np.int8(-1)),
+        labelled=parts[0].labelled,
+        ending=parts[0].ending,
+        empty_days=[day for part in parts for day in part.empty_days],
+        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
+        warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
+        faults={item: fault for part in parts[::-1] for item, fault in part.faults.items()},
+        **{name: column(name) for name in ("row", "day", "seconds", "units", "reason")},
+    )
