@@ -24,8 +24,10 @@ class OverTime(NamedTuple):
 
 def totals(lines: Lines) -> list[Record]:
     """Return what was read, what was used, and what was left out for each reason."""
-    rows = np.bincount(lines.reason, minlength=len(Reason))
-    units = np.bincount(lines.reason, np.nan_to_num(np.abs(lines.units)), len(Reason))
+    sizes, left = np.abs(lines.units), np.flatnonzero(lines.reason)
+    rows = np.bincount(lines.reason[left], minlength=len(Reason))
+    units = np.bincount(lines.reason[left], np.nan_to_num(sizes[left]), len(Reason)).astype(float)
+    rows[Reason.USED], units[Reason.USED] = len(sizes) - len(left), sizes.sum(where=lines.used)
     parts = [(r.words, rows[r], units[r]) for r in Reason if rows[r] or r == Reason.USED]
     each = [("read", rows.sum(), units.sum()), *parts]
     return [{"part": part, "rows": int(count), "units": float(sum_)} for part, count, sum_ in each]

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import comb
 
 from twoechelon.forecasting import smoothing
 from twoechelon.forecasting.history import History, Totals
@@ -75,7 +74,11 @@ def zero_runs(totals: Totals, known: Bools) -> list[Run]:
     last = np.append(length[:-1].argmax(axis=1), selling.shape[1] - 1)
     longest, count = length[np.arange(len(last)), last], known.sum(axis=1)
     sales = count - zeros[:, -1]
-    by_chance = (sales + 1) * comb(count - longest, sales) / comb(count, sales)
+    log_factorial = np.log(np.arange(count.max() + 1).clip(1)).cumsum()
+    ways_with_run = log_factorial[count - longest] - log_factorial[count - longest - sales]
+    by_chance = (sales + 1) * np.exp(
+        ways_with_run - log_factorial[count] + log_factorial[count - sales]
+    )
     is_long = longest * calendar.days / calendar.periods >= _SHORTEST_RUN
     runs = []
     for site in np.flatnonzero(is_long & (by_chance < _CHANCE)).tolist():

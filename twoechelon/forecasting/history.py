@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulation.history import Sales
 from twoechelon.model.arrays import Bools, Floats, Ints
 
 _CHANCE = 1e-4  # that a site which was selling all along made its first sale so late
@@ -113,23 +112,3 @@ class History(NamedTuple):
         elapsed = (np.arange(1, edges[-1] + 1) - edges[period]) / np.diff(edges)[period]
         so_far = totals.cumsum(axis=1)[:, period] - np.round(totals[:, period] * (1 - elapsed))
         return np.asarray(np.diff(so_far, prepend=0), np.int64)
-
-    def for_replay(self) -> Sales:
-        if self.time_of_day is None:
-            return totals_for_replay(self.daily())
-        return timed_for_replay(
-            self.calendar.days, self.period, self.site, self.time_of_day, self.units
-        )
-
-
-def totals_for_replay(daily: Ints) -> Sales:
-    day, site = np.nonzero(daily.T)
-    return timed_for_replay(daily.shape[1], day, site, np.full(len(day), np.nan), daily[site, day])
-
-
-def timed_for_replay(days: int, day: Ints, site: Ints, time_of_day: Floats, units: Ints) -> Sales:
-    order = np.lexsort((time_of_day, site, day))
-    first = np.searchsorted(day[order], np.arange(days + 1))
-    return Sales(
-        first, site[order].astype(np.int64), time_of_day[order], units[order].astype(np.int64)
-    )

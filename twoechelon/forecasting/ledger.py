@@ -9,7 +9,6 @@ from twoechelon.forecasting.history import Calendar, History
 from twoechelon.forecasting.rules import availability
 from twoechelon.forecasting.rules.availability import Readings
 from twoechelon.forecasting.rules.lines import DAY_SECONDS, Lines, Reason
-from twoechelon.model.arrays import Ints
 
 
 class Series(NamedTuple):
@@ -32,15 +31,19 @@ class Ledger:
         stock: list[Readings],
         opening: list[Readings],
     ) -> None:
-        self.lines, self.calendar, self.period, self.timed = lines, calendar, period, timed
+        self.lines, self.calendar, self.timed = lines, calendar, timed
         self._trading, self._stock, self._opening = trading, stock, opening
-        self._sales = by_item(lines, np.flatnonzero(lines.used & (lines.units > 0)))
+        self._sales = _by_item(lines, period)
 
-    def lines_of(self, series: Series) -> tuple[Ints, Ints]:
-        """Return the lines of a series, and the row of its history that each belongs to."""
+    def lines_of(self, series: Series) -> np.ndarray:
+        """Return the lines of a series, in the order of its history."""
+        return np.asarray(self._of(series)[0]["line"])
+
+    def _of(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sales of a series, and the row of its history that each belongs to."""
         own = np.concatenate([self._sales[item] for item in series.items])
-        row = self._rows(series)[self.lines.site.codes[own]]
-        return own[row >= 0], row[row >= 0]
+        row = self._rows(series)[own["site"]]
+        return (own, row) if (kept := row >= 0).all() else (own[kept], row[kept])
 
     def _rows(self, series: Series) -> np.ndarray:
         rows = np.full(len(self.lines.site.values), -1, np.int32)
@@ -49,15 +52,15 @@ class Ledger:
         return rows
 
     def history(self, series: Series) -> History:
-        (own, site), rows = self.lines_of(series), self._rows(series)
-        period, shape = self.period[own], (len(series.sites), self.calendar.periods)
+        (own, site), rows = self._of(series), self._rows(series)
+        period, shape = own["period"], (len(series.sites), self.calendar.periods)
         trading = np.array([self._trading[list(s)].any(axis=0) for s in series.sites])
         censored = np.zeros(shape, bool)
         if self._stock or self._opening:
             selling = np.zeros(shape, bool)
             selling[site, period] = True
             for item in series.items[::-1]:  # a newer item's stock counts from its first sale
-                start = self.period[self._sales[item]].min(initial=shape[1]) * (
+                start = self._sales[item]["period"].min(initial=shape[1]) * (
                     item != series.items[-1]
                 )
                 none = availability.unavailable(
@@ -70,22 +73,26 @@ class Ledger:
             self.calendar,
             period,
             site,
-            self.lines.seconds[own] / DAY_SECONDS if self.timed else None,
-            self.lines.units[own].round().astype(np.int32),
+            own["seconds"] / DAY_SECONDS if self.timed else None,
+            own["units"],
             np.packbits(censored, axis=1),
             np.packbits(trading, axis=1),
         )
 
     def leave_out(self, series: Series) -> None:
         """Note in the account that a series gave no demand."""
-        self.lines.leave_out(self.lines_of(series)[0], Reason.ITEMS_THAT_COULD_NOT_BE_FITTED)
+        self.lines.leave_out(self.lines_of(series), Reason.ITEMS_THAT_COULD_NOT_BE_FITTED)
 
 
-def by_item(lines: Lines, which: np.ndarray) -> list[np.ndarray]:
-    """Return these lines, split by their item."""
+def _by_item(lines: Lines, period: np.ndarray) -> list[np.ndarray]:
+    """Return each item's sales. A sale's figures are moved together, which spares the cache."""
     count = len(lines.item.values)
-    items = lines.item.codes[which].astype(
-        np.min_scalar_type(count)
-    )  # NumPy sorts 16 bits in linear time
-    ends = np.cumsum(np.bincount(items, minlength=count))
-    return np.split(which.astype(np.int32)[np.argsort(items, kind="stable")], ends[:-1])
+    columns = {"line": np.arange(len(period)), "site": lines.site.codes, "period": period}
+    columns |= {"seconds": lines.seconds, "units": np.where(lines.used, lines.units, 0).round()}
+    sales = np.empty(len(period), [(name, np.int32) for name in columns])
+    for name in sales.dtype.names or ():
+        sales[name] = columns.pop(name)
+    # NumPy sorts 16 bits in linear time. What is no sale comes after the last item.
+    items = np.where(sales["units"] > 0, lines.item.codes, count).astype(np.min_scalar_type(count))
+    ends = np.cumsum(np.bincount(items, minlength=count)[:count])
+    return np.split(sales.take(np.argsort(items, kind="stable")), ends)[:count]

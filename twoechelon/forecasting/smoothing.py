@@ -7,7 +7,6 @@ time H for which a decision is exposed, and not the scatter of past days about t
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from twoechelon.forecasting.history import Calendar, Totals
 from twoechelon.model import limits
@@ -90,8 +89,8 @@ def _recency(count: int, half_life: float) -> Floats:
 
 def _smoothed(sales: Floats, seen: Floats, half_life: float) -> Floats:
     """Return, for each period, the weighted mean of the sales up to it."""
-    total, weight = lfilter([1], [1, -(0.5 ** (1 / half_life))], [sales * seen, seen])
-    return _ratio(total, weight)
+    weights = seen * _recency(sales.shape[1], half_life)
+    return _ratio((weights * sales).cumsum(axis=1), weights.cumsum(axis=1))
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

@@ -50,12 +50,13 @@ def ledger_of(
     coverage.stray_dates(lines, told)
     other_items &= lines.units >= 0
     calendar, period = coverage.calendar(lines, told, timed, other_items)
-    sold = np.flatnonzero((lines.used | other_items) & (lines.units > 0) & (period >= 0))
-    trading = np.zeros((len(lines.site.values), calendar.periods), bool)
-    trading[lines.site.codes[sold], period[sold]] = True
+    trading = np.zeros((len(lines.site.values), calendar.periods + 1), bool)  # the last is for −1
+    trading[
+        lines.site.codes, np.where((lines.used | other_items) & (lines.units > 0), period, -1)
+    ] = True
     stock, opening = _readings(lines, period, calendar, in_stock)
     return Ledger(
-        lines, calendar, period, timed and calendar.period == "day", trading, stock, opening
+        lines, calendar, period, timed and calendar.period == "day", trading[:, :-1], stock, opening
     )
 
 

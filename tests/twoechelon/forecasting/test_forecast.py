@@ -6,7 +6,7 @@ from scipy import stats
 
 from twoechelon.forecasting import smoothing
 from twoechelon.forecasting.history import Calendar, Totals
-from twoechelon.planning.backtesting import replays
+from twoechelon.planning.backtesting import customers
 
 DAYS = Calendar(date(2026, 1, 1), np.arange(365))
 WEEKS = Calendar(DAYS.first, np.arange(0, 365, 7), "week")
@@ -19,7 +19,7 @@ def fit(units, calendar, day, exposure, censored=False):
 
 
 def drawn(seed, rate, sd, sites=4):
-    sales = replays.drawn_sales(
+    sales = customers.drawn(
         np.random.default_rng(seed), *(np.full((364, sites), x) for x in (rate, sd)), False
     )
     daily = np.zeros((sites, 364))

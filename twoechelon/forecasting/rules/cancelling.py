@@ -15,7 +15,7 @@ _LARGE = 5  # times an item's mean row: so large a return on a later day is a co
 _CHANCE = 1e-6  # of a run of doubled days in a whole file, under which it is no coincidence
 _FEWEST_DOUBLED = 3  # dates in such a run
 _RARELY_REPEATED = 0.05  # of lines; where more are, only an even count's chance of ½ is safe to use
-_SAMPLED = 500_000  # lines that are searched for such runs, before all of those dates' lines are
+_SAMPLED = 300_000  # lines that are searched for such runs, before all of those dates' lines are
 _SAME_EXPORT = 0.8  # of a file's lines on the dates that it shares with another
 _MIXING = np.uint64(
     0x9E3779B97F4A7C15
@@ -101,15 +101,20 @@ def doubled_stretches(lines: Lines, told: Told) -> None:
     Two equal lines can be two sales. The test is whether this file's other days, with their share
     of repeated lines, could give such a run by chance.
     """
-    for group in () if told.keep_repeats else (lines.site.codes, lines.item.codes):
-        candidates = sample = np.flatnonzero(lines.used & (lines.units != 0))
-        if (stride := len(candidates) // _SAMPLED) > 1:  # whole series, so that twins stay together
-            sample = candidates[
-                (lines.item.codes[candidates] + lines.site.codes[candidates]) % stride == 0
-            ]
-        if not len(found := _in_doubled_runs(lines, sample, group)[0]):
+    if told.keep_repeats:
+        return
+    counts = lines.used & (lines.units != 0)
+    # Whole series are sampled, so that twins stay together.
+    stride = max(len(counts) // _SAMPLED, 1)
+    sample = np.flatnonzero(
+        counts & ((lines.item.codes + lines.site.codes) % np.int32(stride) == 0)
+    )
+    for group in (lines.site.codes, lines.item.codes):
+        if not len(
+            found := _in_doubled_runs(lines, sample[lines.reason[sample] == Reason.USED], group)[0]
+        ):
             continue
-        suspect = candidates[np.isin(group[candidates], group[found])]
+        suspect = np.flatnonzero(counts & lines.used & np.isin(group, group[found]))
         found, copies = _in_doubled_runs(lines, suspect, group)
         number = pd.Series(found).groupby(_content(lines, found)).cumcount().to_numpy()
         if len(left := lines.leave_out(found[number % copies > 0], Reason.REPEATED_LINES)):

@@ -57,8 +57,8 @@ class Labels(NamedTuple):
 
 
 def form(text: object) -> str:
-    """Return a name without its case, its spacing and its Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+    """Return a name without its case, its spacing, its Unicode form and any final dot."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split()).rstrip(".")
 
 
 @dataclass
@@ -92,7 +92,7 @@ class Lines:
 
     @property
     def used(self) -> Bools:
-        return np.asarray(self.reason == Reason.USED)
+        return np.asarray(self.reason == np.uint8(Reason.USED))
 
     def leave_out(self, which: Bools | Ints, reason: Reason) -> Ints:
         """Give a reason to those of these lines that have none, and return them."""

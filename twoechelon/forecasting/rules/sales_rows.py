@@ -164,7 +164,7 @@ def units_of_measure(lines: Lines, told: Told) -> None:
     """
     for column in lines.marks.get("unit", ())[:1]:
         given = {form(name): size for name, size in told.units}
-        names = [form(value).rstrip(".").replace("(s)", "s") for value in column.values]
+        names = [form(value).replace("(s)", "s") for value in column.values]
         sizes = np.array(
             [
                 given.get(form(v)) or _size(name)

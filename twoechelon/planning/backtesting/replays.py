@@ -7,14 +7,13 @@ import numpy as np
 from simulation import replay
 from simulation.history import Replay, Sales
 from simulation.replay import Replayed
-from twoechelon.forecasting import history
 from twoechelon.forecasting.history import Calendar, History, Totals
 from twoechelon.model import limits
-from twoechelon.model.arrays import Bools, Floats, Ints
+from twoechelon.model.arrays import Bools, Ints
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Score
 from twoechelon.model.system import System
-from twoechelon.planning.backtesting import schedule, textbook
+from twoechelon.planning.backtesting import customers, schedule, textbook
 from twoechelon.planning.backtesting.schedule import Plan, Schedule
 
 # The textbook's curve of stock against service. On lumpy sales it needs a very large z.
@@ -86,7 +85,7 @@ def run(
     if has_policy:
         points = [site.reorder_point for site in system.sites]
         policies["file"] = system, np.tile(points, (len(usual), 1))
-    sales, quick = sold.for_replay(), replayer._replace(engine="compiled")
+    sales, quick = customers.real(sold), replayer._replace(engine="compiled")
     replays = {name: replayer.run(s, sales, points, name) for name, (s, points) in policies.items()}
     scores = {name: replayer.score(replayed) for name, replayed in replays.items()}
     curve = [quick.score(quick.run(plan.system, sales, points)) for points in others]
@@ -126,19 +125,7 @@ def _beyond_chance(real: Replayed, plan: Plan, replayer: Replayer, timed: bool) 
 
     others = (replayer._replace(seed=replayer.seed + 1 + k) for k in range(RIVAL_HISTORIES))
     rivals = (
-        other.run(plan.system, drawn_sales(rng, rate, sd, timed), plan.points) for other in others
+        other.run(plan.system, customers.drawn(rng, rate, sd, timed), plan.points)
+        for other in others
     )
     return all(lateness(rival) < lateness(real) for rival in rivals)
-
-
-def drawn_sales(rng: np.random.Generator, rate: Floats, sd: Floats, timed: bool) -> Sales:
-    """Draw the model's sales for rates and sds [day, site]: as customers, or as daily totals."""
-    dispersion = np.divide(sd**2, rate, out=np.ones_like(rate), where=rate > 0).clip(1)
-    last_unit = 2 / (dispersion + 1)  # 1 − p
-    customers = rng.poisson(rate * last_unit)
-    if not timed:
-        further = rng.negative_binomial(customers.clip(1), last_unit)
-        return history.totals_for_replay(np.where(customers, customers + further, 0).T)
-    day, site = np.divmod(np.repeat(np.arange(rate.size), customers.ravel()), rate.shape[1])
-    units = rng.geometric(last_unit[day, site])
-    return history.timed_for_replay(len(rate), day, site, rng.random(len(day)), units)

@@ -54,7 +54,7 @@ class Findings:
             (has_sold & (listed_then.sum(axis=1) < listed_then.sum(axis=1).max())).sum()
         )
         if found := alarms.outlier(history, totals, exposure):
-            line, units = ledger.lines_of(series)[0][found.row], int(history.units[found.row])
+            line, units = ledger.lines_of(series)[found.row], int(history.units[found.row])
             (rate, sd), (usual_rate, usual_sd) = found.with_it, found.without
             text = (
                 f"{ledger.lines.place(line)} ({item} at {sites[history.site[found.row]]}, "

@@ -122,7 +122,7 @@ class Matcher:
         rows = list(range(len(entries)))  # of the history, where each entry's customers are
         if entries[0].role != "retailer":
             own, *others = series.sites
-            has_customers = bool(own and len(self.ledger.lines_of(Series(series.items, [own]))[0]))
+            has_customers = bool(own and len(self.ledger.lines_of(Series(series.items, [own]))))
             series = series._replace(sites=[[], *others, *[own] * has_customers])
             rows[0] = len(entries) * has_customers
         history = self.ledger.history(series)

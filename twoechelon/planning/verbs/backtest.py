@@ -13,7 +13,7 @@ from twoechelon.files.writing import records
 from twoechelon.forecasting.history import History
 from twoechelon.model.results import Record
 from twoechelon.model.system import System
-from twoechelon.planning.backtesting import replays, schedule, scores
+from twoechelon.planning.backtesting import customers, replays, schedule, scores
 from twoechelon.planning.backtesting.replays import Backtest as ItemBacktest
 from twoechelon.planning.backtesting.replays import Replayer
 from twoechelon.planning.backtesting.scores import ItemSummary
@@ -203,7 +203,7 @@ class Backtest(Verb):
             first_measured=replayer.schedule.first,
             sales=sales,
             rate=rate,
-            level=replayer.run(system, sold.for_replay(), points).level,
+            level=replayer.run(system, customers.real(sold), points).level,
             points=replayer.schedule.daily(points, sold.calendar),
         )
         yield backtest_charts.over_time(course)
@@ -235,13 +235,13 @@ def _policies(done: ItemBacktest, replayer: Replayer) -> Iterator[Record]:
     plan, system = done.plan, done.plan.system
     for refit, day in enumerate(replayer.schedule.days(replayer.calendar)):
         for node in system.policy_nodes:
-            customers = -1 if system.own_customers and node.site is system.warehouse else node.row
+            buyers = -1 if system.own_customers and node.site is system.warehouse else node.row
             yield {
                 "system": system.name,
                 "site": node.name,
                 "date": str(replayer.calendar.date_of(day)),
                 "reorder_point": int(plan.points[refit, node.row]),
                 "order_quantity": node.site.order_quantity,
-                "demand_rate": float(plan.rate[refit, customers]) or None,
-                "demand_sd": float(plan.sd[refit, customers]) or None,
+                "demand_rate": float(plan.rate[refit, buyers]) or None,
+                "demand_sd": float(plan.sd[refit, buyers]) or None,
             }
