@@ -19,6 +19,7 @@ lint: .venv/ready
 studies: .venv/ready
 	$(BIN)/twoechelon study accuracy
 	$(BIN)/twoechelon study optimiser
+	$(BIN)/twoechelon study weights
 
 # The peers get an environment of their own, because they pin old versions of shared tools.
 benchmarks: .venv/ready

@@ -13,8 +13,20 @@ READINGS = decomposition.READINGS
 def evaluate(system: System, method: str = "refined", *, reading: str = "tables") -> Result:
     """Return every site's long-run metrics, without sampling.
 
-    "refined" takes every kind of system. "decomposition" is the method of Karaman (2017), for queue
-    lanes with phase-type transit, in the `reading` that gives its "tables" or follows its "text".
+    Args:
+        system: The sites and their policies.
+        method: "refined" takes every kind of system. "decomposition" is the method of Karaman
+            (2017), for Poisson demand and queue lanes with phase-type transit.
+        reading: For the decomposition, the reading of the paper that gives its "tables", or the
+            one that follows its "text".
+
+    Returns:
+        The metrics. A figure that may be far off is named in `.warnings`, and raised as an
+        `AccuracyWarning`.
+
+    Raises:
+        InputError: `method` or `reading` is not one of these.
+        NotApplicableError: The method cannot take this system. The message says which can.
     """
     require_choice("method", method, METHODS)
     require_choice("reading", reading, READINGS)

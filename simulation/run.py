@@ -45,11 +45,25 @@ def simulate(
 ) -> SimulationResult:
     """Estimate every site's metrics, with intervals from 32 independent replications.
 
-    `customers` is the expected number measured in all. With `precision`, the run is lengthened
-    until every half-width is within that share of its metric, or until `max_customers`. The
-    `warm_up` time follows from the system; give two systems the same one to compare them on the
-    very same customers. Replications run on `jobs` local cores (all, by default) or on an
-    `executor`, and neither changes a number.
+    Args:
+        system: The sites and their policies.
+        customers: The expected number that are measured, in all replications together.
+        seed: Of every random stream.
+        engine: "compiled" or "simpy". Both follow the same sample path.
+        confidence: The level of the intervals.
+        precision: Lengthen the run until every half-width is within this share of its metric.
+        max_customers: The cap on that, and on the warm-up.
+        warm_up: The time that each replication discards. It follows from the system; give two
+            systems the same one to compare them on the very same customers.
+        jobs: The local cores to use. By default, all. It changes no number.
+        executor: Where to run the replications instead.
+
+    Returns:
+        The metrics, with a `.half_width` for each at every site.
+
+    Raises:
+        InputError: An option is out of its range.
+        NotApplicableError: The warm-up alone would take too long.
     """
     check_options(customers, seed, engine, confidence, precision, max_customers)
     work = replication.work_per_customer(system)

@@ -34,6 +34,17 @@ def optimize(system: System, *, order_quantities: bool = False) -> Optimum:
     A site with no costs and no target keeps its policy. Where the answer is `proven`, no other
     reorder points in the searched range cost less under the refined method. Otherwise they are the
     best that interpolation could find. The order quantities come from a local search.
+
+    Args:
+        system: The sites, with their costs and targets. Its own policy is only a starting point.
+        order_quantities: Choose each Q as well.
+
+    Returns:
+        The metrics of the chosen policy, which is its `.system`. Nothing is simulated.
+
+    Raises:
+        InputError: No policy is best, as where stock is free and shortages are not.
+        NotApplicableError: The refined method cannot take this system.
     """
     require_answer(system, order_quantities)
     with at(system.name):

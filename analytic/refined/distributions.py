@@ -35,7 +35,18 @@ class SiteDistributions:
 
 
 def distributions(system: System) -> dict[str, SiteDistributions]:
-    """Return the refined method's distributions for each site, by name, the warehouse first."""
+    """Return the refined method's distributions for each site, by name, the warehouse first.
+
+    Args:
+        system: The sites and their policies.
+
+    Returns:
+        For each site, its inventory `.level`, its orders' `.wait` at the warehouse and their
+        `.lead_time`.
+
+    Raises:
+        NotApplicableError: The refined method cannot take this system.
+    """
     with at(system.name):
         solution = solve(Network(system))
         sites = of_solution(solution)

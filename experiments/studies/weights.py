@@ -129,7 +129,7 @@ def fit(samples: list[Sample]) -> Weights:
         A_ub=sparse.hstack([rows, slacks]),
         b_ub=np.append(np.full(len(owner), threshold / 2), np.full(len(far), -threshold)),
     ).x[:size]
-    terms = np.ceil(100 * terms - 1e-6) / 100
+    terms = np.ceil(100 * terms - 1e-6) / 100 + 0.0  # which is never −0
     # A system that is warned of for its backorders needs no second warning.
     off = [
         s

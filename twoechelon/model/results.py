@@ -49,8 +49,13 @@ class SiteResult:
 class Result:
     """The metrics of every site of a system, the warehouse first.
 
-    `exact` is true when the method makes no approximation for this system. `notes` inform, and
-    `warnings` mark figures that may be unreliable.
+    Attributes:
+        system: The system that the figures are of.
+        method: "refined", "decomposition", "simulation", or the name of a user's own.
+        sites: A `SiteResult` for each of the system's `nodes`.
+        exact: Whether the method makes no approximation for this system.
+        notes: How the system was read, and what may surprise.
+        warnings: Figures that may be unreliable.
     """
 
     system: System

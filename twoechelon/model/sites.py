@@ -188,6 +188,10 @@ class Warehouse(Site):
     """The site that buys from the supplier and ships whole orders to the retailers.
 
     With a `demand_rate` it has customers of its own, who stand in one line with those orders.
+    It takes the keys of a `Retailer`, but for `count`.
+
+    Raises:
+        InputError: A key is missing, unknown or out of its range.
     """
 
     role: ClassVar[str] = "warehouse"
@@ -202,7 +206,30 @@ class Warehouse(Site):
 
 
 class Retailer(Site):
-    """A site with customers, or `count` identical ones."""
+    """A site with customers, or `count` identical ones. All times are in one unit of your choice.
+
+    Args:
+        name: What results call it.
+        demand_rate: λ, the mean units asked for in one unit of time.
+        demand_sd: σ, their standard deviation. By default √λ, which is Poisson demand.
+        reorder_point: R. It orders while its inventory position is at or below this.
+        order_quantity: Q, the units in one order.
+        transit_mean: The mean transit time into it. With none of the next three it is constant.
+        transit_phases: Makes the transit time Erlang with so many phases.
+        transit_sd: Makes it gamma with this standard deviation.
+        transit: Makes it this `PhaseType`.
+        lane: "measured", "pipeline" or "queue": whether and how shipments hold each other up.
+        holding_cost: h, for a unit on hand for one unit of time.
+        backorder_cost: b, for a unit owed for one unit of time.
+        order_cost: For each order.
+        service_target: The least fill rate that the optimiser may give it, as 0.95 or "95%".
+        pack_size: A chosen Q is a multiple of this,
+        minimum_order: and at least this.
+        count: So many identical retailers.
+
+    Raises:
+        InputError: A key is missing, unknown or out of its range, or a queue lane is overloaded.
+    """
 
     role: ClassVar[str] = "retailer"
 

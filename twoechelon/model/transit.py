@@ -36,8 +36,13 @@ class Gamma:
 class PhaseType:
     """The time that a Markov chain takes to leave its phases.
 
-    `initial` holds the probability of starting in each phase, and `generator` the rates between
-    phases. What a row of rates lacks to sum to zero is the rate of finishing from that phase.
+    Args:
+        initial: α, the probability of starting in each phase.
+        generator: T, the rates between phases. What a row lacks to sum to zero is the rate of
+            finishing from that phase.
+
+    Raises:
+        InputError: These are not the probabilities and rates of a time that ends.
     """
 
     initial: tuple[float, ...]

@@ -233,3 +233,15 @@ def test_a_systems_own_export_needs_no_option(system, tmp_path):
     network = read(tmp_path / "s.csv", ONE_SHOP)
     assert holds(network, {("A1", "Web"): 10})
     assert [text for text in network.warnings if "rest on" not in text] == []
+
+
+@pytest.mark.parametrize("last", ["", "Total,,,9\n", "Zwischensumme für alle,,,\n", ",,,\n"])
+def test_a_large_files_timestamps_read_as_a_small_ones(last, tmp_path, monkeypatch):
+    stamps = pd.date_range("2026-01-01", periods=900, freq="97min").strftime("%d/%m/%Y %H:%M")
+    rows = "".join(f"{stamp},A1,North,{1 + k % 3}\n" for k, stamp in enumerate(stamps))
+    (path := tmp_path / "sales.csv").write_text(f"date,item,site,units\n{rows}{last}", "utf-8")
+    small = te.read(NETWORK, sales=path)
+    monkeypatch.setattr("twoechelon.files.sales.opening._LARGE", 0)
+    large = te.read(NETWORK, sales=path)
+    assert rates(large) == rates(small) == pytest.approx({("A1", "North"): 2 * 1440 / 97}, rel=0.05)
+    assert large.notes == small.notes

@@ -61,6 +61,10 @@ def hashes(cells: "pd.Series[Any]") -> np.ndarray:
     return np.where(texts == "", np.uint64(0), pd.util.hash_array(texts, categorize=False))
 
 
+def decoded(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    return cells.astype(object).map(lambda cell: cell.decode(errors="replace")).astype(object)
+
+
 class Dates:
     """The dates of any number of files, whose order of day and month is settled once for all."""
 
@@ -93,6 +97,13 @@ class Dates:
     def of_cells(
         self, cells: "pd.Series[Any]", are_weeks: bool, file: str
     ) -> tuple[np.ndarray, np.ndarray]:
+        if cells.dtype.kind == "S":
+            stamps, rows = cells.to_numpy(), cells.index
+            codes, seconds = dates.read(stamps)
+            numbers = self.numbers(
+                codes, lambda k: f'"{stamps[k].decode():.40}" in row {rows[k]}{file}'
+            )
+            return numbers, seconds.astype(np.int32)
         positions, values = _distinct(cells)
         texts = values if set(map(type, values)) <= {str} else list(map(sheets.text_of, values))
         first = np.empty(len(texts), np.int64)

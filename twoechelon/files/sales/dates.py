@@ -17,7 +17,7 @@ from twoechelon.model.arrays import Ints
 
 UNREADABLE = -1
 DAY_SECONDS = 86_400
-_LONGEST = 48  # characters of a date that are looked at
+LONGEST = 48  # characters of a date that are looked at
 _MOST_SHAPES = 5000  # among one lot of cells: weekdays, months and digits give about 1,000
 _PIVOT = 70  # a year of two digits is from 1970 to 2069
 _KIND = 10**8  # the place of the kind in a code, above yyyymmdd
@@ -97,22 +97,30 @@ def full_year(year: Ints) -> Ints:
 
 
 def looks_like_one(cell: object) -> bool:
-    return _form(re.sub("[0-9]", "0", str(cell)[:_LONGEST]), False) is not None
+    return _form(re.sub("[0-9]", "0", str(cell)[:LONGEST]), False) is not None
 
 
-def read(texts: Sequence[str], times_only: bool = False) -> Stamps:
+def read(texts: Sequence[str] | np.ndarray, times_only: bool = False) -> Stamps:
     """Return each cell's code and time. With `times_only` the cells have no date, and code 0."""
-    cells = np.array(texts, f"U{min(max(map(len, texts), default=0), _LONGEST) + 1}")
-    characters = cells.view(np.uint32).reshape(len(cells), cells.itemsize // 4)
-    is_digit = characters - np.uint32(ord("0")) < 10
-    shapes = np.where(is_digit, np.uint32(ord("0")), characters).view(cells.dtype).ravel()
+    cells, characters = _characters(texts)
+    digits = characters - characters.dtype.type(ord("0"))
+    shapes = (characters - digits * (digits < 10)).view(cells.dtype).ravel()
     stamps = Stamps(np.full(len(cells), UNREADABLE), np.zeros(len(cells), np.int64))
     for rows in _alike(shapes)[:_MOST_SHAPES]:
-        if form := _form(str(shapes[rows[0]]), times_only):
+        if form := _form(str(shapes[rows[0]].astype(str)), times_only):
             stamps.code[rows], stamps.seconds[rows] = _read_alike(
                 *form, characters[rows].astype(np.uint8).T
             )
     return stamps
+
+
+def _characters(texts: Sequence[str] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells at one width, and their characters [cell, place]. An array holds ASCII."""
+    if isinstance(texts, np.ndarray):
+        cells = texts.astype(f"S{np.char.str_len(texts).max(initial=1)}")
+        return cells, cells.view(np.uint8).reshape(len(cells), cells.itemsize)
+    cells = np.array(texts, f"U{min(max(map(len, texts), default=0), LONGEST) + 1}")
+    return cells, cells.view(np.uint32).reshape(len(cells), cells.itemsize // 4)
 
 
 def _alike(shapes: np.ndarray) -> list[Ints]:

@@ -5,11 +5,13 @@ import io
 import re
 import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
+from twoechelon.files.sales import dates
 from twoechelon.files.sales.sources import BLOCK, File, too_large
 from twoechelon.files.tables import delimited, frames, loading, markup, text, workbooks
 from twoechelon.files.tables.hints import Hints
@@ -18,6 +20,7 @@ from twoechelon.model import limits
 from twoechelon.model.errors import InputError
 
 _CELLS = 2_000_000  # in one lot of rows: about 100 MB while it is parsed
+_LARGE = 1_000_000  # rows, from which it pays to read the first lot twice
 
 
 class Rows(NamedTuple):
@@ -27,6 +30,8 @@ class Rows(NamedTuple):
     lots: Iterator[pd.DataFrame]
     notes: list[str]
     delimiter: str = ""
+    # The lots again, with the column at this position as bytes: pandas makes those much sooner.
+    with_bytes_at: Callable[[int], Iterator[pd.DataFrame]] | None = None
 
 
 class _Survey(NamedTuple):
@@ -60,8 +65,9 @@ def read(file: File, score: Scorer, hints: Hints) -> Rows:
         raise InputError("it is not a text file. Save it again as CSV, TSV or XLSX.")
     delimiter, header = delimited.find_layout(first_lines, score)
     head = delimited.row_at(first_lines, delimiter, header.position)
-    lots = _lots(file, encoding, delimiter, header.position, len(head), survey)
-    return Rows(head, lots, text.encoding_notes(encoding, hints.encoding), delimiter)
+    lots = partial(_lots, file, encoding, delimiter, header.position, len(head), survey)
+    notes, is_large = text.encoding_notes(encoding, hints.encoding), survey.lines > _LARGE
+    return Rows(head, lots(), notes, delimiter, lots if is_large else None)
 
 
 def of_frames(names: Iterable[Any], parts: Iterable[pd.DataFrame]) -> Rows:
@@ -130,7 +136,13 @@ def _survey(file: File) -> _Survey:
 
 
 def _lots(
-    file: File, encoding: str, delimiter: str, header: int, width: int, survey: _Survey
+    file: File,
+    encoding: str,
+    delimiter: str,
+    header: int,
+    width: int,
+    survey: _Survey,
+    bytes_at: int = -1,
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows under the header, and refuse any that a stray separator or quote has moved."""
     rows = header + 1
@@ -147,7 +159,10 @@ def _lots(
                 skiprows=rows,
                 names=range(width + 1),
                 index_col=False,
-                dtype=object,  # categories would be quicker, but pandas makes 007 a 7 in them
+                # Categories would be quicker than objects, but pandas makes 007 a 7 in them.
+                dtype={
+                    k: f"S{dates.LONGEST}" if k == bytes_at else object for k in range(width + 1)
+                },
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,

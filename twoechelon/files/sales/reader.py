@@ -21,6 +21,7 @@ from twoechelon.model.errors import InputError, quoted
 
 _HASHED = ("line_id", "reference")
 _NAMES = ("item", "site")
+_REPEATING = 0.1  # different dates for each row, under which it is quicker to read each once
 
 
 class Reader:
@@ -36,7 +37,7 @@ class Reader:
         if first is None or first.empty:
             raise InputError("there are no rows under its header. Add some.")
         self.name, self.rows, self.figure, self.hints = name, rows, figure, hints
-        self.lots: Iterable[pd.DataFrame] = itertools.chain([first], rows.lots)
+        self.first = first
         self.layout, self.marks, self.periods = layout.choose(rows.head, first, rules, hints, known)
         self.named = columns.named_in(rows.head, hints)
         self.at = at = self.layout.columns
@@ -92,7 +93,7 @@ class Reader:
             key: [] for key in ("row", "day", "seconds", *_HASHED, "order")
         }
         wide, undated = _Wide(self, all_dates, where) if self.periods else None, dict[int, str]()
-        for lot in self.lots:
+        for lot in self._lots({position for _, position in cells}):
             if wide:
                 wide.add(lot)
             elif "date" in self.at:
@@ -114,6 +115,16 @@ class Reader:
         )
         return self._with_figures(wide.spread(lines) if wide else lines)
 
+    def _lots(self, as_text: set[int]) -> Iterable[pd.DataFrame]:
+        """Timestamps hardly repeat, so those of a large file are read as bytes."""
+        first, date, again = self.first, self.at.get("date"), self.rows.with_bytes_at
+        del self.first
+        if again and date and not (date.position in as_text or self.are_weeks or "year" in self.at):
+            cells = first[date.position]
+            if cells.nunique() > _REPEATING * len(cells):
+                return again(date.position)
+        return itertools.chain([first], self.rows.lots)
+
     def _position(self, header: str) -> int | None:
         """Find the column that `--where` names, by its header or else by its key."""
         same = (
@@ -134,8 +145,12 @@ class Reader:
     ) -> pd.DataFrame:
         """Add a lot's dates to the `parts`. Return it without its empty rows."""
         written = lot[self.at["date"].position]
+        is_bytes = isinstance(written.iloc[0], bytes)
+        if is_bytes and not (written.dtype.kind == "S" and written.to_numpy().tobytes().isascii()):
+            lot[written.name], is_bytes = coding.decoded(written), False
         day, seconds = all_dates.of_cells(self._whole_dates(lot), self.are_weeks, where)
         if (unread := day == dates.UNREADABLE).any():
+            lot[written.name] = coding.decoded(written) if is_bytes else lot[written.name]
             texts = (
                 lot[unread]
                 .astype(object)
