@@ -25,8 +25,9 @@ def site_result(
     service_level: float,
     lead_time: float,
     reserved: float = 0.0,
+    lost: float = 0.0,
 ) -> SiteResult:
-    """Return a node's row, with rounding errors kept inside each range."""
+    """Return a node's row, with rounding errors kept inside each range. `lost` is in units."""
     site = node.site
     inventory, backorders, reserved = (
         max(0.0, float(x)) for x in (inventory, backorders, reserved)
@@ -40,5 +41,5 @@ def site_result(
         service_level=min(max(0.0, float(service_level)), 1.0),
         lead_time=max(float(lead_time), site.transit_mean),
         reserved=reserved,
-        cost=site.cost(inventory + reserved, backorders, node.demand_rate),
+        cost=site.cost(inventory + reserved, backorders, node.demand_rate, lost=float(lost)),
     )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulation.replication import lane_memory, site_streams
+from simulation.reviews import Reviews
 from simulation.streams import Words
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.jit import compiled
@@ -46,13 +47,18 @@ class Replay(NamedTuple):
     sales: Sales
     reorder_points: Ints
     seed: int
+    review_day: int = 0  # every site reviews at the start of this day
 
     def start(self) -> tuple[Words, Ints]:
         """Return the random streams, and each site's stock: R + Q, with nothing on order."""
-        quantities = [site.order_quantity for site in self.system.sites]
-        return site_streams(self.system, self.seed, 0), (self.reorder_points[0] + quantities).clip(
-            0
-        )
+        sites, points = self.system.sites, self.reorder_points[0]
+        stock = (points + [site.order_quantity for site in sites]).clip(0)
+        is_stocked = (points >= 0) | [not site.loses_sales for site in sites]
+        return site_streams(self.system, self.seed, 0), stock * is_stocked
+
+    def reviews(self) -> Reviews:
+        periods = np.array([site.review_period for site in self.system.sites])
+        return Reviews(np.round(periods * _TICKS) / _TICKS, float(self.review_day))
 
     def transit_time(self, site: Site) -> Transit:
         transit = site.transit_time

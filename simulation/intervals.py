@@ -66,9 +66,16 @@ def estimate(
         "reserved": tally[column.RESERVED] / length,
     }
     shelf = samples["inventory"] + samples["reserved"]
+    lost = np.zeros_like(shelf)
+    for shop in system.demand_nodes:
+        lost[:, shop.row] = shop.site.units_lost(samples["service_level"][:, shop.row])
+    if system.warehouse:
+        lost[:, 0] = lost.sum(axis=1)
     samples["cost"] = np.transpose(
         [
-            n.site.cost(shelf[:, n.row], samples["backorders"][:, n.row], n.demand_rate)
+            n.site.cost(
+                shelf[:, n.row], samples["backorders"][:, n.row], n.demand_rate, lost=lost[:, n.row]
+            )
             for n in system.nodes
         ]
     )
@@ -105,15 +112,17 @@ def _unseen(
     site, rate = system.sites[index], system.nodes[index].demand_rate
     lead_time = max(total[column.LEAD_TIMES] / max(total[column.RECEIPTS], 1), site.transit_mean)
     customers = site if isinstance(site, Retailer) else system
-    episode = max(lead_time, 1 / customers.customer_rate)
+    episode = max(lead_time, site.review_period, 1 / customers.customer_rate)
     share = min(1.0, -math.log(1 - confidence) * episode / time)
     order = max(n.site.order_quantity for n in system.demand_nodes) if customers is system else 1
     dispersion = customers.dispersion
     area = share * max(order, dispersion, math.sqrt(dispersion * rate * lead_time))
-    bounds = {}
+    bounds: dict[str, float] = {}
+    if not (site.is_stocked and system.is_stocked):
+        return bounds
     if total[column.INVENTORY] == 0:
         bounds["inventory"] = area
-    if total[column.BACKORDERS] == 0:
+    if total[column.BACKORDERS] == 0 and not site.loses_sales:
         bounds["backorders"] = area
     if total[column.DEMANDS] > 0 and total[column.SERVED_AT_ONCE] in (0, total[column.DEMANDS]):
         bounds["service_level"] = min(1.0, max(share, share * rate * time / total[column.DEMANDS]))
@@ -126,9 +135,12 @@ def remarks(system: System, tallies: Floats) -> tuple[list[str], list[str]]:
     """Return notes on the events that were never seen, and warnings on those seen too rarely."""
 
     def names(which: np.ndarray) -> str:
-        return listed([system.nodes[index].name for index in np.flatnonzero(which)])
+        nodes = (system.nodes[index] for index in np.flatnonzero(which))
+        return listed([node.name for node in nodes if node.site.is_stocked and system.is_stocked])
 
-    runs_short = (tallies[..., column.BACKORDERS] > 0).sum(axis=0)
+    unserved = tallies[..., column.DEMANDS] - tallies[..., column.SERVED_AT_ONCE]
+    loses_sales = [site.loses_sales for site in system.sites]
+    runs_short = (np.where(loses_sales, unserved, tallies[..., column.BACKORDERS]) > 0).sum(axis=0)
     total = tallies.sum(axis=0)
     in_lanes = (total[:, column.LEAD_TIMES] - total[:, column.WAITS]).tolist()
     lane_times = np.divide(in_lanes, total[:, column.RECEIPTS].clip(1))

@@ -22,6 +22,7 @@ class Replayed(NamedTuple):
     served: Floats  # at once
     level: Floats  # the day's mean of inventory − backorders
     demand: list[int]  # the units asked of each site on the measured days
+    ordered: Floats  # units
 
 
 def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") -> Replayed:
@@ -32,7 +33,10 @@ def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") ->
     system, tallies = replay.system, ENGINES[engine](replay)
     days = scored.sum(axis=0).clip(1).tolist()
     total = np.einsum("dsc,ds->sc", tallies, scored)
-    ordered = _units_ordered(replay, tallies, scored)
+    quantities = [site.order_quantity for site in system.sites]
+    ordered = (total[:, column.ORDERS] * quantities).round().astype(int).tolist()
+    lost = total[:, column.DEMANDS] - total[:, column.SERVED_AT_ONCE]
+    lost = (lost * [site.loses_sales for site in system.sites] / days).tolist()
     with np.errstate(invalid="ignore"):
         service = total[:, column.SERVED_AT_ONCE] / total[:, column.DEMANDS]
         lead_time = total[:, column.LEAD_TIMES] / total[:, column.RECEIPTS]
@@ -49,7 +53,9 @@ def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") ->
                 service_level=float(service[k]),
                 lead_time=float(lead_time[k]),
                 reserved=reserved,
-                cost=site.cost(inventory + reserved, backorders, ordered[k] / days[k]),
+                cost=site.cost(
+                    inventory + reserved, backorders, ordered[k] / days[k] + lost[k], lost=lost[k]
+                ),
             )
         )
     demand = [round(units) for units in total[:, column.DEMANDS]]
@@ -62,25 +68,5 @@ def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") ->
         tallies[..., column.SERVED_AT_ONCE],
         tallies[..., column.INVENTORY] - tallies[..., column.BACKORDERS],
         demand,
+        tallies[..., column.ORDERS] * quantities,
     )
-
-
-def _units_ordered(replay: Replay, tallies: Floats, scored: Bools) -> list[int]:
-    """Return the units that each site ordered on the measured days.
-
-    By the end of a day a site has ordered the fewest batches that keep its stock at the start, less
-    all demand so far, above every R that it has had.
-    """
-    system = replay.system
-    quantity = np.array([site.order_quantity for site in system.sites])
-    asked = tallies[..., column.DEMANDS].cumsum(axis=0)
-    headroom = replay.start()[1] - replay.reorder_points
-
-    def ordered(sites: slice) -> Floats:
-        batches = (asked[:, sites] - headroom[:, sites]) // quantity[sites] + 1
-        return np.asarray(np.maximum.accumulate(batches.clip(0)) * quantity[sites])
-
-    if system.warehouse:
-        asked[:, 0] = ordered(slice(1, None)).sum(axis=1)
-    so_far = np.vstack([np.zeros(len(quantity)), ordered(slice(None))])
-    return [round(units) for units in (np.diff(so_far, axis=0) * scored).sum(axis=0)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulation.reviews import Reviews
 from simulation.streams import START, Words, seed_streams
 from twoechelon.model.arrays import Ints
 from twoechelon.model.sites import Site, Warehouse
@@ -14,12 +15,16 @@ from twoechelon.model.transit import Transit
 # The columns of a tally, which has a row for each site. The first three are integrals over time.
 # Demands are units at a retailer and orders at the warehouse. Waits are those at the warehouse.
 INVENTORY, BACKORDERS, RESERVED, DEMANDS, SERVED_AT_ONCE, RECEIPTS, LEAD_TIMES, WAITS = range(8)
-COLUMNS = 8
+ORDERS = 8  # that the site placed
+COLUMNS = 9
 
 _FORGETTING = 40  # deviations of a measured lane's transit: after this it has forgotten its past
 _DEVIATIONS = 6  # a normal tail beyond so many is under 1e-9
 _TAIL_SCALES = 16  # and an exponential one beyond so many of its means under 1e-7
 _RELAXATIONS = 8  # leave e^−8 of a queue's first state
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
+# Lost sales make positions depend on the lanes, so those have to settle too.
+_LOST_LEAD_TIMES, _LOST_CYCLES = 4, 2
 
 
 class Replication(NamedTuple):
@@ -42,7 +47,14 @@ class Replication(NamedTuple):
         low = np.array([site.reorder_point for site in sites]) // step + 1
         values = np.array([site.order_quantity for site in sites]) // step
         share = (streams[:, START, 0] >> np.uint64(11)) * 2.0**-53
-        return streams, step * (low + (share * values).astype(np.int64))
+        positions = step * (low + (share * values).astype(np.int64))
+        positions *= [site.is_stocked for site in sites]
+        return streams, positions if self.system.is_stocked else positions.clip(0)
+
+    def reviews(self) -> Reviews:
+        """The replications start at evenly spread times in the cycle of reviews."""
+        periods = np.array([site.review_period for site in self.system.sites])
+        return Reviews(periods, -periods.max() * (self.number * _GOLDEN % 1))
 
     def transit_time(self, site: Site) -> Transit:
         return site.transit_time
@@ -76,8 +88,12 @@ def work_per_customer(system: System) -> float:
 def warm_up(system: System) -> float:
     """Return a time by which the system has forgotten that its lanes started empty."""
     supply = _supply_settles(system)
-    retailers = (node.site for node in system.demand_nodes if not node.copy)
-    return supply + max(_settles(r, r.demand_rate, r.dispersion, supply) for r in retailers)
+    retailers = [node.site for node in system.demand_nodes if not node.copy]
+    time = supply + max(_settles(r, r.demand_rate, r.dispersion, supply) for r in retailers)
+    time += 2 * max(r.review_period for r in retailers) + system.sites[0].review_period
+    if cycles := [r.order_quantity / r.demand_rate for r in retailers if r.loses_sales]:
+        return _LOST_LEAD_TIMES * time + _LOST_CYCLES * max(cycles)
+    return time
 
 
 def _supply_settles(system: System) -> float:

@@ -158,6 +158,7 @@ def _run(
 def _enough_customers(system: System) -> float:
     """Give each replication ten order cycles of every site, and as long as its warm-up."""
     cycle = max(node.site.order_quantity / node.demand_rate for node in system.nodes)
+    cycle = max(cycle, *(site.review_period for site in system.sites))
     cycle = max(cycle, *(1 / node.site.customer_rate for node in system.demand_nodes))
     exact = max(10 * cycle, replication.warm_up(system)) * system.customer_rate * REPLICATIONS
     step = 10 ** (math.floor(math.log10(exact)) - 1)

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from twoechelon.planning.verbs.compare import compare
     from twoechelon.planning.verbs.evaluate import evaluate
     from twoechelon.planning.verbs.optimize import optimize
+    from twoechelon.planning.verbs.order import order
     from twoechelon.planning.verbs.simulate import simulate
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "compare",
     "evaluate",
     "optimize",
+    "order",
     "paper_systems",
     "read",
     "simulate",

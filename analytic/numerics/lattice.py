@@ -1,10 +1,12 @@
-"""Transits of times and of counts, on evenly spaced points.
+"""Distributions of times and of counts, on evenly spaced points.
 
 A value between two points is split between them so as to keep its mean. With a step h that adds
 about h²/6 to the variance, which `sharpened` takes out again.
 """
 
 import math
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +71,9 @@ class Lattice(NamedTuple):
             total[first : first + len(part.pmf)] += factor * part.pmf
         return Lattice(origin, self.step, total)
 
+    def times(self, weight: float) -> "Lattice":
+        return self._replace(pmf=weight * self.pmf)
+
     def trimmed(self, tail: float = TAIL) -> "Lattice":
         return Lattice(self.origin, self.step, trimmed(self.pmf, tail))
 
@@ -91,6 +96,13 @@ class Lattice(NamedTuple):
         points = self.points[1:, None] + self.step * (np.arange(parts) - (parts - 1) / 2) / parts
         means = rate * np.maximum(np.append(self.origin, points), 0)
         return means, np.append(self.pmf[0], np.repeat(self.pmf[1:] / parts, parts))
+
+
+def summed(parts: Sequence[Lattice]) -> Lattice:
+    """Return the sum of pmfs of counts, point by point, on the coarsest of their steps."""
+    step = max(part.step for part in parts)
+    on_step = (part.rebinned(step, part.origin % step) for part in parts)
+    return reduce(Lattice.changed_by, on_step)
 
 
 def survival(pmf: Floats) -> Floats:

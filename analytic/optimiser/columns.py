@@ -16,7 +16,7 @@ class Prices(NamedTuple):
     """One entry for each column."""
 
     holding: Floats
-    backorder: Floats
+    backorder: Floats  # or the cost of lost sales
     service_level: Floats
 
 
@@ -50,6 +50,12 @@ class Columns:
         rates = [[r.count * r.holding_cost, r.count * r.backorder_cost, 1] for r in retailers]
         self._rates = np.array(rates)[self._owner].T
         self._ordering = sum(r.count * r.cost(0, 0, r.demand_rate) for r in retailers)
+        extra = [
+            r.count
+            * (r.cost(0, 0, r.demand_rate, lost=r.units_lost(0)) - r.cost(0, 0, r.demand_rate))
+            for r in retailers
+        ]
+        self._if_all_lost = np.array(extra)[self._owner]
         self._tables: dict[int, Floats] = {}
 
     def between(self, low: Trial, high: Trial) -> Selection:
@@ -64,7 +70,9 @@ class Columns:
         if trial.point not in self._tables:
             each = zip(self._retailers, trial.demands, self._ranges, strict=True)
             metrics = [demand.metrics(points, r.order_quantity) for r, demand, points in each]
-            self._tables[trial.point] = np.hstack(metrics) * self._rates
+            table = np.hstack(metrics) * self._rates
+            table[1] += self._if_all_lost * (1 - table[2])
+            self._tables[trial.point] = table
         return Prices(*self._tables[trial.point][:, selection.columns])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.optimiser import scans, trials
-from analytic.refined import method
+from analytic.refined import lost_sales, method
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT
 from analytic.refined.solution import solve
@@ -37,7 +37,9 @@ class ServiceCurve(NamedTuple):
 
 
 def cost(system: System) -> CostCurve:
-    network, unit = Network(system), system.unit
+    """Where sales are lost, the warehouse's demand stays that of the chosen policy."""
+    stocked, unit = lost_sales.stocked(system), system.unit
+    network = lost_sales.before_shortages(stocked) if system.loses_sales else Network(system)
     chosen, distribution = network.warehouse.reorder_point // unit, network.warehouse_demand.lattice
     top = distribution.origin + distribution.step * np.count_nonzero(
         distribution.survival > _RARELY
@@ -52,12 +54,14 @@ def cost(system: System) -> CostCurve:
             for t in (trials.best_retailers(solve(draft, int(p))) for p in points)
         ]
     )
-    own_cost = method.result(solve(network), system).cost
+    own_cost = method.evaluate(system).cost
+    if system.loses_sales:  # so that the curve has the unstocked sites too
+        costs += own_cost - costs[points == chosen]
     return CostCurve(unit * points, costs, feasible.astype(bool), (unit * chosen, own_cost))
 
 
 def service(system: System) -> ServiceCurve:
-    solution = solve(Network(system))
+    solution = lost_sales.settled(system := lost_sales.stocked(system))
     result = method.result(solution, system)
     shelves = [site.inventory + site.reserved for site in result.sites]
     served = [site.service_level for site in result.retailers]

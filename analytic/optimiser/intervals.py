@@ -100,7 +100,7 @@ class Assessor(NamedTuple):
         """Bound the cost at each point. A step down in R_W takes at most q off the shelf."""
         system = self.network.system
         shelf = np.maximum(stock.inventory, high.shelf - system.unit * (high.point - stock.points))
-        own = self.network.warehouse.cost(shelf, stock.backorders, system.demand_rate)
+        own = self.network.warehouse.cost(shelf, stock.backorders, self.network.demand.rate)
         if not self.columns:
             return np.asarray(own + min(trial.retailers_floor for trial in self.trials))
         selection = self.columns.between(low, high)
@@ -132,7 +132,7 @@ class Assessor(NamedTuple):
             """Take what costs money from `lower`, and what meets a target from `upper`."""
             floor = lower.retailers_floor
             shops = selection.cheapest(lower.cost, upper.service_level) if selection else floor
-            shelf, rate = stock.inventory + lower.reserved, network.system.demand_rate
+            shelf, rate = stock.inventory + lower.reserved, network.demand.rate
             own = warehouse.cost(shelf, stock.backorders, rate)
             total = shops.clip(floor + least, floor + most) + own
             unmet = upper.served < (warehouse.service_target or -1)

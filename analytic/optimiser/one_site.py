@@ -1,7 +1,8 @@
 """The best policy of one site, given its demand during a lead time.
 
 Its cost is convex in R, and its service level rises with R. So the best R is the least that meets
-the target and from which the cost does not fall, and bisection finds it.
+the target and from which the cost does not fall, and bisection finds it. With lost sales the cost
+is not convex, so those reorder points are scanned. The best may be −1: not to stock the item.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from analytic.numerics.losses import Losses
 from analytic.optimiser import scans
 from analytic.refined.stock import levels
-from analytic.refined.stock.levels import LeadTimeDemand
+from analytic.refined.stock.levels import LeadTimeDemand, Metrics
 from twoechelon.model import limits
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.jit import compiled
@@ -22,6 +23,8 @@ TIE = 1e-9  # costs this close are equal, and the lower reorder point wins
 MOST_UTILISATION = 0.95  # no choice of Q loads a queue lane further
 _SCANNED = 512  # quantities in one pass, which tries every Q where there are no more
 _KEPT = 8  # of them on each side of the best, for the next pass: a target makes the cost jagged
+_LEAST_SOLD = 0.25  # of its demand, by a site that loses sales and is worth stocking at all
+_STRIDES = 64  # in one pass over the reorder points of such a site
 
 
 class _Goal(NamedTuple):
@@ -37,14 +40,21 @@ def best_points(retailer: Retailer, demand: LeadTimeDemand, quantities: Ints) ->
         return np.full(len(quantities), retailer.reorder_point)
     target = retailer.service_target or -1.0
     goal = _Goal(retailer.holding_cost, retailer.backorder_cost, target, demand.most)
-    return _bisect(*demand[1:], goal, quantities)
+    if retailer.loses_sales:
+        per_unit = retailer.lost_sale_cost - retailer.order_cost / quantities
+        return _scan(*demand[1:4], goal, retailer.demand_rate * per_unit, quantities)
+    return _bisect(*demand[1:5], goal, quantities)
+
+
+def cost_of(retailer: Retailer, metrics: Metrics, quantities: Ints | None = None) -> Floats:
+    lost = retailer.units_lost(metrics.service_level)
+    return np.asarray(retailer.cost(*metrics[:2], retailer.demand_rate, quantities, lost))
 
 
 def costs(retailer: Retailer, demand: LeadTimeDemand, quantities: Ints) -> Floats:
     """Return the cost at each Q with its best R, if the lead time stays as it is."""
     stock = demand.metrics(best_points(retailer, demand, quantities), quantities)
-    rate = retailer.demand_rate
-    return np.asarray(retailer.cost(stock.inventory, stock.backorders, rate, quantities))
+    return cost_of(retailer, stock, quantities)
 
 
 def economic_quantity(site: Site, rate: float) -> float:
@@ -71,8 +81,9 @@ def best_quantity(retailer: Retailer, demand: LeadTimeDemand) -> int:
     start = allowed(retailer, rate, economic_quantity(retailer, rate))
     if not holding:
         return start
-    owing = retailer.backorder_cost
+    owing = retailer.backorder_cost * (not retailer.loses_sales)
     share = max((retailer.service_target or 0) ** 2, owing / (holding + owing))
+    share = share or _LEAST_SOLD**2
     most = 2 * costs(retailer, demand, np.array([start]))[0] / (holding * share) + 2
     low, high = (allowed(retailer, rate, q) // pack for q in (0, max(most, start)))
     while True:
@@ -106,4 +117,36 @@ def _bisect(
             suffices = above >= here * (1 - TIE) and service >= goal.target
             low, high = (low, middle) if suffices else (middle + 1, high)
         points[k] = low
+    return points
+
+
+@compiled
+def _scan(
+    whole: Losses,
+    with_rest: Losses,
+    geometric_p: float,
+    goal: _Goal,
+    if_all_lost: Floats,
+    quantities: Ints,
+) -> Ints:
+    """Narrow a scan around its best point. `if_all_lost` is what no sale at all would add."""
+    points = np.empty_like(quantities)
+    for k, quantity in enumerate(quantities):
+        low, high, stride, best, least = 0, goal.most, 0, goal.most, np.inf
+        while stride != 1:
+            stride = (high - low) // _STRIDES + 1
+            for point in range(low, high + 1, stride):
+                stock, _, sold = levels.with_lost_sales(
+                    whole, with_rest, geometric_p, point, quantity
+                )
+                cost = goal.holding_cost * stock + if_all_lost[k] * (1 - sold)
+                if sold >= goal.target and (cost < least or (cost == least and point < best)):
+                    best, least = point, cost
+                if (
+                    sold >= goal.target
+                    and goal.holding_cost * stock + min(if_all_lost[k], 0) >= least
+                ):
+                    break  # more stock only costs
+            low, high = max(best - stride, 0), best + stride
+        points[k] = -1 if goal.target < 0 and if_all_lost[k] <= least else best
     return points

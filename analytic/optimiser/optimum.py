@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from analytic.optimiser import order_quantities as quantities
-from analytic.optimiser import reorder_points, trials
+from analytic.optimiser import reorder_points, stocking, trials
 from analytic.refined import method
 from analytic.refined.network import Network
 from analytic.refined.resolution import SKETCH
@@ -49,8 +49,13 @@ def optimize(system: System, *, order_quantities: bool = False) -> Optimum:
     require_answer(system, order_quantities)
     with at(system.name):
         chosen = quantities.search(system) if order_quantities else system
-        solution, proven = _best_solution(Network(chosen))
-    result = method.result(solution, trials.best_retailers(solution).policy(chosen))
+    if chosen.warehouse and chosen.loses_sales:
+        result, proven = stocking.best(chosen), False
+    else:
+        with at(system.name):
+            solution, proven = _best_solution(Network(chosen))
+        policy = trials.best_retailers(solution).policy(chosen)
+        result = method.evaluate(policy) if policy.loses_sales else method.result(solution, policy)
     notes = (*result.notes, *_notes(result, order_quantities))
     optimum = replace(Optimum(**vars(result), proven=proven), notes=notes)
     optimum._warn()
@@ -78,7 +83,11 @@ def _notes(result: Result, order_quantities: bool) -> list[str]:
     system, notes = result.system, []
     if order_quantities and (system.warehouse or any(site.holds_up for site in system.retailers)):
         notes.append("The order quantities come from a local search: better ones may exist.")
-    if not (warehouse := system.warehouse) or warehouse.keeps_reorder_point:
+    if (
+        not (warehouse := system.warehouse)
+        or warehouse.keeps_reorder_point
+        or not system.is_stocked
+    ):
         return notes
     if warehouse.service_target and not warehouse.holding_cost:
         notes.append(
@@ -114,14 +123,15 @@ def _why_not(site: Site, order_quantities: bool, pressed: bool) -> str:
     """`pressed` marks a warehouse whose shortages cost its retailers money."""
     if site.service_target == 1:
         return "no finite stock meets a service_target of 100%. Give a lower one, such as 99.9%."
-    if site.backorder_cost and not site.holding_cost:
+    shortage = "lost_sale_cost" if site.loses_sales else "backorder_cost"
+    if site.shortage_cost and not site.holding_cost:
         return (
-            "it has a backorder_cost but no holding_cost, so more stock is always better. "
+            f"it has a {shortage} but no holding_cost, so more stock is always better. "
             "Give it a holding_cost."
         )
-    if site.holding_cost and not (site.backorder_cost or site.service_target or pressed):
+    if site.holding_cost and not (site.shortage_cost or site.service_target or pressed):
         return (
-            "it has a holding_cost but neither a backorder_cost nor a service_target, so it would "
+            f"it has a holding_cost but neither a {shortage} nor a service_target, so it would "
             "never hold stock. Give it one of the two."
         )
     if order_quantities and site.order_cost and not site.holding_cost:

@@ -10,9 +10,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from analytic.optimiser import one_site, reorder_points
+from analytic.optimiser import one_site, reorder_points, stocking
 from analytic.optimiser.one_site import TIE
 from analytic.optimiser.trials import Trial
+from analytic.refined import lost_sales
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT
 from analytic.refined.solution import solve
@@ -32,9 +33,18 @@ _WAREHOUSE_MOVES = 8  # with a new base, the warehouse's Q also moves by this fr
 
 def search(system: System) -> System:
     """Return the system with the best quantities found."""
+    system = stocking.everywhere(system)
     if not system.warehouse:
         return system.replace(retailers=list(map(_lone, system.retailers)))
-    return _LocalSearch(system).run()
+    if not system.is_stocked:
+        return system
+    chosen = (
+        n.site.order_quantity for n in _LocalSearch(lost_sales.stocked(system)).run().policy_nodes
+    )
+    sites = (node.site for node in system.policy_nodes)
+    return with_quantities(
+        system, tuple(next(chosen) if s.is_stocked else s.order_quantity for s in sites)
+    )
 
 
 def with_quantities(system: System, quantities: Quantities) -> System:

@@ -5,7 +5,7 @@ from functools import partial
 
 from analytic.optimiser import trials
 from analytic.optimiser.one_site import TIE
-from analytic.refined.network import Network
+from analytic.refined import lost_sales
 from analytic.refined.solution import solve
 from twoechelon.model.sites import Retailer, Site
 from twoechelon.model.system import System
@@ -15,8 +15,8 @@ _MOST_GAINED = 0.75  # of the units that still wait: the model's service level n
 
 def raised(system: System, shortfalls: Mapping[int, float]) -> System:
     """Raise R at the nodes in these rows, until the model's fill rate has gained the shortfall."""
-    network = Network(system)
-    solution = solve(network)
+    solution = lost_sales.settled(lost_sales.stocked(system))
+    network = solution.network
 
     def at_warehouse(rise: int) -> float:
         point = network.warehouse.reorder_point // system.unit

@@ -58,7 +58,7 @@ def best_retailers(solution: Solution) -> Trial:
     if system.warehouse and solution.waits:
         point, own = solution.waits.supplying.reorder_point, solution.warehouse
         shelf, target = own.inventory + own.reserved, system.warehouse.service_target
-        own_cost = system.warehouse.cost(shelf, own.backorders, system.demand_rate)
+        own_cost = system.warehouse.cost(shelf, own.backorders, solution.network.demand.rate)
     served = own.service_level
     if system.own_customers:
         served = solution.shop(system.own_customers).demand.instant
@@ -81,8 +81,8 @@ def _choose(retailer: Retailer, demand: LeadTimeDemand) -> _Choice:
     """The floor is the cost at which the target is just met, between this R and the one below."""
     quantity = retailer.order_quantity
     best = int(one_site.best_points(retailer, demand, np.array([quantity]))[0])
-    stock, owed, service = demand.metrics((best - 1, best), quantity)
-    costs = retailer.count * retailer.cost(stock, owed, retailer.demand_rate)
+    metrics = demand.metrics((best - 1, best), quantity)
+    costs, service = retailer.count * one_site.cost_of(retailer, metrics), metrics.service_level
     just_met = float(np.interp(retailer.service_target or 1, service, costs))
     cost = float(costs[1])
     return _Choice(best, cost, cost if retailer.keeps_reorder_point else min(cost, just_met))

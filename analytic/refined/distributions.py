@@ -14,6 +14,7 @@ from analytic.refined.stock.levels import VISIBLE
 from analytic.refined.waiting.waits import Waits
 from analytic.results import at
 from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import NotApplicableError
 from twoechelon.model.results import Distribution
 from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
@@ -45,9 +46,15 @@ def distributions(system: System) -> dict[str, SiteDistributions]:
         `.lead_time`.
 
     Raises:
-        NotApplicableError: The refined method cannot take this system.
+        NotApplicableError: The refined method cannot take this system, or it has review periods or
+            lost sales.
     """
     with at(system.name):
+        if system.is_periodic or system.loses_sales:
+            raise NotApplicableError(
+                "there are distributions only for continuous review and backorders, so no "
+                'review_period and no shortage = "lost". Use evaluate for the means.'
+            )
         solution = solve(Network(system))
         sites = of_solution(solution)
     method.result(solution, system)._warn()

@@ -4,12 +4,15 @@
 `lanes` their lead time L_i. A retailer's level is uniform(R + 1..R + Q) less its demand during L_i.
 """
 
-from analytic.refined import solution as solutions
+from dataclasses import replace
+
+from analytic.refined import lost_sales
+from analytic.refined.accuracy import reach
 from analytic.refined.accuracy.warnings import tied, warnings_for
-from analytic.refined.network import Network
 from analytic.refined.solution import Solution
 from analytic.results import at, site_result
 from twoechelon.model.results import Result, pipeline_notes
+from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 
 _COARSE = (
@@ -20,38 +23,81 @@ _COARSE = (
 
 def evaluate(system: System) -> Result:
     """Return every site's metrics."""
+    if not system.is_stocked:
+        return with_unstocked(system, None)
     with at(system.name):
-        return result(solutions.solve(Network(system)), system)
+        stocked = lost_sales.stocked(system)
+        found = result(lost_sales.settled(stocked), stocked)
+    return found if stocked is system else with_unstocked(system, found)
+
+
+def with_unstocked(system: System, stocked: Result | None) -> Result:
+    """Add the retailers that never order to the result of the other sites.
+
+    If there are no others, a warehouse keeps the least stock that is above its R for ever.
+    """
+    others, rows = iter(stocked.sites if stocked else ()), []
+    for node in system.nodes:
+        site = node.site
+        if not site.is_stocked:
+            rows.append(site_result(node, 0, 0, 0, 0, lost=node.demand_rate))
+        elif stocked:
+            rows.append(replace(next(others), site=node.name))
+        else:
+            stock = site.order_quantity * (site.reorder_point // site.order_quantity + 1)
+            rows.append(site_result(node, stock, 0, 1, 0, lost=node.demand_rate))
+    stocked = stocked or Result(system=system, method="refined", sites=(), exact=True)
+    notes = (*system.notes, *(n for n in stocked.notes if n not in stocked.system.notes))
+    return replace(stocked, system=system, sites=tuple(rows), notes=notes)
 
 
 def is_exact_model(system: System) -> bool:
     """Say whether every step is exact for this system, so that only a coarse grid can err."""
-    return not (any(node.site.holds_up for node in system.policy_nodes) or tied(system))
+    shops = [node.site for node in system.demand_nodes if node.site.is_stocked]
+    if any(node.site.holds_up for node in system.policy_nodes) or tied(system):
+        return False
+    if system.warehouse:
+        return len({shop.review_period for shop in shops}) <= 1 and not any(
+            shop.loses_sales for shop in shops
+        )
+    return all(_loses_exactly(shop) for shop in shops if shop.loses_sales)
+
+
+def _loses_exactly(lone: Retailer) -> bool:
+    """The two cases of `stock.levels.with_lost_sales`."""
+    is_plain = not (lone.review_period or lone.geometric_p or lone.transit_time.variance)
+    return is_plain and (lone.order_quantity == 1 or lone.order_quantity > lone.reorder_point)
 
 
 def result(solution: Solution, system: System) -> Result:
     """Return the metrics of `system`, which may differ from the solved one in its retailers' R."""
-    rows, lane_times = [], []
-    if system.warehouse:
-        rows.append(site_result(system.nodes[0], *solution.warehouse))
-        lane_times.append(rows[0].lead_time)
+    rows, lane_times, all_lost = [], [], 0.0
     for node in system.demand_nodes:
+        site = node.site
         if not node.copy:
-            shop, policy = (
-                solution.shop(node.site),
-                (node.site.reorder_point, node.site.order_quantity),
+            shop = solution.shop(site)
+            (inventory,), (backorders,), (service,) = shop.demand.metrics(
+                site.reorder_point, site.order_quantity
             )
-            (inventory,), (backorders,), (service,) = shop.demand.metrics(*policy)
-            lead_time = shop.demand.mean / node.demand_rate
-        rows.append(site_result(node, inventory, backorders, service, lead_time))
+            lead_time = shop.demand.mean / node.demand_rate - site.review_period / 2
+        all_lost += (lost := site.units_lost(service))
+        rows.append(site_result(node, inventory, backorders, service, lead_time, lost=lost))
         lane_times.append(lead_time - shop.mean_wait)
+    if system.warehouse:
+        rows.insert(0, site_result(system.nodes[0], *solution.warehouse, lost=all_lost))
+        lane_times.insert(0, rows[0].lead_time)
     exact_model = is_exact_model(system)
     coarse = (_COARSE,) if exact_model and not solution.fine else ()
+    warnings: tuple[str, ...] = ()
+    if system.is_periodic or system.loses_sales:
+        warnings = reach.warnings_for(system, rows, lane_times) if not exact_model else ()
+    elif not exact_model:
+        warnings = warnings_for(solution, system, rows)
     return Result(
         system=system,
         method="refined",
         sites=tuple(rows),
         exact=exact_model and solution.fine,
         notes=(*system.notes, *pipeline_notes(system, lane_times), *coarse),
-        warnings=() if exact_model else warnings_for(solution, system, rows),
+        warnings=warnings,
     )

@@ -1,25 +1,33 @@
 """All of the refined method that does not depend on any reorder point."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
+import numpy as np
+
+from analytic.numerics import compound, lattice
 from analytic.numerics.lattice import Lattice
+from analytic.numerics.tolerances import TAIL
+from analytic.refined import reviews
 from analytic.refined.demand.aggregate import Demand
-from analytic.refined.lanes import measured, pipeline, queue
+from analytic.refined.lanes import measured, pipeline, queue, reviewed
 from analytic.refined.resolution import FULL, Resolution
+from analytic.refined.reviews import Cycle, Phase
 from analytic.refined.stock import lead_time_demand, levels
 from analytic.refined.stock.levels import LeadTimeDemand
 from analytic.refined.supply import late_batches, lead_time
 from analytic.refined.supply.lead_time import Supply
-from twoechelon.model.sites import Retailer, Warehouse
+from twoechelon.model.sites import Retailer, Site, Warehouse
 from twoechelon.model.system import System
 
 
 def kind(retailer: Retailer) -> Hashable:
     """Return what a retailer's demand during its lead time depends on."""
     demand = retailer.demand_rate, retailer.geometric_p
-    return demand, retailer.order_quantity, retailer.transit_time, retailer.lane
+    rules = retailer.lane, retailer.review_period, retailer.shortage
+    return demand, retailer.order_quantity, retailer.transit_time, rules
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,7 @@ class Lane:
 
     retailer: Retailer
     parts: list[Lattice]
-    _units: dict[int, Lattice] = field(default_factory=dict)
+    _units: dict[Hashable, Lattice] = field(default_factory=dict)
 
     @cached_property
     def range(self) -> lead_time_demand.Range:
@@ -47,10 +55,36 @@ class Lane:
             self._units[grain] = reduce(Lattice.plus, each)
         return self._units[grain]
 
+    def demand_in(self, phase: Phase, grain: int) -> Lattice:
+        """Return its demand during these times and the time u since its review, in one phase.
+
+        The pmf adds up to the phase's weight.
+        """
+        retailer = self.retailer
+        if (key := (phase.share, grain)) not in self._units:
+            ages, weights = phase.ages(retailer.customer_rate)
+            units = compound.mixture(
+                retailer.demand_rate * ages, weights, retailer.geometric_p, grain
+            )
+            self._units[key] = units.trimmed(TAIL / retailer.dispersion).plus(self.demand(grain))
+        return self._units[key]
+
+
+def _reviewed(site: Site, period: float, rate: float, dispersion: float) -> Lattice:
+    batches = rate * period / site.order_quantity
+    transit, variance = (
+        measured.transit(site.transit_time),
+        batches * dispersion / site.order_quantity,
+    )
+    return reviewed.lane_time(transit, period, batches, variance)
+
 
 def _lane(retailer: Retailer) -> Lane:
     if not retailer.holds_up:
         return Lane(retailer, [measured.transit(retailer.transit_time)])
+    if retailer.review_period and retailer.lane == "pipeline":
+        rate, dispersion = retailer.demand_rate, retailer.dispersion
+        return Lane(retailer, [_reviewed(retailer, retailer.review_period, rate, dispersion)])
     return Lane(retailer, (queue if retailer.lane == "queue" else pipeline).alone(retailer))
 
 
@@ -60,6 +94,7 @@ class Network:
 
     system: System
     resolution: Resolution = FULL
+    sold: tuple[float, ...] = ()  # where sales are lost: the fill rate at each demand node
 
     @cached_property
     def lanes(self) -> dict[Hashable, Lane]:
@@ -68,8 +103,16 @@ class Network:
 
     def at_resolution(self, resolution: Resolution) -> "Network":
         """Return the network at another resolution, sharing its lanes and its supply."""
-        other = Network(self.system, resolution)
-        vars(other).update(lanes=self.lanes, supply=self.supply)
+        other = Network(self.system, resolution, self.sold)
+        vars(other).update(lanes=self.lanes, supply=self.supply, cycles=self.cycles)
+        return other
+
+    def thinned(self, sold: tuple[float, ...]) -> "Network":
+        """Return the network with other fill rates, sharing what does not depend on them."""
+        other = Network(self.system, self.resolution, sold)
+        vars(other).update(lanes=self.lanes)
+        if not self.warehouse.holds_up:
+            vars(other).update(cycles=self.cycles)
         return other
 
     @property
@@ -84,16 +127,59 @@ class Network:
 
     @cached_property
     def demand(self) -> Demand:
-        return Demand(self.system, self.resolution)
+        return Demand(self.system, self.resolution, self.sold)
 
     @cached_property
     def supply(self) -> Supply:
-        return lead_time.solve(self.warehouse, self.demand)
+        """Under periodic review the time in its lane is taken as independent of the orders."""
+        warehouse, demand = self.warehouse, self.demand
+        if not self.system.is_periodic:
+            return lead_time.solve(warehouse, demand)
+        period = max(warehouse.review_period, min(self.periods))
+        if period and warehouse.holds_up and warehouse.lane == "pipeline":
+            time = _reviewed(warehouse, period, demand.rate, demand.dispersion)
+        else:
+            time = lead_time.solve(warehouse, demand).lead_time
+        return lead_time.independent(time, warehouse.order_quantity / demand.rate)
+
+    @cached_property
+    def periods(self) -> dict[float, float]:
+        """The retailers' review periods, each with its share of their demand."""
+        shares: dict[float, float] = defaultdict(float)
+        for node in self.system.demand_nodes:
+            shares[node.site.review_period] += node.demand_rate / self.system.demand_rate
+        return dict(shares)
+
+    @cached_property
+    def cycles(self) -> dict[float, Cycle]:
+        """For each of the retailers' periods but 0, the phases if all of them had that one."""
+        transit, own = Lattice(0.0, 0.0, np.ones(1)), 0.0
+        if self.system.warehouse:
+            transit, own = self.supply.lead_time, self.warehouse.review_period
+        return {period: reviews.cycle(transit, period, own) for period in self.periods if period}
+
+    @cached_property
+    def unreviewed_supply(self) -> Lattice:
+        """The time from a retailer's order to the supply that it sets off, if it has no period."""
+        return reviews.with_own_reviews(self.supply.lead_time, self.warehouse.review_period)
+
+    def supply_times(self, period: float) -> list[tuple[float, Lattice]]:
+        """Return the weight and the warehouse's transit w of each phase."""
+        if not period:
+            return [(1.0, self.unreviewed_supply)]
+        return [(phase.weight, phase.supply_time) for phase in self.cycles[period].phases]
 
     @cached_property
     def warehouse_demand(self) -> LeadTimeDemand:
         """The warehouse's demand during its lead time, in units of q."""
         supply = self.supply
+        if self.system.is_periodic:
+            each = [
+                self.demand.distribution(time).times(share * weight)
+                for period, share in self.periods.items()
+                for weight, time in self.supply_times(period)
+            ]
+            return levels.tabulate(lattice.summed(each))
         if supply.late_batches:
             parts = (
                 self.demand,

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 import simulation
 from analytic.refined.accuracy.warnings import AT_WAREHOUSE, SERVICE
-from experiments.studies import accuracy_charts
+from experiments.studies import accuracy_charts, order_days
 from experiments.studies.random_systems import FAMILIES, study_system
 from simulation import SimulationResult
 from simulation.run import REPLICATIONS
@@ -38,6 +38,11 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
     rows = [row for system in found for row in system]
     frame = pd.DataFrame(rows)
     refined = frame[frame["method"] == "refined"]
+    more, shorter = order_days.QUICK if quick else order_days.FULL
+    found = execution.gather(
+        "order days", partial(order_days.measure, seed, shorter), range(more), how
+    )
+    reviewed = pd.DataFrame([row for system in found for row in system])
     summary = [
         _backorders(frame),
         _warnings(refined),
@@ -45,15 +50,20 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
         _small_batches(refined),
         _other_metrics(refined),
         _worst(refined),
+        order_days.summary(reviewed),
     ]
     with output.staged(out) as stage, charts.style():
         output.write(stage / "accuracy.csv", frame.to_csv(index=False, lineterminator="\n"))
+        output.write(
+            stage / "accuracy-order-days.csv", reviewed.to_csv(index=False, lineterminator="\n")
+        )
         parts = [
             "# Accuracy of the analytic methods\n",
             f"Written by `twoechelon study accuracy`: {count} random systems from seed {seed}, "
             f"each simulated for {customers:,} customers, with an order counted as {_ORDER_WORK} "
             "more. `accuracy.csv` has every site, and [the method's page]"
-            "(../docs/refined.md#accuracy) describes the systems.\n",
+            "(../docs/refined.md#accuracy) describes the systems. "
+            f"The last table is of {more} other systems, with {shorter:,} customers each.\n",
             f"Error is |analytic − simulated| / max(simulated, {ERROR_FLOOR}), over all sites; "
             "bias is its mean with the sign. Noise is the mean error of a perfect method "
             "against these simulations. For the warnings, a system counts by its worst site. It is "

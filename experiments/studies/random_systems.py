@@ -27,6 +27,12 @@ FAMILIES = (
     "lumpy small batches",
 )
 _FRESH = 4  # keeps the study's systems apart from those that the warnings' weights were set on
+ORDER_DAY_FAMILIES = tuple(
+    f"{rule} {lanes}"
+    for rule in ("periodic", "lost sales")
+    for lanes in ("constant", "measured", "pipeline")
+)
+ORDER_DAYS = ((7, 7), (7, 0), (0, 7), (2, 14), (1, 7), (7, 28))  # the shops' and the warehouse's
 MOST_DISPERSION = 1000
 PHASES = (1, 2, 3, 4, 8, 16, None)  # None is constant transit
 
@@ -121,6 +127,13 @@ def study_system(seed: int, number: int, sample: int = _FRESH) -> System:
     return system.replace(name=f"{family} {number}")
 
 
+def order_day_system(seed: int, number: int) -> System:
+    """Return a system of the next of the `ORDER_DAY_FAMILIES`."""
+    family = ORDER_DAY_FAMILIES[number % len(ORDER_DAY_FAMILIES)]
+    system = with_order_days(np.random.default_rng([seed, number, _FRESH, 1]), family)
+    return system.replace(name=f"{family} {number}")
+
+
 def at_random_service(
     rng: np.random.Generator, family: str, dispersion: float, count: int = 0
 ) -> System:
@@ -131,25 +144,74 @@ def at_random_service(
     while True:
         system = network(rng, family, count or round(_between(rng, 0.7, 20.4)), dispersion)
         target = 1 - 0.5 * rng.uniform(math.sqrt(0.002), 1) ** 2
-        model, unit = Network(system), system.unit
-        low, high = -model.quantity, 1
-        while solve(model, high).warehouse.service_level < target:
-            low, high = high, 2 * high
-        while high - low > 1:
-            middle = (low + high) // 2
-            enough = solve(model, middle).warehouse.service_level >= target
-            low, high = (low, middle) if enough else (middle, high)
-        if (solution := solve(model, high)).warehouse.service_level <= 0.999:
-            break
-    retailers = []
+        model = Network(system)
+        if solve(model, _least_point(model, target)).warehouse.service_level <= 0.999:
+            return _aimed(rng, model, target, least=0.7)
+
+
+def _least_point(model: Network, target: float) -> int:
+    """Return the least R, in units of q, that gives the warehouse this fill rate."""
+    low, high = -model.quantity, 1
+    while solve(model, high).warehouse.service_level < target:
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        enough = solve(model, middle).warehouse.service_level >= target
+        low, high = (low, middle) if enough else (middle, high)
+    return high
+
+
+def _aimed(rng: np.random.Generator, model: Network, target: float, least: float) -> System:
+    """Give the warehouse this fill rate, and each retailer one from the `least` to 0.99."""
+    system, retailers = model.system, []
+    solution = solve(model, own_point := _least_point(model, target))
     for retailer in system.retailers:
         demand = solution.shop(retailer).demand
         points = np.arange(-retailer.order_quantity, demand.most + 1)
         service = demand.metrics(points, retailer.order_quantity).service_level
-        point = points[np.argmax(service >= rng.uniform(0.7, 0.99))]
+        point = points[np.argmax(service >= rng.uniform(least, 0.99))]
         retailers.append(retailer.replace(reorder_point=int(point)))
-    warehouse = model.warehouse.replace(reorder_point=unit * high)
+    warehouse = model.warehouse.replace(reorder_point=system.unit * own_point)
     return System(warehouse=warehouse, retailers=retailers)
+
+
+def with_order_days(rng: np.random.Generator, family: str) -> System:
+    """Return shops with review periods or lost sales, on lanes as the `ORDER_DAY_FAMILIES` name.
+
+    Half of the lost-sales systems are periodic too. The reorder points aim at fill rates from 0.6
+    to 0.99 at the warehouse, and from 0.8 to 0.99 at the shops.
+    """
+    rule, _, lanes = family.rpartition(" ")
+    period, own_period = ORDER_DAYS[rng.integers(len(ORDER_DAYS))]
+    if rule == "lost sales" and rng.random() < 0.5:
+        period = own_period = 0
+
+    def lane(shortest: float, longest: float) -> dict[str, Any]:
+        mean = round(_between(rng, shortest, longest), 1)
+        spread = round(mean * rng.uniform(0.1, 0.5), 2) * (lanes != "constant")
+        return {
+            "transit_mean": mean,
+            "transit_sd": spread,
+            "lane": "measured" if lanes == "constant" else lanes,
+            "reorder_point": 0,
+        }
+
+    retailers, dispersion = [], _between(rng, 1, 8) if rng.random() < 0.7 else 1
+    for _ in range(round(_between(rng, 0.7, 8.4))):
+        rate = round(_between(rng, 0.2, 10), 2)
+        quantity = 1 if rng.random() < 0.3 else math.ceil(rate * _between(rng, 1, 14))
+        keys: dict[str, Any] = (
+            lane(1, 7) | _demand(rng, rate, dispersion) | {"order_quantity": quantity}
+        )
+        keys |= {
+            "review_period": period,
+            "shortage": "lost" if rule == "lost sales" else "backorder",
+        }
+        retailers.append(Retailer(**keys))
+    quantity = math.ceil(sum(r.demand_rate for r in retailers) * _between(rng, 3, 21))
+    warehouse = Warehouse(**lane(4, 21), order_quantity=quantity, review_period=own_period)
+    system = System(warehouse=warehouse, retailers=retailers)
+    return _aimed(rng, Network(system), 1 - _between(rng, 0.01, 0.4), least=0.8)
 
 
 def with_costs(rng: np.random.Generator, system: System) -> System:

@@ -12,6 +12,7 @@ import simpy
 from simulation import history, streams, transits
 from simulation.history import Replay
 from simulation.replication import Replication, is_sliced
+from simulation.reviews import Reviews, next_review
 from simulation.streams import CUSTOMERS, SIZES, TRANSIT, Words
 from twoechelon.model.arrays import Floats
 from twoechelon.model.sites import Site
@@ -55,6 +56,25 @@ class MeasuredLane:
         return self.slice_end + self.shortest
 
 
+class Gates:
+    """They hold each order until its site's next review, and then place them as they came."""
+
+    def __init__(self, env: simpy.Environment, reviews: Reviews) -> None:
+        self.env, self.origin, self.instant = env, reviews.origin, reviews.instant
+        self.held: dict[float, list[StockPoint]] = {}
+
+    def hold(self, now: float, point: "StockPoint") -> None:
+        review = next_review(now, point.review_period, self.origin)
+        if review not in self.held:
+            self.held[review] = []
+            self.env.timeout(max(review - self.env.now, 0), review).callbacks.append(self.open)
+        self.held[review].append(point)
+
+    def open(self, event: simpy.Event) -> None:
+        for point in self.held.pop(review := cast(float, event.value)):
+            point.review(review)
+
+
 class StockPoint:
     """A site on an (R, Q) policy. Its `source` is a warehouse, or a supplier who never runs out."""
 
@@ -70,10 +90,14 @@ class StockPoint:
         position: int,
         lane: Lane | MeasuredLane,
         source: "Warehouse | None",
+        gates: Gates,
+        review_period: float,
     ) -> None:
         self.reorder_point, self.order_quantity = site.reorder_point, site.order_quantity
         self.env, self.lane, self.source = env, lane, source
-        self.position = self.level = position
+        self.gates, self.review_period, self.loses_sales = gates, review_period, site.loses_sales
+        self.position = self.level = position  # the position counts the orders behind the gate
+        self.held = 0
         self.shelf = position  # below zero only at the start: a debt that the first units repay
         self.waiting: deque[tuple[float, int, StockPoint | None]] = deque()  # since, units, buyer
         self.order_times: deque[float] = deque()
@@ -82,11 +106,27 @@ class StockPoint:
     def reorder(self, now: float) -> None:
         while self.position <= self.reorder_point:
             self.position += self.order_quantity
-            self.order_times.append(now)
-            if self.source:
-                self.source.take_order(now, self)
+            if self.review_period:
+                self.held += 1
+                self.gates.hold(now, self)
             else:
-                self.send(now, now)
+                self.place(now)
+
+    def review(self, now: float) -> None:
+        """Place one order from behind the gate, unless R has been lowered since."""
+        if self.position - self.held * self.order_quantity <= self.reorder_point:
+            self.place(now)
+        else:
+            self.position -= self.order_quantity
+        self.held -= 1
+
+    def place(self, now: float) -> None:
+        self.orders += 1
+        self.order_times.append(now)
+        if self.source:
+            self.source.take_order(now, self)
+        else:
+            self.send(now, now)
 
     def send(self, now: float, ordered: float) -> None:
         """Put an order into this site's lane."""
@@ -121,13 +161,13 @@ class StockPoint:
         """Forget what was measured so far."""
         self.clock = now
         self.inventory = self.backorders = self.reserved = self.lead_times = self.waits = 0.0
-        self.demands = self.served_at_once = self.receipts = 0
+        self.demands = self.served_at_once = self.receipts = self.orders = 0
 
     def tally(self, now: float) -> list[float]:
         """Return what was measured, in the columns that `replication` names, and start afresh."""
         self.record(now)
         row = [self.inventory, self.backorders, self.reserved, self.demands, self.served_at_once]
-        row += [self.receipts, self.lead_times, self.waits]
+        row += [self.receipts, self.lead_times, self.waits, self.orders]
         self.restart(now)
         return row
 
@@ -148,15 +188,18 @@ class Warehouse(StockPoint):
         while self.waiting and self.waiting[0][1] <= self.shelf:
             since, units, buyer = self.waiting.popleft()
             self.shelf -= units
-            self.served_at_once += since == now
+            self.served_at_once += now - since <= self.gates.instant
             if buyer:
                 buyer.send(now, since)
 
 
 class Retailer(StockPoint):
-    """A customer takes what is on the shelf, and waits in line for the rest."""
+    """A customer takes what is on the shelf, and waits in line for the rest or leaves."""
 
     def sell(self, now: float, units: int) -> None:
+        self.demands += units
+        if self.loses_sales:
+            units = min(units, self.level)
         if self.level >= units:  # the usual case, without the cost of two calls
             self.inventory += self.level * (now - self.clock)
             self.clock = now
@@ -166,7 +209,6 @@ class Retailer(StockPoint):
             self.record(now)
             self.waiting.append((now, units, None))
             self.fill(now)
-        self.demands += units
         self.level -= units
         self.position -= units
         if self.position <= self.reorder_point:
@@ -195,15 +237,19 @@ def network(env: simpy.Environment, run: Replication | Replay) -> tuple[list[Sto
     """Set up the sites at time 0, any warehouse first. Return them and their random streams."""
     points: list[StockPoint] = []
     source, (site_streams, positions) = None, run.start()
-    for site, own, position in zip(run.system.sites, site_streams, positions.tolist(), strict=True):
+    gates = Gates(env, reviews := run.reviews())
+    each = zip(
+        run.system.sites, site_streams, positions.tolist(), reviews.period.tolist(), strict=True
+    )
+    for site, own, position, period in each:
         transit = run.transit_time(site)
         lane: Lane | MeasuredLane = Lane(site, transit, own[TRANSIT])
         if is_sliced(site) and isinstance(transit, Gamma):
             lane = MeasuredLane(transit, own[TRANSIT], run.lane_memory(site))
         if site is run.system.warehouse:
-            points.append(source := Warehouse(env, site, position, lane, None))
+            points.append(source := Warehouse(env, site, position, lane, None, gates, period))
         else:
-            points.append(Retailer(env, site, position, lane, source))
+            points.append(Retailer(env, site, position, lane, source, gates, period))
     return points, site_streams
 
 
@@ -257,6 +303,8 @@ def replay(past: Replay) -> Floats:
         for sale in np.argsort(times, kind="stable").tolist():
             if (now := day + float(times[sale])) > env.now:
                 env.run(until=now)
+            while env.peek() <= now:  # what is due at the instant of a sale comes first
+                env.step()
             if isinstance(point := points[sites[sale]], Retailer):
                 point.sell(now, int(units[sale]))
             else:

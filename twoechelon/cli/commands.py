@@ -12,6 +12,7 @@ from twoechelon.cli.flags import (
     Customers,
     Engine,
     Files,
+    Paths,
     Seed,
     Simulation,
     Work,
@@ -114,6 +115,19 @@ def backtest(
     """Replay past sales under policies that are set from the past alone."""
     flags |= {"order_quantities": order_quantities, "engine": engine, "seed": seed}
     _call("backtest", start=start, every=every, out=out, **flags)
+
+
+@command(Files, Work)
+def order(
+    stock: Annotated[list[Path], option("Each site's stock on hand.", "FILE", readable=False)],
+    open_orders: Annotated[
+        Paths, option("Orders that have not arrived.", "FILE", readable=False)
+    ] = None,
+    out: Annotated[Path | None, option("Save the lists and a page to print here.", "DIR")] = None,
+    **flags: Any,
+) -> None:
+    """List what to buy today, and what to send to each shop."""
+    _call("order", stock=stock, open_orders=open_orders, out=out, **flags)
 
 
 @command(Work)

@@ -29,6 +29,11 @@ class Demand(NamedTuple):
     days: int  # of history behind them
 
 
+def exposure_time(supply: float, supply_period: float, transit: float, period: float) -> float:
+    """Return H: the warehouse's mean transit, the site's, and the longer review period."""
+    return supply + transit + max(supply_period, period)
+
+
 def fewest_periods(calendar: Calendar) -> int:
     return _FEWEST_DAYS if calendar.period == "day" else _FEWEST_PERIODS
 

@@ -40,3 +40,8 @@ def vectorised(function: Function) -> Function:
 def calls_python(function: Function) -> Function:
     """Compile a function that calls back into Python, and so needs the interpreter's lock."""
     return compiled(function, nogil=False)
+
+
+def merged(function: Function) -> Function:
+    """Compile a `lean` function into its callers, where passing its many arrays would be slow."""
+    return compiled(function, _nrt=False, forceinline=True)

@@ -64,6 +64,7 @@ class Site(Spec):
     pack_size: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)] = 1
     minimum_order: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)] = 1
     demand_sd: Annotated[Real | None, _AMOUNT] = None
+    review_period: Annotated[Real, _AMOUNT] = 0.0
 
     @model_validator(mode="before")
     @classmethod
@@ -89,9 +90,13 @@ class Site(Spec):
         if self.transit and not math.isclose(self.transit.mean, self.transit_mean):
             text = f"transit has the mean {self.transit.mean:g}. Leave transit_mean out."
             raise InputError(Fault("", text, "transit_mean"))
-        if 0 < self.transit_mean < 1 / limits.MAGNITUDE:
-            text = f"transit_mean is under {1 / limits.MAGNITUDE:g}. Give 0 for no transit time."
-            raise InputError(Fault("", text, "transit_mean"))
+        for key, none in (
+            ("transit_mean", "no transit time"),
+            ("review_period", "continuous review"),
+        ):
+            if 0 < getattr(self, key) < 1 / limits.MAGNITUDE:
+                text = f"{key} is under {1 / limits.MAGNITUDE:g}. Give 0 for {none}."
+                raise InputError(Fault("", text, key))
         if self.transit_sd and self.transit_sd > limits.TRANSIT_CV * self.transit_mean:
             text = (
                 f"transit_sd is {self.transit_sd:g}, more than {limits.TRANSIT_CV} times "
@@ -150,9 +155,23 @@ class Site(Spec):
         return self.lane == "pipeline" and self.transit_time.variance > 0
 
     @property
+    def loses_sales(self) -> bool:
+        return False
+
+    @property
+    def is_stocked(self) -> bool:
+        """Where sales are lost the position never falls under 0, so a lower R never orders."""
+        return not (self.loses_sales and self.reorder_point < 0)
+
+    @property
+    def shortage_cost(self) -> float:
+        """The cost that applies: of a unit lost, or of a unit owed for one unit of time."""
+        return self.backorder_cost
+
+    @property
     def keeps_reorder_point(self) -> bool:
         """Whether nothing at this site bears on its R, so that the optimiser leaves it."""
-        return not (self.holding_cost or self.backorder_cost or self.service_target)
+        return not (self.holding_cost or self.shortage_cost or self.service_target)
 
     def utilisation(self, demand_rate: float) -> float:
         """Return the share of time that a queue lane is busy. Any other gives 0."""
@@ -160,12 +179,17 @@ class Site(Spec):
             return 0.0
         return demand_rate * self.transit_mean / self.order_quantity
 
-    def cost(self, shelf: Any, backorders: Any, demand_rate: float, quantity: Any = None) -> Any:
-        """Return the cost per unit of time, of numbers or arrays, at its Q or at `quantity`."""
-        ordering = (
-            self.order_cost * demand_rate / (self.order_quantity if quantity is None else quantity)
-        )
-        return self.holding_cost * shelf + self.backorder_cost * backorders + ordering
+    def cost(
+        self, shelf: Any, backorders: Any, demand_rate: Any, quantity: Any = None, lost: Any = 0.0
+    ) -> Any:
+        """Return the cost per unit of time, of numbers or arrays, at its Q or at `quantity`.
+
+        `lost` is the part of the `demand_rate` that is not sold, and so is never ordered.
+        """
+        quantity = self.order_quantity if quantity is None else quantity
+        ordering = self.order_cost * (demand_rate - lost) / quantity
+        shortage = self.shortage_cost * (lost if self.loses_sales else backorders)
+        return self.holding_cost * shelf + shortage + ordering
 
     def _check_load(self, demand_rate: float, place: str) -> None:
         in_transit = demand_rate * self.transit_mean
@@ -173,6 +197,13 @@ class Site(Spec):
             text = (
                 f"{in_transit:.3g} units are demanded during one transit, and the limit is "
                 f"{limits.TRANSIT_DEMAND:,}. Count the item in larger units, such as cases."
+            )
+            raise InputError(Fault(place, text))
+        if demand_rate * self.review_period > limits.TRANSIT_DEMAND:
+            text = (
+                f"{demand_rate * self.review_period:.3g} units are demanded during one "
+                f"review_period, and the limit is {limits.TRANSIT_DEMAND:,}. Count the item in "
+                "larger units, such as cases."
             )
             raise InputError(Fault(place, text))
         if self.utilisation(demand_rate) >= 1 - 1e-12:
@@ -188,7 +219,7 @@ class Warehouse(Site):
     """The site that buys from the supplier and ships whole orders to the retailers.
 
     With a `demand_rate` it has customers of its own, who stand in one line with those orders.
-    It takes the keys of a `Retailer`, but for `count`.
+    It takes the keys of a `Retailer`, but for `count`, `shortage` and `lost_sale_cost`.
 
     Raises:
         InputError: A key is missing, unknown or out of its range.
@@ -219,6 +250,9 @@ class Retailer(Site):
         transit_sd: Makes it gamma with this standard deviation.
         transit: Makes it this `PhaseType`.
         lane: "measured", "pipeline" or "queue": whether and how shipments hold each other up.
+        review_period: T. It looks at its position only at the multiples of this. 0 is continuous.
+        shortage: Whether demand that finds no stock waits ("backorder") or is "lost".
+        lost_sale_cost: For each unit lost.
         holding_cost: h, for a unit on hand for one unit of time.
         backorder_cost: b, for a unit owed for one unit of time.
         order_cost: For each order.
@@ -242,12 +276,28 @@ class Retailer(Site):
         ),
     ]
     count: Annotated[Whole, _whole(1, limits.RETAILERS)] = 1
+    shortage: Literal["backorder", "lost"] = Field(
+        default="backorder", description='"backorder" or "lost"'
+    )
+    lost_sale_cost: Annotated[Real, _AMOUNT] = 0.0
 
     @model_validator(mode="after")
     def _check_customers(self) -> Self:
         self._check_demand(self.demand_rate)
         self._check_load(self.demand_rate, "")
         return self
+
+    @property
+    def loses_sales(self) -> bool:
+        return self.shortage == "lost"
+
+    @property
+    def shortage_cost(self) -> float:
+        return self.lost_sale_cost if self.loses_sales else self.backorder_cost
+
+    def units_lost(self, fill_rate: Any) -> Any:
+        """Return the sales lost per unit of time at this fill rate."""
+        return self.demand_rate * (1 - fill_rate) if self.loses_sales else 0.0
 
     @property
     def dispersion(self) -> float:

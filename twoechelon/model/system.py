@@ -157,8 +157,23 @@ class System(Spec):
 
     @cached_property
     def unit(self) -> int:
-        """q, the greatest common divisor of all order quantities."""
-        return math.gcd(*(site.order_quantity for site in self.sites))
+        """q, the greatest common divisor of the order quantities of all sites that order."""
+        return math.gcd(*(site.order_quantity for site in self.sites if site.is_stocked)) or 1
+
+    @cached_property
+    def is_periodic(self) -> bool:
+        """Whether any site has a review period."""
+        return any(node.site.review_period for node in self.policy_nodes)
+
+    @cached_property
+    def loses_sales(self) -> bool:
+        """Whether any site does."""
+        return any(retailer.loses_sales for retailer in self.retailers)
+
+    @cached_property
+    def is_stocked(self) -> bool:
+        """Whether any customer can be served."""
+        return any(node.site.is_stocked for node in self.demand_nodes)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -180,4 +195,21 @@ class System(Spec):
             notes.append(
                 f"{listed(small)}: order_quantity is under minimum_order, and is used as it stands."
             )
+        shops = [node for node in self.demand_nodes if not node.copy]
+        for names, text in (
+            (
+                [n.group_name for n in shops if not n.site.is_stocked],
+                "sales are lost and reorder_point is under 0, so the item is not stocked there.",
+            ),
+            (
+                [n.group_name for n in shops if n.site.lost_sale_cost and not n.site.loses_sales],
+                "customers wait, so lost_sale_cost is not used. If they leave, set shortage to "
+                '"lost".',
+            ),
+            (
+                [n.group_name for n in shops if n.site.backorder_cost and n.site.loses_sales],
+                "sales are lost, so backorder_cost is not used. Their cost is lost_sale_cost.",
+            ),
+        ):
+            notes += [f"{listed(names)}: {text}"] * bool(names)
         return tuple(notes)

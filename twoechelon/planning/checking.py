@@ -45,7 +45,7 @@ def choose(
     for rounds in range(MOST_ROUNDS + 1):
         simulated = simulate(chosen, warm_up=common)
         # An exact model can only seem to miss. Once raised, a site must reach its target.
-        short = {} if is_exact_model(system) else dict(_shortfalls(simulated, raised))
+        short = {} if is_exact_model(chosen) else dict(_shortfalls(simulated, raised))
         if not short or rounds == MOST_ROUNDS:
             break
         chosen, raised = raising.raised(chosen, short), raised | set(short)

@@ -28,9 +28,11 @@ def saved(chart: Chart, folder: Path) -> page.Picture:
 
 
 def of_policy(system: System) -> Iterator[Chart]:
+    if not system.is_stocked:
+        return
     if system.warehouse:
         yield system_charts.cost_curve(curves.cost(system))
-    if system.retailers:
+    if any(retailer.is_stocked for retailer in system.retailers):
         yield system_charts.service_curve(curves.service(system))
 
 

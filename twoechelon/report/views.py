@@ -13,9 +13,7 @@ from twoechelon.report.tables import Table
 def _shown(result: Result) -> list[str]:
     """Return the metrics, without those that are zero by construction."""
     system = result.system
-    costs = any(
-        site.holding_cost or site.backorder_cost or site.order_cost for site in system.sites
-    )
+    costs = any(site.holding_cost or site.shortage_cost or site.order_cost for site in system.sites)
     splits = bool(system.warehouse) and any(
         retailer.order_quantity > system.unit for retailer in system.retailers
     )
@@ -65,6 +63,8 @@ def comparison(title: str, simulated: SimulationResult, results: Sequence[Result
         load = system.nodes[index].utilisation
         lane = f"queue, utilisation {load:.2f}" if site.lane == "queue" else site.lane
         policy = f"R {site.reorder_point}, Q {site.order_quantity}"
+        policy += f", review {site.review_period:.4g}" * bool(site.review_period)
+        policy += ", lost sales" * site.loses_sales
         rows.append([f"{found.site}: {policy}, transit {site.transit_mean:.4g}, {lane}"])
         for name in names:
             if name != "reserved" or index == 0:

@@ -32,7 +32,7 @@ def tied(system: System) -> list[str]:
     return [
         node.name
         for node in system.demand_nodes
-        if not node.site.transit_mean
+        if not (node.site.transit_mean or node.site.review_period)
         and node.site.geometric_p
         and (owing or node.site.reorder_point < -1)
     ]

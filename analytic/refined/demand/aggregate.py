@@ -6,6 +6,7 @@ each table is exact if the resolution's budget allows.
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -59,17 +60,28 @@ def _stream_key(retailer: Retailer) -> tuple[float, float, int]:
 
 
 class Demand:
-    """The orders that the retailers of a system place."""
+    """The orders that the retailers of a system place.
 
-    def __init__(self, system: System, resolution: Resolution) -> None:
+    Where sales are lost, `sold` has the share of each of its `demand_nodes`' demand that is sold.
+    """
+
+    def __init__(self, system: System, resolution: Resolution, sold: Sequence[float] = ()) -> None:
         copies = Counter(_stream_key(node.site) for node in system.demand_nodes)
         self._index = {key: index for index, key in enumerate(copies)}
         self.retailers = list({_stream_key(n.site): n.site for n in system.demand_nodes}.values())
         rate, geometric_p, quantity = map(np.array, zip(*copies, strict=True))
         count = np.array(list(copies.values()))
+        self.rate, self.customer_rate = system.demand_rate, system.customer_rate
+        if sold:
+            # What is lost is above all the end of large orders, so the sizes shrink first.
+            share = np.bincount([self.stream(n.site) for n in system.demand_nodes], sold) / count
+            rate, geometric_p = rate * share, (1 - (1 - geometric_p) / share).clip(0)
+            self.rate, self.customer_rate = (
+                float(rate @ count),
+                float(rate * (1 - geometric_p) @ count),
+            )
         self.streams = Streams(rate, geometric_p, quantity, quantity // system.unit, count)
-        self.rate, self.unit, self.dispersion = system.demand_rate, system.unit, system.dispersion
-        self.customer_rate, self.resolution = system.customer_rate, resolution
+        self.unit, self.dispersion, self.resolution = system.unit, system.dispersion, resolution
         # The most by which the units ordered in a window differ from those sold (Hoeffding).
         rounding = quantity - 1.0
         likely = DEVIATIONS / 2 * math.sqrt(count @ rounding**2) + rounding.max()

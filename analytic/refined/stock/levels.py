@@ -17,6 +17,8 @@ from twoechelon.model.jit import compiled
 from twoechelon.model.results import Distribution
 
 VISIBLE = 1e-13  # a smaller probability is rounding error, and is left out of a Distribution
+_MOSTLY_SERVED = 0.5  # under this fill rate the waiting model says ever less about lost sales
+_RARE = 1e-6  # a fill rate under this is mostly rounding error, and nothing is divided by it
 
 
 class Metrics(NamedTuple):
@@ -35,6 +37,7 @@ class LeadTimeDemand(NamedTuple):
     with_rest: Losses
     geometric_p: float
     instant: float
+    loses_sales: bool = False
 
     @property
     def mean(self) -> float:
@@ -48,7 +51,7 @@ class LeadTimeDemand(NamedTuple):
     def metrics(self, reorder_points: ArrayLike, quantity: int | Ints) -> Metrics:
         """Return the metrics at these reorder points, with one Q for all or one for each."""
         points = np.array(reorder_points, np.int64, ndmin=1)
-        return _each(*self[1:], points, np.full(len(points), quantity))
+        return _each(self.whole, self.with_rest, *self[3:], points, np.full(len(points), quantity))
 
     def level(self, reorder_point: int, quantity: int, unit: int = 1) -> Distribution:
         """Return the distribution of the level, for quantities counted in `unit`s."""
@@ -93,6 +96,55 @@ def at(
 
 
 @compiled
+def with_lost_sales(
+    whole: Losses, with_rest: Losses, geometric_p: float, low: int, quantity: int
+) -> tuple[float, float, float]:
+    """Return the same if unmet demand is lost, from the figures as if customers waited.
+
+    An empty site has M = Q·(⌊R/Q⌋ + 1) units on order. The odds that a unit is lost are known at
+    two extremes, and their logarithm is interpolated by (Q − 1)/(M − 1):
+
+    - With Q > R one order is out at most. Each cycle sells M units, and loses E(X° − R)⁺.
+    - With Q = 1 the waiting model's fill rate and inventory are scaled by the one factor that
+      satisfies Little's law. For Poisson demand that is Erlang's loss formula.
+
+    The second takes lead times as independent. Orders that share a review or a wait are late
+    together, which moves the odds towards those of the waiting model: by v·(1 − v), where v is the
+    lead time's share of the variance of X. That form is empirical.
+
+    The inventory is the mean position less what is on order. After a sale the position is uniform
+    on R + 1..R + Q, and after a lost unit it is M.
+    """
+    if low < 0:
+        return 0.0, 0.0, 0.0
+    mean, when_empty = whole.origin + whole.at_points[0], quantity * (low // quantity + 1)
+    surely = max(with_rest.origin - low, 0)
+    odds = max(losses.loss(with_rest, low + surely)[0] + surely, 0.0) / when_empty
+    stock, _, served = at(whole, with_rest, 0.0, 0.0, low, 1)
+    if quantity <= low and served > _RARE:
+        one_for_one = max((stock + served * mean) / served - (low + 1), 0.0) / when_empty
+        batched = (quantity - 1) / (when_empty - 1)
+        odds = odds**batched * one_for_one ** (1 - batched)
+        waiting = min(at(whole, with_rest, 0.0, 0.0, low, quantity)[2], 1.0)
+        share = _lead_times_share(whole, geometric_p)
+        together = share * (1 - share) * min(waiting / _MOSTLY_SERVED, 1.0)
+        odds = odds ** (1 - together) * (1 / waiting - 1) ** together
+    # By Little's law no more can be sold than M in each lead time.
+    fill_rate = min(1 / (1 + odds), when_empty / mean)
+    inventory = fill_rate * (low + (quantity + 1) / 2 - mean) + (1 - fill_rate) * when_empty
+    return max(inventory, 0.0), 0.0, fill_rate
+
+
+@compiled
+def _lead_times_share(whole: Losses, geometric_p: float) -> float:
+    """Return the share of the variance of X that a constant lead time would not have."""
+    excess = whole.at_points[0]  # the mean of X over its origin
+    variance = 2 * losses.loss(whole, whole.origin)[1] + excess - excess**2
+    constant = (whole.origin + excess) * (1 + geometric_p) / (1 - geometric_p)
+    return float(1 - constant / variance) if variance > constant else 0.0
+
+
+@compiled
 def _same_customer(geometric_p: float, first: int, last: int) -> float:
     """Return Σ p^|y| over positions y: the unit and the order that covers it come together.
 
@@ -109,12 +161,15 @@ def _each(
     with_rest: Losses,
     geometric_p: float,
     instant: float,
+    loses_sales: bool,
     points: Ints,
     quantities: Ints,
 ) -> Metrics:
     table = np.empty((3, len(points)))
     for k, (low, quantity) in enumerate(zip(points, quantities)):  # noqa: B905 (not in Numba)
-        table[0, k], table[1, k], table[2, k] = at(
-            whole, with_rest, geometric_p, instant, low, quantity
+        table[0, k], table[1, k], table[2, k] = (
+            with_lost_sales(whole, with_rest, geometric_p, low, quantity)
+            if loses_sales
+            else at(whole, with_rest, geometric_p, instant, low, quantity)
         )
     return Metrics(table[0], table[1], table[2])

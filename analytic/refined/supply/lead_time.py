@@ -37,12 +37,16 @@ class Supply(NamedTuple):
         return np.asarray(np.interp(tails, slow, 1 - own / slow.clip(TAIL**2)).clip(0, 1))
 
 
+def independent(lead_time: Lattice, time_apart: float) -> Supply:
+    """Return a supply whose lead time takes no notice of the orders."""
+    return Supply(lead_time, lead_time, lead_time, None, time_apart)
+
+
 def solve(warehouse: Warehouse, demand: Demand) -> Supply:
     """Return the warehouse's lead time."""
     distribution, time_apart = warehouse.transit_time, warehouse.order_quantity / demand.rate
     if not warehouse.holds_up:
-        transit = measured.transit(distribution)
-        return Supply(transit, transit, transit, None, time_apart)
+        return independent(measured.transit(distribution), time_apart)
     solver = queue if warehouse.lane == "queue" else pipeline
     lane = solver.solve(distribution, quantity := warehouse.order_quantity // demand.unit, demand)
     if solver is pipeline and quantity < demand.streams.size.max():

@@ -82,6 +82,12 @@ def solve(demand: Demand, supply: Supply, reorder_point: int, quantity: int) -> 
     supplying = supplying_order.solve(
         demand, reorder_point, quantity, lead_time.end + lead_time.step
     )
+    return given(supplying, supply)
+
+
+def given(supplying: SupplyingOrder, supply: Supply) -> Waits:
+    """Return the waits if this is the supply. T must be tabulated as far as its lead time."""
+    lead_time = supply.effective
     mean, chance, backorders = supplying.means(lead_time)
     low, high = (
         max(lead_time.origin - supplying.latest, 0),

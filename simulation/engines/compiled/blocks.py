@@ -4,6 +4,8 @@ Nothing overtakes, so a site's n-th unit supplied serves its n-th unit demanded.
 blocks that fit the cache, and a block is worked through in stages: `customers`, `ordering`,
 `warehouse`, `deliveries`. Whatever is unfinished at the end of a block is carried into the next,
 whose clock restarts at zero to keep precision.
+
+Review periods and lost sales go to `events` instead.
 """
 
 import math
@@ -11,14 +13,14 @@ import math
 import numpy as np
 
 from simulation import history
-from simulation.engines.compiled import customers, deliveries, ordering, warehouse
+from simulation.engines.compiled import customers, deliveries, events, ordering, warehouse
 from simulation.engines.compiled import lanes as all_lanes
-from simulation.engines.compiled.lanes import PIPELINE, QUEUE, SLICED, Lanes
+from simulation.engines.compiled.lanes import Lanes
+from simulation.engines.compiled.starting import set_up
 from simulation.engines.compiled.state import Carried, Orders, Sites, carry
 from simulation.history import Customers, Replay, Sales
-from simulation.replication import COLUMNS, Replication, is_sliced, work_per_customer
+from simulation.replication import COLUMNS, ORDERS, Replication, work_per_customer
 from simulation.streams import TRANSIT, Words
-from simulation.transits import pack
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.jit import compiled
 
@@ -34,7 +36,9 @@ _NOTHING = Carried(_NO_ORDERS, _NO_ORDERS, _NO_ORDERS)
 def run(replication: Replication) -> Floats:
     """Return the tally of the measured stretch."""
     system, carried = replication.system, _NOTHING
-    sites, lanes, streams = _set_up(replication)
+    if events.are_needed(system):
+        return events.run(replication)
+    sites, lanes, streams = set_up(replication)
     rate = system.customer_rate * work_per_customer(system)
     # A block outlasts a transit, or most of its work would be carrying orders over.
     in_transit = min(rate * max(site.transit_mean for site in system.sites), _LARGEST_BLOCK)
@@ -52,41 +56,13 @@ def run(replication: Replication) -> Floats:
 
 def replay(past: Replay) -> Floats:
     """Return a tally for each day, which is one block."""
-    sites, lanes, streams = _set_up(past)
+    if events.are_needed(past.system):
+        return events.replay(past)
+    sites, lanes, streams = set_up(past)
     sites.geometric_p[:] = 1.0  # every retailer has a list of its customers' units
     tallies = np.zeros((*past.reorder_points.shape, COLUMNS))
     _run_days(sites, lanes, streams, _NOTHING, past.sales, past.reorder_points, tallies)
     return tallies
-
-
-def _set_up(run: Replication | Replay) -> tuple[Sites, Lanes, Words]:
-    system, (streams, positions) = run.system, run.start()
-    retailers = np.array([node.row for node in system.demand_nodes])
-    mean_interarrival, geometric_p = np.zeros((2, len(system.nodes)))
-    mean_interarrival[retailers] = [1 / node.site.customer_rate for node in system.demand_nodes]
-    geometric_p[retailers] = [node.site.geometric_p for node in system.demand_nodes]
-    sites = Sites(
-        has_warehouse=bool(system.warehouse),
-        retailers=retailers,
-        mean_interarrival=mean_interarrival,
-        geometric_p=geometric_p,
-        reorder_point=np.array([site.reorder_point for site in system.sites]),
-        order_quantity=np.array([site.order_quantity for site in system.sites]),
-        position=positions,
-        level=positions.copy(),
-        shelf=positions[:1].copy(),
-        next_customer=np.full(len(positions), -1.0),
-    )
-    kinds = [
-        SLICED if is_sliced(s) else QUEUE if s.lane == "queue" else PIPELINE for s in system.sites
-    ]
-    transits = pack([run.transit_time(site) for site in system.sites])
-    memory, slice_end, last_arrival = np.zeros((3, len(kinds)))
-    lanes = Lanes(np.array(kinds), transits, memory, slice_end, last_arrival)
-    for site in np.flatnonzero(lanes.kind == SLICED).tolist():
-        memory[site] = run.lane_memory(system.sites[site])
-        all_lanes.begin_slice(lanes, site, streams[site, TRANSIT], 0.0)
-    return sites, lanes, streams
 
 
 @compiled
@@ -134,9 +110,11 @@ def _run_block(
     tally: Floats,
 ) -> Carried:
     supply, waiting, moving = carried
-    orders, old = ordering.place(sites, sold, end, waiting), len(waiting.site)
+    orders, old = ordering.place(sites, sold, end, waiting, tally), len(waiting.site)
     if sites.has_warehouse:
+        on_order = len(supply.site)
         supply = warehouse.order_supply(sites, lanes, streams[0, TRANSIT], orders, old, supply)
+        tally[0, ORDERS] += len(supply.site) - on_order
         received, shipped = warehouse.ship(sites, orders, old, supply, end, tally)
         supply, waiting = carry(supply, received, end), carry(orders, shipped, end)
     else:  # the source ships at once

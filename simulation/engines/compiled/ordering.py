@@ -4,6 +4,7 @@ import numpy as np
 
 from simulation.engines.compiled.state import Orders, Sites, extended
 from simulation.history import Customers
+from simulation.replication import ORDERS
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.jit import compiled, lean
 
@@ -11,11 +12,12 @@ _BUCKETS_PER_ORDER = 2  # most orders then have a bucket to themselves, and need
 
 
 @compiled
-def place(sites: Sites, customers: Customers, end: float, waiting: Orders) -> Orders:
+def place(sites: Sites, customers: Customers, end: float, waiting: Orders, tally: Floats) -> Orders:
     """Return the waiting orders, then this block's in order of time and then of site."""
     first = np.zeros(len(customers.first), np.int64)
     for site in sites.retailers:
         first[site + 1] = first[site] + _count(sites, customers, site)
+        tally[site, ORDERS] += first[site + 1] - first[site]
     times = np.empty(first[-1])
     for site in sites.retailers:
         _trigger(sites, customers, site, times[first[site] : first[site + 1]])

@@ -1,4 +1,4 @@
-"""A made-up giftware wholesaler: its network, and a year of invoice lines simulated from a seed.
+"""A made-up giftware wholesaler: its network, its stock, and a year of invoices from a seed.
 
 The sales have what real ones have and the model lacks: closed days, a rise towards Christmas,
 levels that drift, order sizes with a heavy tail, and returns.
@@ -18,6 +18,8 @@ _SITES = {"United Kingdom": 1.0, "France": 0.3, "Germany": 0.25}  # customers, a
 _DRIFT = 0.02  # of the logarithm of an item's demand, a day
 _SIZE_SPREAD = 0.7  # the standard deviation of the logarithm of an order's size
 _RETURNED = 0.015  # of the lines
+_WEEKS_ON_HAND = (0.2, 2.6)  # of a site's sales, at the end
+_ON_ORDER = 0.6  # of the items, at the warehouse
 _OPEN_MINUTES = (8 * 60, 18 * 60)
 
 
@@ -27,8 +29,20 @@ def files() -> dict[str, bytes]:
     is_open = np.is_busday(_DAYS, weekmask="1111101")  # but for Saturdays
     christmas = np.exp(-(((np.arange(len(_DAYS)) - 350) / 50) ** 2))
     network: list[Row] = [
-        ["item", "name", "role", "order_quantity", "transit_mean", "holding_cost", "service_target"]
+        [
+            "item",
+            "name",
+            "role",
+            "order_quantity",
+            "transit_mean",
+            "holding_cost",
+            "service_target",
+            "unit_cost",
+        ]
     ]
+    counts = np.random.default_rng([_SEED, 1])
+    stock: list[Row] = [["item", "site", "on_hand"]]
+    open_orders: list[Row] = [["item", "site", "units", "due"]]
     lines: list[tuple[str, str, str, int, float, str]] = []
     for number, name in enumerate(_ITEMS.split(), start=1):
         code, price, pack = f"G{number:03}", round(rng.uniform(1, 9), 2), rng.choice([1, 2, 4, 6])
@@ -43,8 +57,26 @@ def files() -> dict[str, bytes]:
             units[rng.random(len(days)) < _RETURNED] = -1
             sold = zip(times.astype(str), units.tolist(), strict=True)
             lines += [(time, code, name, count, price, site) for time, count in sold]
-        network.append([code, "Central", "warehouse", 2 * sum(weekly.values()), 14, 1, ""])
-        network += [[code, site, "retailer", units, 3, 1, "95%"] for site, units in weekly.items()]
+        network.append(
+            [
+                code,
+                "Central",
+                "warehouse",
+                2 * sum(weekly.values()),
+                14,
+                1,
+                "",
+                cost := round(price / 2, 2),
+            ]
+        )
+        network += [
+            [code, site, "retailer", units, 3, 1, "95%", cost] for site, units in weekly.items()
+        ]
+        for site, week in ({"Central": sum(weekly.values())} | weekly).items():
+            stock.append([code, site, round(week * counts.uniform(*_WEEKS_ON_HAND))])
+        if counts.random() < _ON_ORDER:
+            due = _DAYS[-1] + counts.integers(2, 14)
+            open_orders.append([code, "Central", 2 * sum(weekly.values()), str(due)])
     head = [
         "InvoiceNo",
         "StockCode",
@@ -61,4 +93,6 @@ def files() -> dict[str, bytes]:
     return {
         "giftware_network.csv": delimited.content(network),
         "giftware_sales.csv.gz": gzip.compress(delimited.content([head, *invoices]), mtime=0),
+        "giftware_stock.csv": delimited.content(stock),
+        "giftware_open_orders.csv": delimited.content(open_orders),
     }

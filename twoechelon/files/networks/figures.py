@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from twoechelon.files.networks import shortages
 from twoechelon.files.tables import numbers, time_units, workbooks
 from twoechelon.files.tables.hints import Hints
 from twoechelon.files.tables.time_units import POWERS, YEAR
@@ -31,11 +32,12 @@ def clock(of_key: Mapping[str, float], in_cells: Collection[float], hints: Hints
 
     That a holding rate is yearly says nothing of the other figures.
     """
+    in_days = hints.with_sales or hints.with_stock
     own = {days for key, days in of_key.items() if key != "holding_rate"}
     own |= {*in_cells, *filter(None, [hints.time_unit])}
-    named = own | set(of_key.values()) | ({1.0} if hints.with_sales else set())
+    named = own | set(of_key.values()) | ({1.0} if in_days else set())
     of_key = {sd: of_key[mean] for sd, mean in _MEANS.items() if mean in of_key} | dict(of_key)
-    if not (own or hints.with_sales):
+    if not (own or in_days):
         return Clock(None, of_key, None, False)
     unit = min(named) if len(named) == 1 else 1.0
     converts = bool(own - {unit})
@@ -61,7 +63,8 @@ def with_settings(cells: dict[str, Any], role: str, hints: Hints) -> dict[str, A
     """Return the values that --set gives to a site with these cells."""
     added: dict[str, Any] = {}
     for setting in hints.settings:
-        present = {*cells, *added} & {setting.key, _RIVALS.get(setting.key)}
+        rivals = shortages.KEYS if setting.key == "shortage" else [_RIVALS.get(setting.key)]
+        present = {*cells, *added} & {setting.key, *rivals}
         if not present and setting.applies(str(cells.get("name", "")), role):
             added[setting.key] = setting.value
     return added

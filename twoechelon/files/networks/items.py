@@ -17,6 +17,7 @@ from twoechelon.model.transit import PhaseType
 
 AnySite = TypeVar("AnySite", bound=Site)
 POLICY = ("reorder_point", "order_quantity")
+UNKNOWN_RATE = 1 / limits.MAGNITUDE  # a valid demand_rate, in place of one that is not known
 Content = bytes | Sheet | list[System]  # of a file, of a DataFrame, or as Python objects
 
 
@@ -28,6 +29,7 @@ class Entry(NamedTuple):
     place: Callable[[str], str]  # names the site, and the cell of a key if it has one
     faults: tuple[Fault, ...] = ()  # in keys that could not be read
     row: int = 0  # of a table, or its number among the sites of a TOML file
+    unit_cost: Any = None
 
 
 class Draft(NamedTuple):
@@ -48,6 +50,7 @@ class Item(NamedTuple):
     spec: str
     rows: tuple[int, ...] = ()  # the `Entry.row` of each of `System.policy_nodes`
     left_out: tuple[tuple[str, ...], ...] = ()  # of each: the keys that the optimiser is to give
+    unit_costs: tuple[float | None, ...] = ()  # of each, where the file has it
 
     @property
     def has_policy(self) -> bool:
@@ -123,6 +126,9 @@ def build(draft: Draft, optional: Collection[str]) -> Item:
     entries.sort(key=lambda entry: entry.role == "retailer")
     return item_of(system, draft.place)._replace(
         rows=tuple(entry.row for entry in entries),
+        unit_costs=tuple(
+            e.unit_cost if type(e.unit_cost) in (int, float) else None for e in entries
+        ),
         left_out=tuple(
             tuple(k for k in optional if k in POLICY and k not in e.keys) for e in entries
         ),

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from twoechelon.files.networks import unmodelled
+from twoechelon.files.networks import shortages, unmodelled
 from twoechelon.files.tables import (
     columns,
     headers,
@@ -17,7 +17,7 @@ from twoechelon.files.tables.hints import Hints
 from twoechelon.files.tables.sheets import Sheet
 from twoechelon.model.errors import InputError, listed, quoted
 
-TEXT_KEYS = ("item", "name", "role", "lane", "replaces")
+TEXT_KEYS = ("item", "name", "role", "lane", "replaces", *shortages.KEYS)
 _REQUIRED = ("demand_rate", "reorder_point", "order_quantity", "transit_mean")
 _WAREHOUSE = ("warehouse", "wh", "whse", "dc", "cdc", "depot", "hub")
 _ROLES = dict.fromkeys((*_WAREHOUSE, "w", "distributioncentre", "distributioncenter"), "warehouse")
@@ -102,10 +102,28 @@ class Table:
     def _drop_needless_columns(self) -> None:
         if "order_quantity" in self.columns or "reorder_point" not in self.columns:
             self.layout.drop("max")
-        if not (self._given("holding_rate") or self._holds_percentages("holding_cost")):
+        if not (
+            self.hints.with_stock
+            or self._given("holding_rate")
+            or self._holds_percentages("holding_cost")
+        ):
             self.layout.drop("unit_cost")
         role = self.columns.get("role")
         below = range(self.sheet.header + 1, len(self.sheet.rows))
+        for key in (key for key in shortages.KEYS if key in self.columns):
+            cells = {self.text(row, key) for row in below}
+            if any(
+                numbers.is_number(cell) and headers.plain(cell) not in ("0", "1", "00", "10")
+                for cell in cells
+            ):
+                column = self.columns[key]
+                self.layout.drop(key)  # "Shortage" may head a cost, and "Lost sales" a count
+                if key == "shortage":
+                    self.columns.setdefault(
+                        "backorder_cost",
+                        column._replace(meaning=column.meaning._replace(key="backorder_cost")),
+                    )
+                    self.layout.unused.pop(self.columns["backorder_cost"].position, None)
         if role and role.meaning.rank > 0 and not any(map(self.role, below)):
             self.layout.drop("role")  # a "Type" of something else
 
@@ -118,7 +136,9 @@ class Table:
         absent = {
             name: key
             for name, key in headers.SITES.names.items()
-            if key not in self.columns and len(name) >= _SHORTEST_MISSPELT
+            if key in headers.SITE_KEYS
+            and key not in self.columns
+            and len(name) >= _SHORTEST_MISSPELT
         }
         for header in self.layout.unused.values():
             if not headers.meaning(header, headers.SITES):

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from twoechelon.files.networks import figures
+from twoechelon.files.networks import figures, shortages
 from twoechelon.files.networks.items import Draft, Entry, Source
 from twoechelon.files.networks.table import TEXT_KEYS, Table
 from twoechelon.files.tables import columns, numbers, sheets, time_units, workbooks
@@ -20,6 +20,8 @@ _NOTES = {
     "rows {}.",
     "no demand": "sites with no demand were left out, in rows {}.",
     "evident": "there is no role column. The warehouse was known by its name, in rows {}.",
+    "warehouse waits": "sales are lost only at retailers. At the warehouse, orders and any "
+    "customers of its own wait (rows {}).",
     "lumpy max": "Q is Max − Min, and whole batches of it are ordered. With lumpy demand that is "
     "not quite the same as ordering up to Max (rows {}).",
 }
@@ -125,7 +127,7 @@ class _Rows:
         self.table, self.reader = table, reader_for(table)
         self.noted: dict[str, list[str]] = defaultdict(list)
         ignored = _DEMAND if table.hints.with_sales else ()
-        self.keys = [key for key in (*table.numeric, "lane") if key not in ignored]
+        self.keys = [key for key in (*table.numeric, "lane", *shortages.KEYS) if key not in ignored]
 
     def entries(self, rows: list[int]) -> list[Entry]:
         """Return an item's sites, or none if none of them has demand."""
@@ -170,19 +172,26 @@ class _Rows:
             try:
                 if key == "lane":
                     keys[key] = str(cell).strip().lower()
+                elif key in shortages.KEYS:
+                    keys[key] = cell
                 elif key not in TEXT_KEYS:
                     keys.update([self.reader.figure(cell, key, key in typed)])
             except ValueError as error:
                 problems[key] = f"{key} is {quoted(cell)}, {error}"
+        problems |= shortages.settle(keys)
+        unit_cost = keys.get("unit_cost")
         if "unit_cost" not in problems:
             problems |= figures.settle_holding(keys, self.reader.clock)
         problems |= self._settle_policy(keys, row)
         if role == "warehouse":
             if keys.pop("count", 1) != 1:
                 problems["count"] = "count is for retailers only. Leave this cell empty."
+            keys.pop("lost_sale_cost", None)
+            if keys.pop("shortage", "") == "lost":
+                self.noted["warehouse waits"].append(str(row + 1))
             keys = {key: v for key, v in keys.items() if key not in _DEMAND or v != 0}
         faults = tuple(Fault(place(key), text, key) for key, text in problems.items())
-        return Entry(role, keys, place, faults, row)
+        return Entry(role, keys, place, faults, row, unit_cost)
 
     def _problems_of_form(self, row: int, role: str) -> dict[str, str]:
         table, problems = self.table, {}

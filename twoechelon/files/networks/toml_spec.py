@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
-from twoechelon.files.networks import figures
+from twoechelon.files.networks import figures, shortages
 from twoechelon.files.networks.items import Draft, Entry, Source
 from twoechelon.files.tables import text, time_units
 from twoechelon.files.tables.hints import Hints
@@ -66,13 +66,14 @@ def entry_of(
     keys |= typed
     if isinstance(keys.get("lane"), str):
         keys["lane"] = keys["lane"].strip().lower()
-    for key in [key for key in keys if key != "lane"]:
+    for key in [key for key in keys if key not in ("lane", "shortage")]:
         timed = key in time_units.POWERS and type(keys[key]) in (int, float)
         if key in typed or timed or key == "holding_rate":
             try:
                 keys.update([reader.figure(value := keys.pop(key), key, typed=True)])
             except ValueError as error:
                 problems[key] = f"{key} is {quoted(value)}, {error}"
-    problems |= figures.settle_holding(keys, reader.clock)
+    unit_cost = keys.get("unit_cost")
+    problems |= shortages.settle(keys) | figures.settle_holding(keys, reader.clock)
     faults = tuple(Fault(place, problem, key) for key, problem in problems.items())
-    return Entry(role, keys, lambda _: place, faults)
+    return Entry(role, keys, lambda _: place, faults, unit_cost=unit_cost)

@@ -5,20 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from twoechelon.files.tables import headers, numbers, time_units
 from twoechelon.model.errors import quoted
 
-_NO = ("no", "n", "false", "0", "00", "continuous", "backorder", "backorders")
-_LOST = (
-    "unmet demand waits here, and is never lost. Where it is lost, stock and fill rate are higher "
-    "than shown, and the cost of the lost sales is left out."
-)
+_NO = ("no", "n", "false", "0", "00")
 _ECHELONS = (
     "every retailer is supplied by the one warehouse here. A third echelon adds waits, so "
     "service is lower than shown."
 )
 _EFFECTS = {
-    "review": "stock is watched all the time here. With reviews, service is lower than shown and "
-    "reorder points are too low. Adding half the period to the lead time comes close.",
-    "lost sales": _LOST,
-    "backorders allowed": _LOST,
     "cycle service": "targets and service here are fill rates, which as a rule are the higher of "
     "the two. A fill-rate target of the same figure gives too little stock for it.",
     "shelf life": "stock never expires here. Where it does, cost is higher and service lower than "
@@ -44,6 +36,4 @@ def _matters(kind: str, values: set[str], retailers: set[str]) -> bool:
         return bool(values & set(map(headers.plain, retailers)))
     if kind == "tier":
         return len(values) > 2
-    if kind == "backorders allowed":
-        return bool(values & set(_NO[:4]))
     return bool(values - set(_NO))

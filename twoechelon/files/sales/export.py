@@ -32,6 +32,8 @@ class Kind(NamedTuple):
 
 SALES = Kind(headers.SALES, "units", ("date", "units"))
 IN_STOCK = Kind(headers.SALES, "in_stock", ("date",))
+STOCK = Kind(headers.STOCK, "on_hand", ("on_hand",))
+OPEN_ORDERS = Kind(headers.OPEN_ORDERS, "units", ("units",))
 
 
 class Exports(NamedTuple):
@@ -54,7 +56,7 @@ def read(tables: Tables, kind: Kind, hints: Hints, known: Known) -> Exports:
 
     def score(row: Sequence[object]) -> int:
         return columns.score(row, kind.rules, hints) + sheets.FEWEST_KEYS * bool(
-            layout.periods_in(row)
+            kind.rules is headers.SALES and layout.periods_in(row)
         )
 
     found, all_dates = Exports([], set()), Dates()

@@ -76,7 +76,8 @@ def choose(
         cells[position] = [text for text in texts if text]
         if meaning := _meaning(header, cells[position], head, rules, hints):
             rivals.setdefault(meaning.key, []).append(Column(position, header, meaning))
-    marks = {key: sorted(rivals.pop(key), key=_rank) for key in vocabulary.MARKS if key in rivals}
+    several = (*vocabulary.MARKS, "bin")
+    marks = {key: sorted(rivals.pop(key), key=_rank) for key in several if key in rivals}
     for key, found in rivals.items():
         filled = [column for column in found if cells[column.position] or column.meaning.rank < 0]
         if found := filled or (
@@ -122,6 +123,8 @@ def _meaning(
     others = {word for other in head if other != header for word in headers.words(other)}
     if plain == "id" and others & {"item", "sku", "product", "material", "article"}:
         return Meaning("line_id", 2)
+    if rules is not headers.SALES and plain in ("inqty", "outqty", "qtychange"):
+        return Meaning("movement_type", 1)  # only a ledger has these
     if plain in ("inqty", "qtyin", "inquantity", "quantityin"):  # a ledger's receipts
         return None
     are_numbers = 2 * sum(map(numbers.is_number, cells)) > len(cells)
@@ -173,7 +176,11 @@ def _settle(
     layout.columns[key] = first
     if others and precedence(others[0]) == precedence(first) and key not in FLAGS:
         layout.faults.append(columns.both_give(key, first, others[0]))
-    elif others and key in ("date", "units", "on_hand") and first.meaning.rank > 0:
+    elif (
+        others
+        and key in ("date", "units", "on_hand", "on_order", "backorders")
+        and first.meaning.rank > 0
+    ):
         layout.notes.append(columns.comes_from(key, first, others))
     if key == "date" and first.meaning.days == 1:  # the day of a month that stands beside it
         layout.columns.update(

@@ -21,6 +21,7 @@ from twoechelon.model.errors import InputError, quoted
 
 _HASHED = ("line_id", "reference")
 _NAMES = ("item", "site")
+_QUANTITIES = ("on_order", "backorders", "received")  # that stock and orders may have besides
 _REPEATING = 0.1  # different dates for each row, under which it is quicker to read each once
 
 
@@ -243,7 +244,7 @@ class Reader:
             lines.seconds = figures.times(lines, lines.marks["time"][0])
         cells = [
             cell
-            for key in (self.figure, "on_hand")
+            for key in (self.figure, "on_hand", *_QUANTITIES)
             for column in lines.marks.get(key, ())
             for cell in column.values
         ]
@@ -251,7 +252,10 @@ class Reader:
             cells, "" if self.rows.delimiter == ";" else "?"
         )
         lines.warnings += numbers.warning_on_dots(cells) if mark == "?" else []
-        self.mark = mark
+        for key in _QUANTITIES:
+            for column in lines.marks.get(key, ()):
+                lines.quantities[key], problems = figures.numbers_in(column, key, mark)
+                lines.problems |= problems
         if self.figure != "in_stock" and self.figure in lines.marks:
             lines.units, problems = figures.numbers_in(
                 lines.marks[self.figure][0], self.figure, mark

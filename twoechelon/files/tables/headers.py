@@ -57,10 +57,18 @@ def plain(text: object) -> str:
 
 
 SITES, SALES = Rules(vocabulary.SITES), Rules(vocabulary.SALES)
+STOCK, OPEN_ORDERS = Rules(vocabulary.STOCK), Rules(vocabulary.OPEN_ORDERS)
 UNMODELLED = Rules(vocabulary.UNMODELLED)
-SITE_KEYS = tuple(key for key in vocabulary.SITES if key != "sd")
-SALES_KEYS = tuple(vocabulary.SALES)
-_KNOWN = {idea for rules in (SITES, SALES, UNMODELLED) for ideas in rules.sets for idea in ideas}
+SITE_KEYS = tuple(
+    key for key in vocabulary.SITES if key not in ("sd", "lost_sales", "backorders_allowed")
+)
+EXPORT_KEYS = (*vocabulary.SALES, *vocabulary.STOCK, *vocabulary.OPEN_ORDERS, "due")
+_KNOWN = {
+    idea
+    for rules in (SITES, SALES, STOCK, OPEN_ORDERS, UNMODELLED)
+    for ideas in rules.sets
+    for idea in ideas
+}
 _KNOWN |= {*_IDEAS, *_FILLERS, *(word for word in time_units.DAYS if len(word) > 1)}
 
 

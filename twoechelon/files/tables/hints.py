@@ -14,7 +14,13 @@ from twoechelon.model.errors import InputError, quoted, require_choice, suggesti
 SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max", "replaces"))
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 EVERY_RETAILER = ("retailer", "retailers")
-_NOT_AT_WAREHOUSE = ("demand_rate", "demand_sd", "count")  # unless it is named
+_NOT_AT_WAREHOUSE = (
+    "demand_rate",
+    "demand_sd",
+    "count",
+    "shortage",
+    "lost_sale_cost",
+)  # unless it is named
 
 
 class Setting(NamedTuple):
@@ -43,6 +49,7 @@ class Hints(NamedTuple):
     time_unit: float | None = None  # in days: that of figures which name none
     with_sales: bool = False  # demand comes from sales, and time is in days
     told: Told = Told()
+    with_stock: bool = False  # orders are to be listed: time is in days, and unit_cost is kept
 
 
 def parse(
@@ -78,8 +85,9 @@ def _column(text: str) -> tuple[str, str]:
     if not (equals and header):
         advice = 'Give HEADER=KEY, as in "Menge=demand_rate", or HEADER= to ignore a column.'
         raise InputError(f"--column is {quoted(text)}. {advice}")
-    keys = tuple(dict.fromkeys((*headers.SITE_KEYS, *headers.SALES_KEYS)))
-    if key and not any(headers.meaning(key, rules) for rules in (headers.SITES, headers.SALES)):
+    keys = tuple(dict.fromkeys((*headers.SITE_KEYS, *headers.EXPORT_KEYS)))
+    tables = headers.SITES, headers.SALES, headers.STOCK, headers.OPEN_ORDERS
+    if key and not any(headers.meaning(key, rules) for rules in tables):
         raise InputError(f"--column: {quoted(key)} is no key. {suggestion(key, keys)}")
     return header, key
 

@@ -21,12 +21,17 @@ DAYS = {word: days for days, words in _UNITS.items() for word in words.split()}
 POWERS = {
     "transit_mean": 1.0,
     "transit_sd": 1.0,
+    "review_period": 1.0,
     "demand_rate": -1.0,
     "demand_sd": -0.5,
     "holding_cost": -1.0,
     "backorder_cost": -1.0,
     "holding_rate": -1.0,
 }
+# How often a site reviews.
+_EVERY: dict[str, tuple[int, float | None]] = {
+    word: (1, DAYS[word]) for word in ("daily", "weekly", "fortnightly", "monthly", "quarterly")
+} | {"continuous": (0, None)}
 _IN_CELL = re.compile(r"(.*[\d%])\s*(?:(?:/|per|an?)\s*)?([a-z.]+)(?:\(s\))?")
 
 
@@ -50,6 +55,8 @@ def phrase(key: str, days: float) -> str:
 
 def split(cell: Any) -> tuple[Any, float | None]:
     """Return a cell such as "2W" or "90 per month" without its unit, and the unit."""
+    if isinstance(cell, str) and (word := cell.strip().lower()) in _EVERY:
+        return _EVERY[word]
     typed = isinstance(cell, str) and not cell[-1:].isdigit() and len(cell) < 100
     parts = _IN_CELL.fullmatch(cell.strip().lower()) if typed else None
     if parts and (word := parts[2].replace(".", "")) in DAYS:

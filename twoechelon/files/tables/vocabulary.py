@@ -69,6 +69,14 @@ SITES = {
     "transit_sd": "sd lead time? supplier? period?, sd transit time? period?",
     "sd": "sd unit? period?",  # of the column on its left
     "lane": "lane type?",
+    "review_period": "review period? interval? cycle? time?, periodic review period?"
+    " > review frequency period?, order cycle period? time?, order interval period?,"
+    " order frequency period?, reorder cycle period?",
+    "shortage": "backorder type, backorder policy, backorder rule, unmet demand",
+    "lost_sales": "lost sales allowed? flag?, lost sale, lost demand",  # yes or no, like the next
+    "backorders_allowed": "backorder allowed, backorder allow",
+    "lost_sale_cost": "lost sales cost unit?, lost sale cost unit?, lost sale backorder cost?,"
+    " lost sales backorder cost?, lost margin unit?",
     "count": "copies",
     "replaces": "replaces item? code?, supersedes, predecessor item? code?, old item code?",
     "holding_cost": "h period?, holding cost? unit? period? > holding inventory cost unit? period?",
@@ -138,13 +146,37 @@ SALES = {
     **MARKS,
 }
 
+_WHERE = {key: SALES[key] for key in ("item", "site")} | {"unit": MARKS["unit"]}
+_OPEN = "open, outstanding, remaining, pending, unreceived"
+STOCK = _WHERE | {
+    "on_hand": ON_HAND + " > quantity unit?, unit",
+    "on_order": "on order quantity? unit? stock?, onorder quantity?, quantity on order order?,"
+    " open order quantity? unit? > incoming quantity? stock? unit?, inbound quantity? unit?,"
+    " order quantity unit? > transit stock? quantity? unit?",
+    "backorders": "backorder quantity? unit?, backordered quantity? unit?, back order quantity?,"
+    " owed quantity? unit? > committed quantity? unit?, quantity on sales order",
+    "date": "date time? stock? inventory? snapshot? balance? report? sale?, as date?, snapshot",
+    "time": "time sale?",
+    "bin": "bin code? site?, lot code? name?, lot serial code?, serial code?, holding site, shelf",
+    "movement_type": MARKS["movement_type"],
+}
+OPEN_ORDERS = _WHERE | {
+    "site": SALES["site"].replace(
+        " > holding site",
+        " > destination site? warehouse? code?, to site, to warehouse,"
+        " shipment to site?, transit to site? > holding site",
+    ),
+    "units": ", ".join(f"{word} order? quantity unit?, {word} unit?" for word in _OPEN.split(", "))
+    + ", quantity to receive, on order quantity? > quantity order? unit? item?, unit order?",
+    "received": "received quantity? unit?, quantity transit",
+    "date": "due date?, eta, mean date, mean sale date, mean transit date?, mean arrival date?,"
+    " transit date, arrival date?, promised date?, required date?, supplier sale date,"
+    " scheduled date? > date",
+    **{key: MARKS[key] for key in ("status", "cancelled", "line_id", "reference")},
+}
+
 # Columns that the model has no place for, although they would change the answer.
 UNMODELLED = {
-    "review": "review period? interval? cycle? frequency? time?, order cycle period? time?,"
-    " order interval period?, order frequency period?, reorder cycle period?,"
-    " periodic review",
-    "lost sales": "lost sales cost? percent? rate? unit? allowed?, lost sale cost?, lost demand",
-    "backorders allowed": "backorder allowed, backorder allow",
     "cycle service": "cycle service level? target? percent?, csl target? percent?,"
     " alpha service level?, type service level? target?, backorder probability code?,"
     " z score? value? factor?, safety factor, service factor",

@@ -21,6 +21,7 @@ SWEEP = ("sweep_key", "sweep_value", "status")
 DEMAND = ("demand_rate", "demand_sd")
 LEFT_OUT = ("file", "row", "date", "item", "site", "units", "reason")
 POLICIES = ("system", "site", "date", "reorder_point", "order_quantity", *DEMAND)
+ORDERS = ("system", "site", "date", "units")
 
 
 def rounded(value: float) -> float:

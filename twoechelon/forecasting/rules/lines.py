@@ -76,6 +76,7 @@ class Lines:
     reason: np.ndarray  # a `Reason`
     # Of one file's other columns, by key. They are not kept when files are joined.
     marks: dict[str, list[Labels]] = field(default_factory=dict)
+    quantities: dict[str, Floats] = field(default_factory=dict)  # those of them that are numbers
     problems: dict[int, str] = field(default_factory=dict)  # of single lines: their cell's fault
     # Hashes, of a column that names the line and of those that name its order, customer or till.
     line_id: np.ndarray | None = None

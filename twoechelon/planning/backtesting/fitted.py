@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from twoechelon.forecasting.smoothing import Demand
+from twoechelon.forecasting.smoothing import Demand, exposure_time
 from twoechelon.model.arrays import Floats
 from twoechelon.model.system import System
 
 
 def exposures(system: System) -> Floats:
-    """Return H for each node: the warehouse's mean transit, and a retailer's own."""
-    supply = system.warehouse.transit_mean if system.warehouse else 0.0
-    return np.array([supply + s.transit_mean * (s is not system.warehouse) for s in system.sites])
+    """Return H for each node."""
+    hub = system.warehouse
+    supply = (hub.transit_mean, hub.review_period) if hub else (0.0, 0.0)
+    own = ((0.0, 0.0) if s is hub else (s.transit_mean, s.review_period) for s in system.sites)
+    return np.array([exposure_time(*supply, *each) for each in own])
 
 
 def with_demand(system: System, demand: Demand) -> System:

@@ -41,7 +41,13 @@ class Replayer(NamedTuple):
 
     def run(self, system: System, sales: Sales, points: Ints, method: str = "") -> Replayed:
         """Replay the sales under these reorder points [refit, node]."""
-        given = Replay(system, sales, self.schedule.daily(points, self.calendar), self.seed)
+        given = Replay(
+            system,
+            sales,
+            self.schedule.daily(points, self.calendar),
+            self.seed,
+            self.schedule.first,
+        )
         return replay.run(given, self.scored, method, self.engine)
 
     def score(self, replayed: Replayed) -> Score:

@@ -24,10 +24,14 @@ def safety_factors(system: System) -> Floats:
 
 
 def _target(site: Site) -> float:
-    """A site with costs but no target takes the newsvendor's ratio b / (b + h)."""
-    if site.service_target or not site.backorder_cost:
+    """A site with costs but no target takes the newsvendor's ratio b / (b + h).
+
+    A lost sale is paid for once, so it is set against holding a unit until the next review.
+    """
+    if site.service_target or not site.shortage_cost:
         return site.service_target or np.nan
-    return site.backorder_cost / (site.backorder_cost + site.holding_cost)
+    held = (site.review_period or 1) if site.loses_sales else 1
+    return site.shortage_cost / (site.shortage_cost + site.holding_cost * held)
 
 
 def lead_time_demand(
@@ -40,7 +44,7 @@ def lead_time_demand(
         sales = np.vstack([sales.sum(axis=0), sales[1:]])
     mean = sales.mean(axis=1) / length
     variance = sales.var(axis=1, ddof=min(sales.shape[1] - 1, 1)) / length
-    transit = np.array([site.transit_mean for site in system.sites])
+    transit = np.array([site.transit_mean + site.review_period for site in system.sites])
     transit_variance = np.array([site.transit_time.variance for site in system.sites])
     return mean * transit, np.sqrt(transit * variance + mean**2 * transit_variance)
 

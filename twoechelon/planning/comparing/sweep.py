@@ -15,7 +15,7 @@ from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 from twoechelon.planning.running.tasks import Task
 
-_KEYS = [key for key in Retailer.model_fields if key not in ("name", "lane", "transit")]
+_KEYS = [key for key in Retailer.model_fields if key not in ("name", "lane", "transit", "shortage")]
 _SUGGESTED = 10  # names of sites, in a refusal
 _NEAR_CAPACITY = 10  # times the median warm-up
 

@@ -2,16 +2,15 @@
 
 import itertools
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Unpack
 
 from twoechelon.files.networks import specs
-from twoechelon.files.networks.items import POLICY, Content, Draft, Item, Source
+from twoechelon.files.networks.items import POLICY, UNKNOWN_RATE, Content, Draft, Item, Source
 from twoechelon.files.tables import loading
 from twoechelon.files.tables.hints import EVERY_RETAILER, Hints
 from twoechelon.forecasting.rules.told import Told
-from twoechelon.model import limits
 from twoechelon.model.errors import Fault, InputError, quoted
 from twoechelon.model.system import System
 from twoechelon.planning.reading import options as keywords
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from twoechelon.planning.reading.matching import Matcher
+    from twoechelon.planning.reading.stock import Stock
 
 AnyNetwork: TypeAlias = "Network | System | Sequence[System] | Tables"
 
@@ -28,13 +28,13 @@ ONE_UNIT = (
     "with no demand_sd, each customer is taken to buy one unit. Real sales vary more, and need "
     "more stock: give demand_sd, or --sales FILE."
 )
-_UNSTATED = 1 / limits.MAGNITUDE  # a valid demand_rate, where sales are still to give the real one
 
 
 class Inputs(NamedTuple):
     sources: list[Source]  # the sales come last, with their remarks and no items
     hints: Hints
     matcher: "Matcher | None"
+    stock: "Stock | None" = None
 
     @property
     def items(self) -> Iterator[Item]:
@@ -60,7 +60,8 @@ class Inputs(NamedTuple):
             yield from (("note", f"{source.path}: {note}") for note in source.notes)
             yield from (("warning", f"{source.path}: {text}") for text in source.warnings)
             yield from (("error", str(fault)) for fault in source.faults)
-        if not self.matcher and any('"demand_sd":' not in item.spec for item in self.items):
+        guesses = (item for item in self.items if not (self.stock and item.has_policy))
+        if not self.matcher and any('"demand_sd":' not in item.spec for item in guesses):
             yield "note", ONE_UNIT
 
 
@@ -91,7 +92,7 @@ class Network(Remarks):
         rows = []
         for item in self._given.items:
             for row, left_out in zip(item.records(), item.left_out, strict=True):
-                unstated = [*left_out, *["demand_rate"] * (row.get("demand_rate") == _UNSTATED)]
+                unstated = [*left_out, *["demand_rate"] * (row.get("demand_rate") == UNKNOWN_RATE)]
                 rows.append({key: value for key, value in row.items() if key not in unstated})
         return pd.DataFrame(rows)
 
@@ -155,7 +156,7 @@ def with_own_options(network: AnyNetwork, options: Any) -> Any:
 
 def gather(
     network: AnyNetwork,
-    options: Reading,
+    options: Mapping[str, Any],
     optional: Collection[str],
     keeps_history: bool = False,
     needs_demand: bool = True,
@@ -165,7 +166,9 @@ def gather(
     With `keeps_history` no demand is fitted, and the matcher has each item's sales instead.
     """
     has_sales, matcher = options.get("sales") is not None, None
-    hints = keywords.hints_from(options)._replace(with_sales=has_sales)
+    has_stock, stock = options.get("stock") is not None, None
+    hints = keywords.hints_from(options)._replace(with_sales=has_sales, with_stock=has_stock)
+    needs_demand &= not has_stock
     if not (has_sales or needs_demand):
         optional = [*optional, "demand_rate"]
     documents = _documents(network)
@@ -179,7 +182,12 @@ def gather(
 
         sales, in_stock = (listed_tables(options.get(key), key) for key in ("sales", "in_stock"))
         matcher = Matcher(
-            [draft for each in drafts for draft in each], sales, in_stock, hints, keeps_history
+            [draft for each in drafts for draft in each],
+            sales,
+            in_stock,
+            hints,
+            keeps_history,
+            has_stock,
         )
         drafts = [itertools.chain.from_iterable(map(matcher.complete, each)) for each in drafts]
     elif not needs_demand:
@@ -188,11 +196,20 @@ def gather(
         raise InputError("an option on sales is given, but there are no sales. Give --sales FILE.")
     for source, each in zip(sources, drafts, strict=True):
         specs.completed(source, each, optional, hints)
+    anything_left = any(source.items or source.faults for source in sources)
+    if has_stock and any(source.items for source in sources):
+        from twoechelon.planning.reading.stock import Stock
+
+        tables = (listed_tables(options.get(key), key) for key in ("stock", "open_orders"))
+        stock = Stock(
+            [item for s in sources for item in s.items], next(tables), next(tables), hints, matcher
+        )
+        sources += stock.sources
     if matcher:
-        sources.append(matcher.source(any(source.items or source.faults for source in sources)))
-    given = Inputs(sources, hints, matcher)
+        sources.append(matcher.source(anything_left))
+    given = Inputs(sources, hints, matcher, stock)
     if not given.faults:
-        _require_used(hints, sources, all_files=bool(matcher) or needs_demand)
+        _require_used(hints, sources, all_files=bool(matcher or stock) or needs_demand)
     return given
 
 
@@ -232,7 +249,7 @@ def _documents(network: AnyNetwork) -> list[tuple[Path, Content | None]]:
 
 def _with_any_demand(draft: Draft) -> Draft:
     entries = [
-        entry._replace(keys={"demand_rate": _UNSTATED} | entry.keys)
+        entry._replace(keys={"demand_rate": UNKNOWN_RATE} | entry.keys)
         if entry.role == "retailer"
         else entry
         for entry in draft.entries

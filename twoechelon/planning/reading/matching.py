@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from twoechelon.files.networks.items import Draft, Entry, Source
+from twoechelon.files.networks.items import UNKNOWN_RATE, Draft, Entry, Source
 from twoechelon.files.sales import export
 from twoechelon.files.tables.hints import Hints
 from twoechelon.forecasting import account, smoothing, stage
@@ -20,13 +20,12 @@ from twoechelon.model.errors import Fault, listed
 from twoechelon.model.results import Record
 from twoechelon.planning.reading.findings import Findings
 
-_NOT_FITTED = 1 / limits.MAGNITUDE  # a valid rate, for a verb to put its own in place of
-
 
 class Matcher:
     """Reads the sales of these drafts, and then gives each its demand.
 
-    With `keeps_history` it fits nothing, and keeps each item's history instead.
+    With `keeps_history` it fits nothing, and keeps each item's history instead. With
+    `keeps_unsold`, items and sites that have no fit stay, with an unknown demand.
     """
 
     def __init__(
@@ -36,6 +35,7 @@ class Matcher:
         in_stock: export.Tables,
         hints: Hints,
         keeps_history: bool,
+        keeps_unsold: bool = False,
     ) -> None:
         known = {
             "item": {str(draft.name) for draft in drafts if not draft.is_template},
@@ -45,9 +45,13 @@ class Matcher:
         flags = export.read(in_stock, export.IN_STOCK, hints, known)
         self.headers |= flags.headers
         self.paths = [path for path, _ in (*sales, *in_stock)]
-        self.lines = lines = stage.sales_of(files, hints.told)
+        own = [c for c in hints.told.where if any(f"where {c.header}" in f.marks for f in files)]
+        self.told = hints.told._replace(where=tuple(own)) if keeps_unsold else hints.told
+        self.lines = lines = stage.sales_of(files, self.told)
         self.items, self.sites = Names(lines.item, code_form), Names(lines.site, form)
         self.keeps_history, self.findings = keeps_history, Findings()
+        self.keeps_unsold = keeps_unsold
+        self._fate = "have no known demand" if keeps_unsold else "were left out"
         self.histories: dict[tuple[str, str], History] = {}  # by an item's place and name
         self.first: list[str] = []  # warnings that come before all other remarks
         self._faults: list[Fault] = []
@@ -93,7 +97,9 @@ class Matcher:
                 if self.ledger and items:
                     self.ledger.leave_out(Series(items, sites))
             elif not (items and self.ledger):
-                self.findings.add("items with no sales were left out", name)
+                yield from self._unsold(
+                    draft._replace(name=name, place=place), "items with no sales"
+                )
             else:
                 yield from self._with_sales(
                     draft._replace(name=name, place=place), Series(items, sites)
@@ -127,7 +133,7 @@ class Matcher:
             rows[0] = len(entries) * has_customers
         history = self.ledger.history(series)
         if not len(history.units):
-            self.findings.add("items with no sales were left out", draft.name)
+            yield from self._unsold(draft, "items with no sales")
             return
         totals, exposure = history.totals(), _exposure(entries, rows, history.sites)
         names = dict(zip(rows, map(_name, entries), strict=True))
@@ -141,12 +147,19 @@ class Matcher:
             ]
             pairs = zip(entries, sells, strict=True)
             yield draft._replace(
-                entries=[_with(e, {"demand_rate": _NOT_FITTED}) if s else e for e, s in pairs]
+                entries=[_with(e, {"demand_rate": UNKNOWN_RATE}) if s else e for e, s in pairs]
             )
         elif fitted := self._fitted(str(draft.name), entries, rows, totals, exposure):
             yield draft._replace(entries=fitted)
         else:
             self.ledger.leave_out(series)
+            yield from self._unsold(draft)
+
+    def _unsold(self, draft: Draft, kind: str = "") -> Iterator[Draft]:
+        if kind:
+            self.findings.add(f"{kind} {self._fate}", draft.name)
+        if self.keeps_unsold:
+            yield draft._replace(entries=list(map(_without_demand, draft.entries)))
 
     def _fitted(
         self, name: str, entries: list[Entry], rows: list[int], totals: Totals, exposure: Floats
@@ -154,7 +167,7 @@ class Matcher:
         """Return the sites that have a demand, and the warehouse."""
         demand = smoothing.fit(totals, totals.calendar.days, exposure)
         if not demand.rate.any():
-            self.findings.add(smoothing.why_not(demand, totals.calendar) + " were left out", name)
+            self.findings.add(f"{smoothing.why_not(demand, totals.calendar)} {self._fate}", name)
             return []
         if demand.days < smoothing.SETTLED_DAYS:
             weeks = smoothing.SETTLED_DAYS // 7
@@ -168,8 +181,9 @@ class Matcher:
             if rate or entry.role != "retailer":
                 kept.append(_with(entry, {"demand_rate": rate, "demand_sd": sd} if rate else {}))
             else:
+                kept += [_without_demand(entry)] * self.keeps_unsold
                 self.findings.add(
-                    "sites with no sales in the last year were left out", f"{_name(entry)} ({name})"
+                    f"sites with no sales in the last year {self._fate}", f"{_name(entry)} ({name})"
                 )
         return kept
 
@@ -221,14 +235,24 @@ def _with(entry: Entry, demand: dict[str, Any]) -> Entry:
     return entry._replace(keys=keys | demand)
 
 
+def _without_demand(entry: Entry) -> Entry:
+    return _with(entry, {"demand_rate": UNKNOWN_RATE} if entry.role == "retailer" else {})
+
+
 def _exposure(entries: Sequence[Entry], rows: list[int], count: int) -> Floats:
     """Return H for each row of a history."""
-    exposure = np.full(count, sum(_transit(e) for e in entries if e.role != "retailer"), float)
-    exposure[rows] += [_transit(entry) * (entry.role == "retailer") for entry in entries]
+    supply = _times(entries[0]) if entries[0].role != "retailer" else (0.0, 0.0)
+    exposure = np.full(count, smoothing.exposure_time(*supply, 0.0, 0.0))
+    for row, entry in zip(rows, entries, strict=True):
+        if entry.role == "retailer":
+            exposure[row] = smoothing.exposure_time(*supply, *_times(entry))
     return exposure
 
 
-def _transit(entry: Entry) -> float:
+def _times(entry: Entry) -> tuple[float, float]:
     """A value that is no time counts as 0 here, and is refused when the item is built."""
-    value = entry.keys.get("transit_mean")
-    return value if isinstance(value, int | float) and 0 < value <= limits.MAGNITUDE else 0.0
+    transit, period = (
+        value if isinstance(value, int | float) and 0 < value <= limits.MAGNITUDE else 0.0
+        for value in map(entry.keys.get, ("transit_mean", "review_period"))
+    )
+    return transit, period

@@ -66,6 +66,13 @@ class Simulating(Running, total=False):
     max_customers: float | None
 
 
+class Ordering(Running, total=False):
+    """Those of `order`."""
+
+    stock: "Tables"
+    open_orders: "Tables | None"
+
+
 def check(given: Mapping[str, Any], allowed: Any) -> None:
     """Refuse a keyword that this one of the classes above lacks, or a choice that is none."""
     for name in given.keys() - allowed.__annotations__.keys():
@@ -87,7 +94,7 @@ def _texts(given: Pairs | None) -> list[str]:
     return [given] if isinstance(given, str) else list(given or ())
 
 
-def hints_from(given: Reading) -> hints.Hints:
+def hints_from(given: Mapping[str, Any]) -> hints.Hints:
     told = hints.told(
         _texts(given.get("where")),
         _texts(given.get("unit")),

@@ -43,7 +43,8 @@ def gather(
 
 def outcomes(verb: Verb, tasks: Sequence[Task], how: Run) -> Iterator[tuple[int, Outcome]]:
     """Yield each task's index and outcome as it finishes."""
-    solve, many = partial(solving.solve, verb), len(tasks) >= verb.shared_from
+    solve = partial(solving.solve, verb)
+    many = sum(not verb.is_light(task) for task in tasks) >= verb.shared_from
     if how.scheduler and (many or not verb.only_simulates):
         yield from _on_cluster(solve, tasks, how.scheduler)
     elif many and (count := workers.job_count(how.jobs)) > 1:

@@ -44,9 +44,10 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
     def saved(drawn: Iterable[Chart], stem: str) -> list[Picture]:
         return [illustrations.saved(c._replace(name=f"{stem}-{c.name}"), folder) for c in drawn]
 
-    lost = [text for kind, text in finished.remarks() if kind == "error"]
+    said_here = ("error",) if verb.has_item_sections else ("error", "warning")
+    lost = [text for kind, text in finished.remarks() if kind in said_here]
     yield Section(
-        "Summary",
+        verb.heading,
         warnings=[*(text for kind, text in remarks if kind != "note"), *lost],
         tables=verb.summary(parts) if parts else [],
         pictures=saved(verb.summary_charts(parts) if parts else (), verb.name),
@@ -62,7 +63,7 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
     if section.notes:
         yield section
     first = verb.ranked(parts)[:ILLUSTRATED]
-    for number, done in enumerate(finished.by_item(), start=1):
+    for number, done in enumerate(finished.by_item() if verb.has_item_sections else (), start=1):
         section = _item(done)
         wanted = section.title in first if first else number <= ILLUSTRATED
         if wanted and any(each.outcome.spec for each in done):

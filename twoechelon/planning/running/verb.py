@@ -46,6 +46,7 @@ class Verb:
     keeps_history: ClassVar[bool] = False  # it needs each item's sales, and not a fitted demand
     shared_from: ClassVar[int] = 16  # tasks; with fewer, the cores share each simulation instead
     only_simulates: ClassVar[bool] = False  # so a cluster can share a few tasks' replications too
+    has_item_sections: ClassVar[bool] = True  # in its report, after the summary
     more_tables: ClassVar[Mapping[str, Sequence[str]]] = {}  # their columns; each gets a CSV file
 
     simulation: Settings = ()
@@ -53,6 +54,15 @@ class Verb:
     @property
     def seed(self) -> int:
         return int(dict(self.simulation).get("seed", 1))
+
+    @property
+    def heading(self) -> str:
+        """That of the summary in its report."""
+        return "Summary"
+
+    def is_light(self, task: Task) -> bool:
+        """Say whether a task is done sooner than it is sent to a worker."""
+        return False
 
     @property
     def chosen_keys(self) -> tuple[str, ...]:

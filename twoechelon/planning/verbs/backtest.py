@@ -61,8 +61,8 @@ def backtest(
 
     Returns:
         A record for each site and method. `.to_frame` also takes "methods" for the totals, "items"
-        for each item's, and "policies" for all that the optimiser set. `.plot()` shows service
-        against stock, and `.plot(item)` one item day by day.
+        for each item's, "policies" for all that the optimiser set, and "orders" for those that they
+        placed. `.plot()` shows service against stock, and `.plot(item)` one item day by day.
 
     Raises:
         InputError: The input has a fault, or the sales leave no days before or after `start`.
@@ -87,7 +87,10 @@ class Backtest(Verb):
     legend: ClassVar[str] = ""
     keeps_history: ClassVar[bool] = True
     shared_from: ClassVar[int] = 2
-    more_tables: ClassVar[Mapping[str, Sequence[str]]] = {"policies": records.POLICIES}
+    more_tables: ClassVar[Mapping[str, Sequence[str]]] = {
+        "policies": records.POLICIES,
+        "orders": records.ORDERS,
+    }
 
     start: date | None
     every: int
@@ -148,7 +151,10 @@ class Backtest(Verb):
                 done.curve,
                 (int((~measured).sum()), measured.size),
             ),
-            more={"policies": list(_policies(done, replayer))},
+            more={
+                "policies": list(_policies(done, replayer)),
+                "orders": list(_orders(done, replayer)),
+            },
         )
 
     def totals(self, parts: Parts) -> dict[str, list[Record]]:
@@ -244,4 +250,22 @@ def _policies(done: ItemBacktest, replayer: Replayer) -> Iterator[Record]:
                 "order_quantity": node.site.order_quantity,
                 "demand_rate": float(plan.rate[refit, buyers]) or None,
                 "demand_sd": float(plan.sd[refit, buyers]) or None,
+            }
+
+
+def _orders(done: ItemBacktest, replayer: Replayer) -> Iterator[Record]:
+    """Yield what each site ordered on each day under the optimiser's policies."""
+    system, ordered, first = (
+        done.plan.system,
+        done.replays["optimized"].ordered,
+        replayer.schedule.first,
+    )
+    for day, row in np.argwhere(ordered[first:]).tolist():
+        if (node := system.nodes[row]).site is not system.own_customers:
+            when = str(replayer.calendar.date_of(first + day))
+            yield {
+                "system": system.name,
+                "site": node.name,
+                "date": when,
+                "units": int(ordered[first + day, row]),
             }

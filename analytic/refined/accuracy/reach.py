@@ -1,0 +1,55 @@
+"""Warnings for review periods and lost sales: where the approximations do not reach."""
+
+from collections.abc import Iterator, Sequence
+
+from analytic.refined.accuracy.warnings import tied
+from twoechelon.model.errors import listed
+from twoechelon.model.results import SiteResult
+from twoechelon.model.system import System
+
+LEAST_FILL_RATE = 0.8  # the lost-sales approximation is within 3 points from here on
+_BEHIND_SHORTAGES = 0.9  # and from here on, behind a warehouse whose own fill rate is under that
+# Of the time that an order must last for. The hold-up in a lane is only roughly known here, and
+# an error in it shows once it is this large a part of that time.
+_HELD_UP = 0.03
+_RARELY_SHORT = 0.99  # behind a warehouse with this fill rate, its figures hardly matter
+
+
+def warnings_for(
+    system: System, sites: Sequence[SiteResult], lane_times: Sequence[float]
+) -> tuple[str, ...]:
+    """`lane_times` are the mean times in the lanes into the system's nodes."""
+    return tuple(f"{text}. Check with simulate." for text in _causes(system, sites, lane_times))
+
+
+def _causes(
+    system: System, sites: Sequence[SiteResult], lane_times: Sequence[float]
+) -> Iterator[str]:
+    shops = system.demand_nodes
+    is_often_short = bool(system.warehouse) and sites[0].service_level < LEAST_FILL_RATE
+    least = _BEHIND_SHORTAGES if is_often_short else LEAST_FILL_RATE
+    if low := [n.name for n in shops if n.site.loses_sales and sites[n.row].service_level < least]:
+        yield (
+            f"The fill rate at {listed(low)} is under {least:.0%}, where lost sales are "
+            "only roughly modelled. It may be off by over 3 points"
+        )
+    held_up = [
+        node.name
+        for node, time in zip(system.nodes, lane_times, strict=True)
+        if time - node.site.transit_mean > _HELD_UP * (time + node.site.review_period / 2)
+    ]
+    if held_up:
+        yield (
+            f"Shipments to {listed(held_up)} hold each other up. With review periods or lost sales "
+            "that is only roughly modelled: backorders may be off by over 10%, and fill rates by "
+            "a point or more"
+        )
+    periods = {node.site.review_period for node in shops}
+    if system.warehouse and len(periods) > 1:
+        affected = "its" if sites[0].service_level > _RARELY_SHORT else "its and their"
+        yield (
+            "Those who order from the warehouse have different review periods, and each is "
+            f"computed as if all had its own. So {affected} figures are only rough"
+        )
+    if names := tied(system):
+        yield f"The service level at {listed(names)}, with no transit, is only rough"

@@ -1,0 +1,56 @@
+"""A network in which sales are lost. `stock.levels.with_lost_sales` has each retailer's part.
+
+The warehouse sees only what is sold. So its demand is thinned by the retailers' fill rates.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analytic.refined.network import Network
+from analytic.refined.solution import Solution, solve
+from twoechelon.model.system import System
+
+_LEAST_SOLD = 1e-6  # so that every stream of orders keeps a rate
+
+
+def stocked(system: System) -> System:
+    """Return the system without the retailers that never order. The others keep their names."""
+    if all(retailer.is_stocked for retailer in system.retailers):
+        return system
+    nodes = (node for node in system.policy_nodes if node.site.is_stocked)
+    return system.with_sites([node.site.replace(name=node.group_name) for node in nodes])
+
+
+def fill_rates(solution: Solution, system: System) -> tuple[float, ...]:
+    """Return the share of demand that is sold at each demand node, under the system's policy."""
+    sold: list[float] = []
+    for node in system.demand_nodes:
+        site, share = node.site, sold[-1] if node.copy else 1.0
+        if site.loses_sales and not node.copy:
+            metrics = solution.shop(site).demand.metrics(site.reorder_point, site.order_quantity)
+            share = max(float(metrics.service_level[0]), _LEAST_SOLD)
+        sold.append(share)
+    return tuple(sold)
+
+
+def before_shortages(system: System) -> Network:
+    """Return the network with the shares that are sold in the time before the warehouse runs out.
+
+    Its shortages are caused by what was sold before them, and lose sales only afterwards. So the
+    waits come from shares halfway between the fill rates with the waits and without.
+    """
+    lone = Network(system.replace(warehouse=None))
+    with_no_wait = np.ones(len(system.demand_nodes))
+    with_no_wait[: len(lone.system.nodes)] = fill_rates(solve(lone), lone.system)
+    network = Network(system, sold=tuple(with_no_wait.tolist()))
+    with_waits = fill_rates(solve(network), system)
+    return network.thinned(tuple(((with_no_wait + with_waits) / 2).tolist()))
+
+
+def settled(system: System) -> Solution:
+    """Solve a system whose sites are all stocked. The warehouse's stock follows what is sold."""
+    if not (system.warehouse and system.loses_sales):
+        return solve(Network(system))
+    shops = solve(network := before_shortages(system))
+    return replace(solve(network.thinned(fill_rates(shops, system))), shops=shops.shops)

@@ -1,0 +1,138 @@
+"""Periodic review, as a mean of continuous-review systems over the cycle of reviews.
+
+Let the retailers review every T, and the warehouse every T_W. Look at an instant s, a time u after
+the retailers' last review r. The warehouse has seen the orders that were triggered up to r. It has
+received the supply that was triggered up to r′, the retailers' last review at or before s − V. Here
+V = S + δ is its transit, plus the wait for its own next review. So the warehouse at s, and a
+retailer a transit L later, are distributed as under continuous review with
+
+    warehouse transit  w = r − r′ = T·⌈(V − u)/T⌉,        retailer transit  L + u,
+
+and u is uniform on (0, T). A *phase* is one value of w, with the values of u that go with it.
+"""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.numerics import lattice, nodes
+from analytic.numerics.lattice import Lattice
+from analytic.numerics.tolerances import TOLERANCE
+from twoechelon.model.arrays import Floats
+
+_SAME = 1e-9  # of a period: a delivery that is this close after a review is in time for it
+_MOST_DELAYS = 64  # values of δ. Periods whose common cycle is longer count as unrelated
+_MOST_PHASES = 48  # each costs a solve. With more, neighbouring values of w share one
+_UNIFORM_STEPS = 256  # of a uniform δ, whose variance is then right to 1e-4
+_LEAST_WEIGHT = TOLERANCE / 10
+_STRETCHES = 8  # of u, at the least, where a random V makes the share of a phase bend
+
+
+class Phase(NamedTuple):
+    """P(w | u) is `share`, which jumps only at the `edges` from 0 to T."""
+
+    supply_time: Lattice  # w
+    weight: float
+    edges: Floats
+    share: Callable[[Floats], Floats]
+
+    def ages(self, customer_rate: float) -> tuple[Floats, Floats]:
+        """Return values of u, close enough for this demand, and their parts of the weight."""
+        period = self.edges[-1]
+        times, widths = nodes.quadrature(
+            np.union1d(self.edges, nodes.edges(customer_rate, 0, period))
+        )
+        weights = widths / period * self.share(times)
+        return times[weights > 0], weights[weights > 0]
+
+
+class Cycle(NamedTuple):
+    """The phases for retailers with one period."""
+
+    phases: list[Phase]
+    at_review: Floats  # each phase's probability at u = 0
+    exact: bool
+
+
+def with_own_reviews(transit: Lattice, period: float) -> Lattice:
+    """Return V for retailers that order at any time: δ is then uniform on (0, T_W)."""
+    if not period:
+        return transit
+    if transit.is_constant or period / transit.step > _UNIFORM_STEPS:
+        step = period / _UNIFORM_STEPS
+        transit = transit._replace(step=step) if transit.is_constant else transit.rebinned(step)
+    edges = transit.step * (np.arange(math.ceil(period / transit.step) + 1))
+    delay_loss = (period - edges).clip(0) ** 2 / (2 * period)  # E(δ − x)⁺
+    return transit.plus(
+        Lattice(0, transit.step, lattice.from_survival(-np.diff(delay_loss) / transit.step))
+    )
+
+
+def cycle(transit: Lattice, period: float, warehouse_period: float) -> Cycle:
+    """Return the phases for retailers with this `period`. `transit` is S."""
+    delays, exact = _delays(period, warehouse_period)
+    if transit.is_constant:
+        supply_times = transit.origin + delays - _SAME * period
+        jumps = (transit.origin + delays) % period
+        edges = np.unique(np.append(jumps, [0, period]))
+
+        def exceeds(times: Floats) -> Floats:
+            return np.asarray((supply_times[:, None] > times).mean(axis=0))
+    else:
+        edges = np.linspace(
+            0, period, max(_STRETCHES, math.ceil(period / transit.step / _STRETCHES)) + 1
+        )
+        middles, survival = transit.points[:-1] + transit.step / 2, transit.survival
+        middles, survival = np.append(transit.origin, middles), np.append(1.0, survival)
+
+        def exceeds(times: Floats) -> Floats:
+            return np.asarray(
+                np.interp(times - delays[:, None], middles, survival, 1, 0).mean(axis=0)
+            )
+
+    first = max(math.floor((transit.origin + delays.min()) / period) - 1, 0)
+    last = math.ceil((transit.end + delays.max()) / period)
+    stride = math.ceil((last - first) / _MOST_PHASES) or 1
+    phases = [
+        _phase(exceeds, k, stride, period, edges) for k in range(first, last + stride, stride)
+    ]
+    at_review = np.array([phase.share(np.zeros(1))[0] for phase in phases])
+    used = (np.array([phase.weight for phase in phases]) > _LEAST_WEIGHT) | (
+        at_review > _LEAST_WEIGHT
+    )
+    return Cycle(
+        [p for p, is_used in zip(phases, used, strict=True) if is_used],
+        at_review[used],
+        exact and stride == 1,
+    )
+
+
+def _phase(
+    exceeds: Callable[[Floats], Floats], k: int, stride: int, period: float, edges: Floats
+) -> Phase:
+    """P(w > jT | u) = P(V > jT + u). With a stride, each w is split so as to keep its mean."""
+    steps = np.unique(np.linspace(0, stride - 1, min(stride, _STRETCHES)))
+
+    def beyond(j: int, ages: Floats) -> Floats:
+        return np.asarray(np.mean([exceeds((j + step) * period + ages) for step in steps], axis=0))
+
+    def share(ages: Floats) -> Floats:
+        return (beyond(k - stride, ages) if k else 1) - beyond(k, ages)
+
+    ages, widths = nodes.quadrature(edges)
+    return Phase(
+        Lattice(k * period, 0.0, np.ones(1)), float(widths @ share(ages)) / period, edges, share
+    )
+
+
+def _delays(period: float, warehouse_period: float) -> tuple[Floats, bool]:
+    """Return the equally likely values of δ: the multiples of the periods' common divisor."""
+    if not warehouse_period:
+        return np.zeros(1), True
+    ratio = Fraction(period / warehouse_period).limit_denominator(_MOST_DELAYS)
+    if math.isclose(ratio, period / warehouse_period, rel_tol=_SAME):
+        return warehouse_period * np.arange(ratio.denominator) / ratio.denominator, True
+    return warehouse_period * (np.arange(_MOST_DELAYS) + 0.5) / _MOST_DELAYS, False

@@ -1,0 +1,126 @@
+"""Which rows of a stock export, or of open orders, count. docs/ordering.md lists these rules."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from twoechelon.files.tables import headers
+from twoechelon.forecasting.rules import sales_rows
+from twoechelon.forecasting.rules.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of, form
+from twoechelon.forecasting.rules.told import Told
+from twoechelon.model.errors import listed, quoted
+
+FIGURES = ["units", "on_order", "backorders"]
+_SITE = ["item", "site"]
+_CLOSED = re.compile(r"(?:fully )?(?:closed|completed?|received|delivered|done|finished)")
+_BARE_QUANTITY = {"quantity", "qty", "unit", "units"}
+
+
+def table(lines: Lines, told: Told) -> pd.DataFrame:
+    """Return the rows that `--where` and their status keep, in single units, by name."""
+    sales_rows.filters(lines, told)
+    sales_rows.cancelled(lines, told)
+    for column in lines.marks.get("status", ()):
+        lines.leave_out(
+            column.rows_where(lambda status: _CLOSED.fullmatch(form(status))), Reason.CANCELLED
+        )
+    if lines.item.header:
+        lines.leave_out(lines.item.rows_where(lambda name: not name), Reason.NO_ITEM)
+    unreadable = np.array(list(lines.problems), np.int64)
+    lines.refuse_items(
+        unreadable[lines.used[unreadable]], lambda k: lines.problems[k].removeprefix(": ")
+    )
+    figures, lines.units = {"units": lines.units, **lines.quantities}, np.ones(len(lines.row))
+    sales_rows.units_of_measure(lines, told)
+    frame = pd.DataFrame(figures).reindex(columns=[*FIGURES, "received"]).mul(lines.units, axis=0)
+    part = [column.codes for column in lines.marks.get("bin", ())]
+    part += [ids for ids in (lines.line_id, lines.reference) if ids is not None]
+    return frame.assign(
+        item=lines.item.mapped(str, object),
+        site=lines.site.mapped(str, object),
+        day=lines.day,
+        stamp=lines.day.astype(np.int64) * DAY_SECONDS + lines.seconds,
+        part=_hashed(part, len(frame)),
+        place=[f"{lines.files[0]}, row {row}" for row in lines.row.tolist()],
+    )[lines.used]
+
+
+def _hashed(columns: list[np.ndarray], count: int) -> np.ndarray:
+    """Return what tells a row's bin, lot or order from the others', or 0 if nothing does."""
+    if not columns:
+        return np.zeros(count, np.uint64)
+    return pd.util.hash_pandas_object(
+        pd.DataFrame(dict(enumerate(columns))), index=False
+    ).to_numpy()
+
+
+def balances(lines: Lines, rows: pd.DataFrame) -> pd.DataFrame:
+    """Of a ledger, keep each site's last running balance. One that has only movements is refused.
+
+    Their sum is the stock only if none is missing, and nothing in the file can show that.
+    """
+    header, is_typed = lines.marks["on_hand"][0].header, bool(lines.marks.get("movement_type"))
+    has_history = (rows.groupby(_SITE)["stamp"].nunique() > 1).any()
+    if set(headers.words(header)) <= _BARE_QUANTITY and (is_typed or has_history):
+        raise lines.refusal(
+            f"it looks like a ledger, whose {quoted(header)} is of each movement and not of the "
+            "stock. Export the stock on hand, or a running balance. If these are counts of stock, "
+            f'rename that column "on_hand".'
+        )
+    if not is_typed:
+        return rows
+    newest_first = len(rows) and rows["stamp"].iloc[0] > rows["stamp"].iloc[-1]
+    lines.notes.append(f"it is a ledger, so each site's last {quoted(header)} is its stock.")
+    in_order = rows[:: -1 if newest_first else 1].sort_values("stamp", kind="stable")
+    return in_order.drop_duplicates(_SITE, keep="last").assign(day=NO_DAY)
+
+
+def latest(rows: pd.DataFrame, said: Lines, today: int | None) -> pd.DataFrame:
+    """Of counts on several dates, each site's last is used."""
+    kept = rows[rows["stamp"] == rows.groupby(_SITE)["stamp"].transform("max")]
+    if len(kept) < len(rows):
+        said.notes.append("it has counts from several dates, and each site's last one is used.")
+    newest = max(kept["day"].max(), (today or NO_DAY) - 1) if len(kept) else NO_DAY
+    if len(old := kept[(kept["day"] < newest) & (kept["day"] != NO_DAY)]):
+        said.warnings.append(
+            f"some stock figures are from before {date_of(newest)}, and are used as today's: "
+            f"{_places(old)}. Export them again if stock has moved since."
+        )
+    return kept
+
+
+def without_repeats(rows: pd.DataFrame, said: Lines, told: Told) -> pd.DataFrame:
+    """A row that is like an earlier one in every column that we read counts once."""
+    again = rows.duplicated([*_SITE, *FIGURES, "stamp", "part"])
+    if told.keep_repeats or not again.any():
+        return rows
+    said.warnings.append(
+        f"rows that repeat an earlier one count once: {_places(rows[again])}. If they are to be "
+        "added up, give --keep-repeats."
+    )
+    return rows[~again]
+
+
+def rivals(rows: pd.DataFrame, said: Lines, told: Told) -> pd.DataFrame:
+    """A site's bins and lots add up. Return the rows that differ with no such reason."""
+    if rows.duplicated(_SITE).any() and (told.keep_repeats or rows["part"].any()):
+        said.notes.append("a site's rows for several bins or lots were added up.")
+    return rows[rows.duplicated([*_SITE, "part"]) & (not told.keep_repeats)]
+
+
+def outstanding(rows: pd.DataFrame, lines: Lines) -> pd.DataFrame:
+    """Take what was received off an ordered quantity. A return to the supplier is no order."""
+    header = lines.marks["units"][0].header
+    if (meaning := headers.meaning(header, headers.OPEN_ORDERS)) and (
+        meaning.rank > 1 or header.lower() == "units"
+    ):
+        rows = rows.assign(units=rows["units"] - rows["received"].fillna(0))
+    if len(left := np.flatnonzero(lines.reason == Reason.CANCELLED)):
+        numbers = listed(list(map(str, lines.row[left])))
+        lines.notes.append(f"cancelled and closed orders were left out, in rows {numbers}.")
+    return rows[rows["units"] > 0]
+
+
+def _places(rows: pd.DataFrame) -> str:
+    return listed([place.rpartition(", ")[2] for place in rows["place"]])
