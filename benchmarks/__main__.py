@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import catalogues, engines, extremes, methods, peers, sales, volumes
+from benchmarks import catalogues, engines, extremes, methods, ordering, peers, sales, volumes
 from twoechelon.planning.running.solving import quietly
 
 GROUPS = {
@@ -12,6 +12,7 @@ GROUPS = {
     "volumes": volumes,
     "extremes": extremes,
     "sales": sales,
+    "ordering": ordering,
     "catalogues": catalogues,
 }
 

@@ -39,7 +39,7 @@ COMPILED_BY = [  # between them, these reach nearly all compiled code
         policy(0, 3, 1, transit_sd=0.4, lane=lane, demand_rate=1, demand_sd=2, service_target=0.9),
     )
     for lane in ("queue", "pipeline")
-]
+] + [one_site(1, 1, 1, 2, review_period=2, shortage="lost", holding_cost=1, lost_sale_cost=9)]
 
 
 def textbook(rate, transit, point, quantity):
@@ -61,9 +61,9 @@ def compound_poisson(mean, geometric_p, size):
     return whole, np.convolve(whole, stats.geom.pmf(units + 1, 1 - geometric_p))[:size]
 
 
-def lumpy_runs():
+def lumpy_runs(name="lumpy_runs.csv"):
     """Return each reference system, with its rows of figures."""
-    path = ROOT / "tests/data/lumpy_runs.csv"
+    path = ROOT / "tests/data" / name
     rows = list(csv.DictReader(path.read_text().splitlines()))
     systems = [item.system for item in specs.read(path, hints=NO_FIGURES).items]
     return [(system, [row for row in rows if row["item"] == system.name]) for system in systems]
@@ -118,3 +118,17 @@ def systems(draw, exact=False):
     own = demand(0.5) if kind == "own customers" else {}
     warehouse = draw(lanes(np.dot(rates, counts) + own.get("demand_rate", 0), exact)) | own
     return network(None if kind == "lone" else warehouse, *retailers)
+
+
+@st.composite
+def with_order_days(draw, exact=False):
+    """The same with review periods. Unless `exact`, these may differ, and sales may be lost."""
+    system = draw(systems(exact))
+    periods = st.sampled_from([0, 0.5, 1, 3, 7])
+    shared, sites = draw(periods) * (not (exact and system.own_customers)), []
+    for site in (node.site for node in system.policy_nodes):
+        keys = {"review_period": shared if exact and site.role == "retailer" else draw(periods)}
+        if site.role == "retailer" and not exact and draw(st.booleans()):
+            keys |= {"shortage": "lost", "lost_sale_cost": 9}
+        sites.append(site.replace(**keys))
+    return system.with_sites(sites)

@@ -95,7 +95,9 @@ class _BranchAndBound:
         self.assessor = Assessor(
             network,
             solved,
-            columns.Columns(network.system, solved) if prices_all else None,
+            columns.Columns(network.system, solved)
+            if prices_all and network.system.retailers
+            else None,
             proving=prices_all and unit_by_unit and not effort.tie,
         )
         self.assessed: dict[tuple[int, int], Interval] = {}

@@ -76,6 +76,8 @@ def _search(system: System) -> Result:
         for n in policy.demand_nodes
     )
     network = Network(policy, sold=sold)
+    if not policy.loses_sales:
+        return method.evaluate(_merged(system, reorder_points.search(network).best.policy(policy)))
     for _ in range(_SEARCHES):
         policy = reorder_points.search(network, proof_work=0).best.policy(policy)
         if not all(retailer.is_stocked for retailer in policy.retailers):

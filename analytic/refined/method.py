@@ -15,6 +15,7 @@ from twoechelon.model.results import Result, pipeline_notes
 from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 
+_SERVED_DEVIATIONS = 4  # an R further under the mean is lost in the tail that is cut off
 _COARSE = (
     "The distributions are too wide to follow unit by unit, so they lie on a coarser grid. That "
     "moves a figure by about 0.01% of the site's stock, and with huge order sizes by up to 0.3%."
@@ -66,7 +67,11 @@ def is_exact_model(system: System) -> bool:
 def _loses_exactly(lone: Retailer) -> bool:
     """The two cases of `stock.levels.with_lost_sales`."""
     is_plain = not (lone.review_period or lone.geometric_p or lone.transit_time.variance)
-    return is_plain and (lone.order_quantity == 1 or lone.order_quantity > lone.reorder_point)
+    load = lone.demand_rate * lone.transit_mean
+    is_erlang = (
+        lone.order_quantity == 1 and load - _SERVED_DEVIATIONS * load**0.5 < lone.reorder_point
+    )
+    return is_plain and (is_erlang or lone.order_quantity > lone.reorder_point)
 
 
 def result(solution: Solution, system: System) -> Result:

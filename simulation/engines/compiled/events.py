@@ -53,6 +53,8 @@ class _Network(NamedTuple):
     instant: float
     held: Ints  # orders behind the gate
     clock: Floats  # when the integrals of stock were last brought up to date
+    owed_since: Floats  # when a customer last had to wait,
+    newly_owed: Ints  # and for how many units: a delivery at that instant is in time for them
     counts: Ints
     shipment: Floats  # room for when one is sent, and when it arrives
 
@@ -98,6 +100,8 @@ def _network(run: Replication | Replay) -> _Network:
         instant=reviews.instant,
         held=np.zeros(count, np.int64),
         clock=np.zeros(count),
+        owed_since=np.full(count, -1.0),
+        newly_owed=np.zeros(count, np.int64),
         counts=np.zeros(4, np.int64),
         shipment=np.zeros(2),
     )
@@ -182,6 +186,9 @@ def _sell(
         tally[site, column.DEMANDS] += units
         tally[site, column.SERVED_AT_ONCE] += at_once
         taken = at_once if loses_sales[site] else units
+        if taken > at_once:
+            earlier = network.newly_owed[site] * (network.owed_since[site] == now)
+            network.owed_since[site], network.newly_owed[site] = now, earlier + taken - at_once
         clock[site], level[site] = now, before - taken
         position[site] -= taken
         while position[site] <= reorder_point[site]:
@@ -244,6 +251,10 @@ def _advance(network: _Network, pending: _Pending, until: float, tally: Floats) 
         tally[site, column.RECEIPTS] += 1
         tally[site, column.LEAD_TIMES] += now - ordered
         sites.level[site] += quantity
+        if network.owed_since[site] == now:
+            still_owed = min(max(-sites.level[site], 0), network.newly_owed[site])
+            tally[site, column.SERVED_AT_ONCE] += network.newly_owed[site] - still_owed
+            network.newly_owed[site] = still_owed
         if sites.has_warehouse and site == 0:
             sites.shelf[0] += quantity
             _fill(network, pending, now, tally)

@@ -202,3 +202,9 @@ def test_a_warehouse_that_holds_nothing_is_called_a_cross_dock():
     optimum = analytic.optimize(network(policy(0, 2, 2, holding_cost=9), policy(0, 2, 1, **COSTS)))
     assert optimum.warehouse.service_level < 0.05
     assert "cross-dock" in optimum.notes[-1]
+
+
+def test_a_warehouse_with_only_its_own_customers_is_optimised_like_a_lone_site():
+    keys = policy(0, 3, 2, demand_rate=1, holding_cost=1, service_target=0.9)
+    own, lone = (analytic.optimize(system) for system in (network(keys), network(None, keys)))
+    assert own.sites[0].reorder_point == lone.sites[0].reorder_point == 3

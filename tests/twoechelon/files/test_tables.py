@@ -91,12 +91,38 @@ def test_options_settle_what_was_guessed():
 
 
 def test_each_column_that_is_not_modelled_gets_a_warning():
-    warnings = read("not-modelled.csv").warnings
-    assert [text.split('"')[1] for text in warnings] == [
-        "Review period",
-        "Lost sales",
-        "Cycle service level",
+    source = read("not-modelled.csv")
+    assert [text.split('"')[1] for text in source.warnings] == ["Cycle service level"]
+    assert [(s.review_period, s.loses_sales) for s in source.items[0].system.sites] == [
+        (7, False),
+        (7, True),
     ]
+
+
+@pytest.mark.parametrize(
+    ("head", "cells", "keys"),
+    [
+        ("Review period (weeks),Shortage", "2,Lost", {"review_period": 14, "shortage": "lost"}),
+        (
+            "Order frequency,Backorders allowed",
+            "Weekly,No",
+            {"review_period": 7, "shortage": "lost"},
+        ),
+        (
+            "Review cycle,Lost sales",
+            "continuous,FALSE",
+            {"review_period": 0, "shortage": "backorder"},
+        ),
+        ("Lost sale cost,Lost sales?", "4.5,Y", {"lost_sale_cost": 4.5, "shortage": "lost"}),
+        ("Shortage,Lost sales", "20,137", {"backorder_cost": 20, "shortage": "backorder"}),
+    ],
+)
+def test_order_days_and_lost_sales_are_read_in_a_tables_own_words(head, cells, keys, tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        f"Demand,R,Q,Lead time (days),{head}\n3,9,12,2,{cells}\n"
+    )
+    [shop] = read(path).items[0].system.sites
+    assert {key: getattr(shop, key) for key in keys} == keys
 
 
 def test_sites_that_repeat_under_an_unknown_header_are_refused_until_it_is_named(tmp_path):
