@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from analytic.optimiser import order_quantities as quantities
-from analytic.optimiser import reorder_points, stocking, trials
+from analytic.optimiser import quick, reorder_points, stocking, trials
+from analytic.optimiser.reorder_points import Search
 from analytic.refined import method
 from analytic.refined.network import Network
 from analytic.refined.resolution import SKETCH
@@ -46,34 +47,40 @@ def optimize(system: System, *, order_quantities: bool = False) -> Optimum:
         InputError: No policy is best, as where stock is free and shortages are not.
         NotApplicableError: The refined method cannot take this system.
     """
-    require_answer(system, order_quantities)
-    with at(system.name):
-        chosen = quantities.search(system) if order_quantities else system
-    if chosen.warehouse and chosen.loses_sales:
-        result, proven = stocking.best(chosen), False
-    else:
-        with at(system.name):
-            solution, proven = _best_solution(Network(chosen))
-        policy = trials.best_retailers(solution).policy(chosen)
-        result = method.evaluate(policy) if policy.loses_sales else method.result(solution, policy)
-    notes = (*result.notes, *_notes(result, order_quantities))
-    optimum = replace(Optimum(**vars(result), proven=proven), notes=notes)
+    optimum = best(system, order_quantities, quickly=False)
     optimum._warn()
     return optimum
 
 
-def _best_solution(network: Network) -> tuple[Solution, bool]:
+def best(system: System, order_quantities: bool, quickly: bool) -> Optimum:
+    """Do what `optimize` does, or settle for the answer of the `quick` search."""
+    require_answer(system, order_quantities)
+    search = quick.search if quickly else reorder_points.search
+    with at(system.name):
+        chosen = quantities.search(system) if order_quantities else system
+    if chosen.warehouse and chosen.loses_sales:
+        result, proven = stocking.best(chosen, search), False
+    else:
+        with at(system.name):
+            solution, proven = _best_solution(Network(chosen), search)
+        policy = trials.best_retailers(solution).policy(chosen)
+        result = method.evaluate(policy) if policy.loses_sales else method.result(solution, policy)
+    notes = (*result.notes, *_notes(result, order_quantities))
+    return replace(Optimum(**vars(result), proven=proven), notes=notes)
+
+
+def _best_solution(network: Network, search: Search) -> tuple[Solution, bool]:
     """Search at a draft's resolution, and solve its answer in full."""
     warehouse = network.system.warehouse
     if not warehouse or warehouse.keeps_reorder_point:
         return (solution := solve(network)), solution.fine
-    best, proven = reorder_points.search(network)
-    if best.fine and not network.supply.late_batches:  # nothing in the draft was coarse
-        return best.solution, proven
-    point, step = best.point, max(network.quantity // SKETCH.points, 1)
+    trial, proven = search(network)
+    if trial.fine and not network.supply.late_batches:  # nothing in the draft was coarse
+        return trial.solution, proven
+    point, step = trial.point, max(network.quantity // SKETCH.points, 1)
     solution = solve(network, point)
     # A coarse draft may meet the warehouse's target where the full solve just misses it.
-    while best.feasible and not best.fine and not trials.best_retailers(solution).feasible:
+    while trial.feasible and not trial.fine and not trials.best_retailers(solution).feasible:
         point, step = point + step, 2 * step
         solution = solve(network, point)
     return solution, proven

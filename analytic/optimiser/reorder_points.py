@@ -6,6 +6,7 @@ can hold a lower cost. docs/optimiser.md justifies the range, and says when it s
 """
 
 from bisect import insort
+from collections.abc import Callable
 from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
@@ -40,7 +41,10 @@ class Found(NamedTuple):
     proven: bool  # bounds rule out every other R_W in the range
 
 
-class _Effort(NamedTuple):
+Search = Callable[[Network], Found]
+
+
+class Effort(NamedTuple):
     """When a search may stop."""
 
     proof_work: int
@@ -59,35 +63,34 @@ def search(network: Network, proof_work: int = PROOF_WORK) -> Found:
         best = trials.best_retailers(solve(network))
         return Found(best, best.fine)
     network = network.at_resolution(DRAFT)
-    width = _width(network)
-    is_smooth = width > max(WIDE, _SMOOTH_EACH * len(system.demand_nodes))
-    if is_smooth:
+    width, starts_smoothly = _width(network), is_smooth(network)
+    if starts_smoothly:
         network = network.at_resolution(SKETCH)
-    cross_dock = _trial(network, -network.quantity)
-    solved = [cross_dock, _trial(network, _never_short(network))]
-    effort, smooth = _Effort(0, WIDE_TIE) if width > WIDE else _Effort(proof_work, 0.0), None
-    if is_smooth:
+    cross_dock = trial_at(network, -network.quantity)
+    solved = [cross_dock, trial_at(network, never_short(network))]
+    effort, smooth = Effort(0, WIDE_TIE) if width > WIDE else Effort(proof_work, 0.0), None
+    if starts_smoothly:
         smooth = SmoothSearch(network, *solved)
         smooth.descend()
         solved = smooth.trials
         effort = effort._replace(shortest=_shortest_worth_a_look(solved))
-    found = _BranchAndBound(network, solved, effort).run()
+    found = BranchAndBound(network, solved, effort).run()
 
-    if not (depth := _depth_below_cross_dock(network, solved, found, effort)):
+    if not (depth := depth_below_cross_dock(network, solved, found, effort)):
         return found
-    solved.insert(0, _trial(network, cross_dock.point - depth))
+    solved.insert(0, trial_at(network, cross_dock.point - depth))
     if smooth:
         smooth.scan(cross_dock.point - depth / 2, cross_dock.point + depth / 2)
         solved = sorted((smooth.solved | {t.point: t for t in solved}).values(), key=_POINT)
-    extended = _BranchAndBound(network, solved, effort).run()
+    extended = BranchAndBound(network, solved, effort).run()
     is_better = extended.best.cost < found.best.cost * (1 - TOLERANCE)
     return Found(extended.best if is_better else found.best, found.proven and extended.proven)
 
 
-class _BranchAndBound:
+class BranchAndBound:
     """Adds trials to `solved`, in rising order, until no interval may hold a lower cost."""
 
-    def __init__(self, network: Network, solved: list[Trial], effort: _Effort) -> None:
+    def __init__(self, network: Network, solved: list[Trial], effort: Effort) -> None:
         self.network, self.solved, self.effort = network, solved, effort
         # A bound is a proof only if it prices every R of every retailer, at every R_W.
         prices_all = effort.shortest <= 1 and columns.affordable(solved)
@@ -116,7 +119,7 @@ class _BranchAndBound:
                 interval = min(candidates, key=attrgetter("optimistic_cost"))
             if self._gives_up(proving, only_for_proof=interval.optimistic_cost > to_beat):
                 return Found(best, False)
-            insort(self.solved, _trial(self.network, interval.point), key=_POINT)
+            insort(self.solved, trial_at(self.network, interval.point), key=_POINT)
             # The new trial sharpens the estimate of any interval that is still in the running.
             self.assessed = {k: i for k, i in self.assessed.items() if i.optimistic_cost > to_beat}
 
@@ -142,8 +145,13 @@ class _BranchAndBound:
         return found
 
 
-def _trial(network: Network, point: int) -> Trial:
+def trial_at(network: Network, point: int) -> Trial:
     return trials.best_retailers(solve(network, point))
+
+
+def is_smooth(network: Network) -> bool:
+    """Say whether there are so many units that whole numbers hardly show in the cost."""
+    return _width(network) > max(WIDE, _SMOOTH_EACH * len(network.system.demand_nodes))
 
 
 def _width(network: Network) -> float:
@@ -154,7 +162,7 @@ def _width(network: Network) -> float:
     )
 
 
-def _never_short(network: Network) -> int:
+def never_short(network: Network) -> int:
     """Return an R_W beyond which more stock only costs."""
     lead_time_demand, demand = network.warehouse_demand.lattice, network.demand
     reached = np.count_nonzero(lead_time_demand.survival > _NEVER)
@@ -171,8 +179,8 @@ def _shortest_worth_a_look(solved: list[Trial]) -> int:
     return (solved[-1].point - solved[0].point) // _NARROWEST_MINIMUM
 
 
-def _depth_below_cross_dock(
-    network: Network, solved: list[Trial], found: Found, effort: _Effort
+def depth_below_cross_dock(
+    network: Network, solved: list[Trial], found: Found, effort: Effort
 ) -> int:
     """Return how far below −Q_W to search as well, or 0 if nothing there can cost less.
 

@@ -5,7 +5,8 @@ is run with given fill rates, and again with those of its answer. Then shops are
 at a time, for as long as that saves money. Nothing here is a proof.
 """
 
-from analytic.optimiser import reorder_points, trials
+from analytic.optimiser import trials
+from analytic.optimiser.reorder_points import Search
 from analytic.refined import lost_sales, method
 from analytic.refined.network import Network
 from analytic.refined.solution import solve
@@ -28,17 +29,17 @@ def everywhere(system: System) -> System:
     )
 
 
-def best(system: System) -> Result:
+def best(system: System, search: Search) -> Result:
     """Return the metrics of the best policy that was found."""
-    found = _search(everywhere(system))
+    found = _search(everywhere(system), search)
     while rows := [
         n.row for n in found.system.policy_nodes if n.site.is_stocked and _may_drop(n.site)
     ]:
         weakest = min(rows, key=lambda row: _gain(found, row))
-        fewer = _search(_without(found.system, {weakest}))
+        fewer = _search(_without(found.system, {weakest}), search)
         if len(rows) > 1 and fewer.cost >= found.cost:  # all together may not pay for the warehouse
             nowhere = _without(found.system, set(rows))
-            fewer = fewer if nowhere.is_stocked else _search(nowhere)
+            fewer = fewer if nowhere.is_stocked else _search(nowhere, search)
         if fewer.cost >= found.cost:
             break
         found = fewer
@@ -65,7 +66,7 @@ def _without(system: System, rows: set[int]) -> System:
     )
 
 
-def _search(system: System) -> Result:
+def _search(system: System, search: Search) -> Result:
     """Choose the reorder points of the sites that are stocked. Some more may turn out not to be."""
     if not system.is_stocked:
         keeps = not system.warehouse or system.warehouse.keeps_reorder_point
@@ -77,11 +78,11 @@ def _search(system: System) -> Result:
     )
     network = Network(policy, sold=sold)
     if not policy.loses_sales:
-        return method.evaluate(_merged(system, reorder_points.search(network).best.policy(policy)))
+        return method.evaluate(_merged(system, search(network).best.policy(policy)))
     for _ in range(_SEARCHES):
-        policy = reorder_points.search(network, proof_work=0).best.policy(policy)
+        policy = search(network).best.policy(policy)
         if not all(retailer.is_stocked for retailer in policy.retailers):
-            return _search(_merged(system, policy))
+            return _search(_merged(system, policy), search)
         before, network = network.sold, lost_sales.before_shortages(policy)
         if (
             max(abs(new - old) for new, old in zip(network.sold, before, strict=True))

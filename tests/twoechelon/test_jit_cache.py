@@ -2,6 +2,9 @@ import subprocess
 import sys
 
 import pytest
+from helpers import ROOT
+
+from twoechelon.model import jit_cache
 
 CALLER = """
 from probe.constant import FACTOR
@@ -35,3 +38,8 @@ def test_a_change_in_an_imported_file_is_compiled_and_a_damaged_cache_is_mended(
         file.write_bytes(file.read_bytes()[:kept])
         assert run(3) == ["21", "0"]
     assert run(3) == ["21", "1"]
+
+
+def test_the_models_files_count_as_source_of_the_compiled_code():
+    imported = jit_cache._imported_files(ROOT / "simulation/streams.py", ROOT)
+    assert ROOT / "twoechelon/model/jit.py" in imported

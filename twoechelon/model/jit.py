@@ -13,10 +13,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the machine code on disk, and let other threads run."""
-    dispatcher = numba.njit(function, **{"nogil": True, "error_model": "numpy"} | options)
+    # No function is passed as a value, and the wrapper for that takes long to compile.
+    usual = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(function, **usual | options)
     with suppress(RuntimeError, OSError):  # no source to read, or nowhere to write
         dispatcher._cache = SourceCache(function)  # where `cache=True` puts Numba's own
     return cast(Function, dispatcher)
+
+
+def is_compiled(function: Any) -> bool:
+    """Say whether its first call will be quick, or at least no slower than every later run's."""
+    cache = function._cache
+    return bool(function.signatures or not isinstance(cache, SourceCache) or cache.is_filled)
 
 
 def inlined(function: Function) -> Function:
@@ -44,4 +52,4 @@ def calls_python(function: Function) -> Function:
 
 def merged(function: Function) -> Function:
     """Compile a `lean` function into its callers, where passing its many arrays would be slow."""
-    return compiled(function, _nrt=False, forceinline=True)
+    return compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)

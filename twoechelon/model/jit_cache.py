@@ -27,6 +27,11 @@ class SourceCache(FunctionCache):  # type: ignore[misc]
         self._stem = self._impl.filename_base.rpartition("-")[0]  # without the line number
         name = f"{self._impl.filename_base}.{self._digest}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._digest)
+        self._index = Path(self.cache_path, f"{name}.nbi")
+
+    @property
+    def is_filled(self) -> bool:
+        return self._index.exists()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -60,7 +65,7 @@ def _digest(file: Path, module: str) -> str:
 @cache
 def _imported_files(file: Path, root: Path) -> tuple[Path, ...]:
     """Return the files that one imports from its own package and from `twoechelon`."""
-    folders = {"twoechelon": Path(__file__).parents[1]}
+    folders = {"twoechelon": Path(__file__).parents[2]}
     if file.is_relative_to(root):
         folders[file.relative_to(root).parts[0]] = root
     paths = [

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import analytic
 from analytic.optimiser import raising
+from analytic.optimiser.optimum import best
 from analytic.refined.method import is_exact_model
 from simulation import SimulationResult
 from simulation.replication import warm_up
@@ -37,9 +38,10 @@ def choose(
     order_quantities: bool,
     has_policy: bool,
     simulate: Callable[..., SimulationResult],
+    quickly: bool = False,
 ) -> Check:
     """Optimise, and simulate the answer and the file's policy on common random numbers."""
-    optimum = analytic.optimize(system, order_quantities=order_quantities)
+    optimum = best(system, order_quantities, quickly)
     chosen, raised = optimum.system, set[int]()
     common = max(warm_up(chosen), warm_up(system) if has_policy else 0)
     for rounds in range(MOST_ROUNDS + 1):

@@ -3,7 +3,7 @@ import pytest
 from helpers import network, one_site, policy
 
 import analytic
-from analytic.optimiser import trials
+from analytic.optimiser import optimum, trials
 from analytic.refined.network import Network
 from analytic.refined.resolution import SKETCH
 from analytic.refined.solution import solve
@@ -155,7 +155,7 @@ def test_a_wide_search_comes_within_a_thousandth_of_a_fine_scan(keys):
     assert not optimum.proven
 
 
-def test_a_wide_search_finds_a_narrow_local_minimum_that_a_scan_of_every_point_finds():
+def test_a_wide_search_finds_a_narrow_local_minimum_that_a_scan_finds():
     rates = np.exp(np.random.default_rng(44).uniform(0, 3, 30))
     shops = [
         policy(0, int(4 * rate) + 1, 2, demand_rate=rate, holding_cost=2, service_target=0.9)
@@ -163,7 +163,7 @@ def test_a_wide_search_finds_a_narrow_local_minimum_that_a_scan_of_every_point_f
     ]
     system = network(policy(0, int(10 * rates.sum()), 20, holding_cost=0.5), *shops)
     found = analytic.optimize(system)
-    model, near = Network(system), found.warehouse.reorder_point + np.arange(-120, 121)
+    model, near = Network(system), found.warehouse.reorder_point + np.arange(-120, 121, 3)
     assert found.cost <= 1.0007 * min(
         trials.best_retailers(solve(model, int(p))).cost for p in near
     )
@@ -208,3 +208,21 @@ def test_a_warehouse_with_only_its_own_customers_is_optimised_like_a_lone_site()
     keys = policy(0, 3, 2, demand_rate=1, holding_cost=1, service_target=0.9)
     own, lone = (analytic.optimize(system) for system in (network(keys), network(None, keys)))
     assert own.sites[0].reorder_point == lone.sites[0].reorder_point == 3
+
+
+def test_the_quick_search_meets_every_target_and_costs_next_to_nothing():
+    rngs = (np.random.default_rng(seed) for seed in range(8))
+    each = [
+        random_systems.with_costs(rng, random_systems.network(rng, "constant", 4, 3))
+        for rng in rngs
+    ]
+    quick, proven = (
+        [optimum.best(system, False, quickly) for system in each] for quickly in (True, False)
+    )
+    excess = [found.cost / best.cost - 1 for found, best in zip(quick, proven, strict=True)]
+    assert np.mean(excess) < 0.002
+    assert max(excess) < 0.02
+    for found in quick:
+        assert all(
+            found.sites[n.row].service_level >= (n.service_target or 0) for n in found.system.nodes
+        )

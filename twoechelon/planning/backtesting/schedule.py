@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-import analytic
+from analytic.optimiser.optimum import best
 from twoechelon.forecasting import smoothing
 from twoechelon.forecasting.history import Calendar, Totals
 from twoechelon.model.arrays import Floats, Ints
@@ -77,7 +77,7 @@ def optimized(system: System, totals: Totals, schedule: Schedule, order_quantiti
             continue
         try:
             now = fitted.with_demand(system, demand)
-            optimum = analytic.optimize(now, order_quantities=order_quantities and not refit)
+            optimum = best(now, order_quantities and not refit, quickly=True)
         except InputError as error:
             when = f"With the demand fitted on {calendar.date_of(days[refit])}"
             raise InputError(

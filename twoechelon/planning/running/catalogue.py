@@ -13,7 +13,7 @@ from twoechelon.model.results import Record
 from twoechelon.planning.reading import inputs
 from twoechelon.planning.reading import options as keywords
 from twoechelon.planning.reading.inputs import AnyNetwork
-from twoechelon.planning.running import execution, saving
+from twoechelon.planning.running import execution, first_run, saving
 from twoechelon.planning.running.execution import Run
 from twoechelon.planning.running.finished import Finished
 from twoechelon.planning.running.results import Results
@@ -79,7 +79,12 @@ def _fill(saved: Journal, work: dict[str, Task], verb: Verb, how: Run, lasting: 
     todo = [key for key in work if key not in saved or saved[key]["crashed"]]
     if (kept := len(work) - len(todo)) and how.format:
         say("note", f"{kept:,} of {len(work):,} results were saved by an earlier run.")
-    with progress(verb.name, len(work), kept, shown=bool(how.format)) as advance:
+    simulates, shown = dict(verb.simulation).get("engine") == "compiled", bool(how.format)
+    analyses = not verb.only_simulates and not all(verb.is_light(work[key]) for key in todo)
+    with (
+        first_run.compiling(simulates and bool(todo), analyses, how.jobs, shown),
+        progress(verb.name, len(work), kept, shown) as advance,
+    ):
         try:
             for index, outcome in execution.outcomes(verb, [work[key] for key in todo], how):
                 saved[todo[index]], kept = vars(outcome), kept + 1

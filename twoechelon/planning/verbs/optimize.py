@@ -1,9 +1,9 @@
 """`optimize`: the policy of least cost, checked by simulation, and written into the user's file."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Unpack
+from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
 from twoechelon.files.networks.items import POLICY, Item
 from twoechelon.files.writing import output, policies
@@ -13,7 +13,7 @@ from twoechelon.planning.reading.inputs import AnyNetwork, Inputs
 from twoechelon.planning.reading.options import Simulating
 from twoechelon.planning.running import catalogue
 from twoechelon.planning.running.results import Results
-from twoechelon.planning.running.tasks import Done, Outcome, Task
+from twoechelon.planning.running.tasks import Done, Outcome, Task, Work
 from twoechelon.planning.running.verb import Parts, Simulate, Verb, settings
 from twoechelon.report import summaries, views
 from twoechelon.report.summaries import Change
@@ -59,14 +59,22 @@ class Optimize(Verb):
     title: ClassVar[str] = "The chosen policy"
 
     order_quantities: bool
+    quickly: bool = False
 
     @property
     def chosen_keys(self) -> tuple[str, ...]:
         return POLICY[: 1 + self.order_quantities]
 
+    def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
+        """Nobody reads a large catalogue's proofs."""
+        _, work = super().plan(given)
+        return replace(self, quickly=len(work) >= self.shared_from), work
+
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
         item = task.item
-        check = checking.choose(item.system, self.order_quantities, item.has_policy, simulate)
+        check = checking.choose(
+            item.system, self.order_quantities, item.has_policy, simulate, self.quickly
+        )
         outcome, chosen, baseline = (
             Outcome.from_result(check.result),
             check.simulated,

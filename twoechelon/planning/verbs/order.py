@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
-import analytic
+from analytic.optimiser.optimum import best
 from twoechelon.files.networks.items import POLICY, UNKNOWN_RATE, Item, item_of
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Record
@@ -161,7 +161,7 @@ def _optimized(item: Item, outcome: Outcome) -> System:
             "sales of this item with --sales FILE."
         )
     goals = [n.site if missing else _fixed(n.site) for n, missing in pairs if n in sells]
-    optimum = analytic.optimize(system.with_sites(goals))
+    optimum = best(system.with_sites(goals), order_quantities=False, quickly=True)
     chosen = dict(
         zip(
             (n.row for n in sells),

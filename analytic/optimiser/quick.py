@@ -1,0 +1,57 @@
+"""A good reorder point for the warehouse in a handful of solves, where nobody needs a proof.
+
+As a rule the best warehouse serves about half of its orders at once. So the search solves at three
+fill rates around that, and goes to an end of the range only if the cost may fall towards it.
+Between those trials it is that of `reorder_points`, and it stops once no saving worth a solve is in
+sight. It uses nothing from an earlier search, so a backtest and today's orders get the same policy.
+"""
+
+import numpy as np
+
+from analytic.optimiser import intervals, reorder_points, scans
+from analytic.optimiser.reorder_points import BranchAndBound, Effort, Found, trial_at
+from analytic.optimiser.trials import Trial
+from analytic.refined.network import Network
+from analytic.refined.resolution import DRAFT, SKETCH
+
+TIE = 2e-3  # of the cost: the error of any forecast is far larger
+_FIRST_FILL_RATES = (0.2, 0.55, 0.85)
+# With so few kinds of retailer a solve is cheap, and the luck of rounding R is a large part of the
+# cost.
+_FEW_KINDS, _MORE_FILL_RATES = 2, (0, 0.1, 0.25, 0.4, 0.55, 0.7, 0.9)
+_LOOKED_UP = 400  # reorder points, among which those fill rates are found
+
+
+def search(network: Network) -> Found:
+    """Return a trial whose cost is close to the least."""
+    warehouse = network.system.warehouse
+    if not warehouse or warehouse.keeps_reorder_point:
+        return reorder_points.search(network)
+    draft = network.at_resolution(DRAFT)
+    if reorder_points.is_smooth(draft):
+        draft = draft.at_resolution(SKETCH)
+    cross_dock, top = -draft.quantity, reorder_points.never_short(draft)
+    points = scans.spread(cross_dock, top, _LOOKED_UP)
+    fill_rates = np.maximum.accumulate(
+        draft.warehouse_demand.metrics(points, draft.quantity).service_level
+    )
+    wanted = _FIRST_FILL_RATES if len(draft.lanes) > _FEW_KINDS else _MORE_FILL_RATES
+    first = points[np.searchsorted(fill_rates, wanted).clip(max=len(points) - 1)]
+    solved = [trial_at(draft, point) for point in np.unique(first).tolist()]
+    if solved[-1].point < top and (not solved[-1].feasible or _may_fall(draft, solved, solved[-1])):
+        solved.append(trial_at(draft, top))
+    if solved[0].point > cross_dock and solved[0].feasible and _may_fall(draft, solved, solved[0]):
+        solved.insert(0, trial_at(draft, cross_dock))
+    effort = Effort(proof_work=0, tie=TIE)
+    found = BranchAndBound(draft, solved, effort).run()
+    if solved[0].point == cross_dock and (
+        depth := reorder_points.depth_below_cross_dock(draft, solved, found, effort)
+    ):
+        found = BranchAndBound(draft, [trial_at(draft, cross_dock - depth), *solved], effort).run()
+    return found
+
+
+def _may_fall(network: Network, solved: list[Trial], end: Trial) -> bool:
+    """Say whether an end would be the best trial, if its targets were overshot by the least."""
+    least = min((trial.cost for trial in solved if trial.feasible), default=np.inf)
+    return end.cost - end.overshoot + intervals.least_overshoot(network, solved) <= least
