@@ -48,10 +48,8 @@ def measure() -> Iterator[Row]:
         ", ".join(f"{x:.0f}×" for x in speeds),
     )
     with tempfile.TemporaryDirectory() as folder:
-        network, stock = (
-            catalogues.table(Path(folder, "network.csv"), ITEMS),
-            Path(folder, "stock.csv"),
-        )
+        network = catalogues.table(Path(folder, "network.csv"), ITEMS)
+        stock = Path(folder, "stock.csv")
         sites = ["warehouse", *(f"retailer {k}" for k in range(1, 11))]
         counts = pd.DataFrame(
             {"item": np.arange(ITEMS).repeat(len(sites)), "site": sites * ITEMS, "on_order": 0}

@@ -43,10 +43,8 @@ def measure() -> Iterator[Row]:
         network.write_text(f"site,role,Q,lead time,h,fill rate\nhub,warehouse,60,14,1,\n{sites}")
         for timed, kind in ((False, "days"), (True, "seconds")):
             few, many = (export(Path(folder, f"{n}.csv"), n, timed) for n in (ROWS // 4, ROWS))
-            theirs, (seconds, megabytes) = (
-                cost("-c", _PANDAS, many)[0],
-                cost("-c", _OURS, many, network),
-            )
+            theirs = cost("-c", _PANDAS, many)[0]
+            (seconds, megabytes) = cost("-c", _OURS, many, network)
             quarter = cost("-c", _OURS, few, network)
             label = (
                 f"reading and fitting 10 million sales, dated in {kind}, against pandas' reading"

@@ -26,11 +26,9 @@ class Transits(NamedTuple):
 
 
 def pack(transits: Sequence[Transit]) -> Transits:
-    scale, shape, row = (
-        np.zeros(len(transits)),
-        np.zeros(len(transits)),
-        np.zeros(len(transits), np.int64),
-    )
+    scale = np.zeros(len(transits))
+    shape = np.zeros(len(transits))
+    row = np.zeros(len(transits), np.int64)
     rows: list[Floats] = []
     for site, transit in enumerate(transits):
         if isinstance(transit, Gamma):

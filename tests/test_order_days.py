@@ -156,10 +156,8 @@ def test_the_optimum_is_that_of_exhaustive_search_by_simulation(keys):
     )
 
     def simulated(own, theirs):
-        hub, shop = (
-            system.warehouse.replace(reorder_point=own),
-            system.retailers[0].replace(reorder_point=theirs),
-        )
+        hub = system.warehouse.replace(reorder_point=own)
+        shop = system.retailers[0].replace(reorder_point=theirs)
         return simulation.simulate(
             system.with_sites([hub, shop]), customers=1e5, warm_up=100, jobs=1
         )

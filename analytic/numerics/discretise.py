@@ -66,10 +66,8 @@ def extent(distribution: TimeDistribution, tail: float = TAIL) -> tuple[float, f
         return distribution.mean, distribution.mean
     if isinstance(distribution, Gamma):
         scale = distribution.mean / distribution.shape
-        low, high = (
-            special.gammaincinv(distribution.shape, tail),
-            special.gammainccinv(distribution.shape, tail),
-        )
+        low = special.gammaincinv(distribution.shape, tail)
+        high = special.gammainccinv(distribution.shape, tail)
         return scale * float(low), scale * float(high)
     if isinstance(distribution, BinomialErlang):
         return 0.0, float(special.gammainccinv(distribution.most_phases, tail)) / distribution.rate
@@ -95,9 +93,8 @@ def on_lattice(
     loss = _loss(distribution, times, step)
     points = lattice.from_survival((loss[:-1] - loss[1:]) / step)
     if distribution.variance > step**2:
-        atom = int(
-            isinstance(distribution, BinomialErlang) and times[0] < 0
-        )  # at 0, split over two points
+        # At 0, split over two points.
+        atom = int(isinstance(distribution, BinomialErlang) and times[0] < 0)
         points[atom:] = lattice.sharpened(points[atom:])
     return Lattice(float(times[0]), step, points)
 

@@ -5,9 +5,8 @@ import math
 from twoechelon.model.errors import NotApplicableError
 
 TOLERANCE = 1e-6  # of a probability that is interpolated
-TAIL = (
-    TOLERANCE * 1e-4
-)  # cut off a distribution: its far end weighs more on a mean than on a probability
+# Cut off a distribution: its far end weighs more on a mean than on a probability.
+TAIL = TOLERANCE * 1e-4
 NEGLIGIBLE = TAIL**1.5  # a term that is lost in the rounding of a sum of probabilities
 DEVIATIONS = math.sqrt(-2 * math.log(TAIL))  # a normal tail beyond so many is under TAIL
 

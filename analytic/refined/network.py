@@ -72,10 +72,8 @@ class Lane:
 
 def _reviewed(site: Site, period: float, rate: float, dispersion: float) -> Lattice:
     batches = rate * period / site.order_quantity
-    transit, variance = (
-        measured.transit(site.transit_time),
-        batches * dispersion / site.order_quantity,
-    )
+    transit = measured.transit(site.transit_time)
+    variance = batches * dispersion / site.order_quantity
     return reviewed.lane_time(transit, period, batches, variance)
 
 

@@ -15,8 +15,7 @@ class Resolution(NamedTuple):
 
 FULL = Resolution(work=8e7, nodes=384, points=4096)  # coarse figures are within about 1e-4
 DRAFT = Resolution(work=1.5e7, nodes=128, points=1024)  # enough to compare policies
-SKETCH = Resolution(
-    work=2e6, nodes=64, points=512
-)  # and where their distributions are wide and smooth
+# Enough for that where their distributions are wide and smooth.
+SKETCH = Resolution(work=2e6, nodes=64, points=512)
 
 EXACT = 0  # in place of a number of points: count every unit

@@ -97,10 +97,8 @@ class Solution:
         phases = self.phases[period]
         if not period:
             return phases[0].chance
-        times, loss = (
-            np.array([waits.lead_time.origin for waits in phases]),
-            phases[0].supplying.loss,
-        )
+        times = np.array([waits.lead_time.origin for waits in phases])
+        loss = phases[0].supplying.loss
         return np.asarray(
             self.network.cycles[period].at_review @ (loss(times) - loss(times - period)) / period
         )

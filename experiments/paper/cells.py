@@ -50,10 +50,8 @@ def frame(runs: Sequence[dict[str, Result]]) -> pd.DataFrame:
                     row[f"{name}_error"] = found and relative_error(found, truth, metric)
                 for name in ("simulated", "simpy"):
                     found = run[name].sites[index]
-                    row[name], row[f"{name}_half_width"] = (
-                        getattr(found, metric),
-                        found.half_width[metric],
-                    )
+                    row[name] = getattr(found, metric)
+                    row[f"{name}_half_width"] = found.half_width[metric]
                     row[f"{name}_unseen"] = metric in found.unseen
                 theirs, seen = printed.get((system.name, truth.site, metric), (None, None))
                 row["printed_analytic"], row["printed_simulated"] = theirs, seen

@@ -93,11 +93,9 @@ def noise(truth: SiteResult, metric: str = "backorders") -> float:
 def measure(seed: int, customers: int, number: int) -> list[Record]:
     """Return a row for each site and method of one random system."""
     system = study_system(seed, number)
-    simulated, loads, rows = (
-        long_run(system, customers, seed + number),
-        [n.utilisation for n in system.nodes],
-        [],
-    )
+    simulated = long_run(system, customers, seed + number)
+    loads = [n.utilisation for n in system.nodes]
+    rows = []
     for result in comparison.applicable(system)[0]:
         for found, truth, load in zip(result.sites, simulated.sites, loads, strict=True):
             row: Record = {

@@ -40,10 +40,8 @@ class MeasuredLane:
     """Time is cut into slices. What is sent in the slice (a, b) arrives at its end + a."""
 
     def __init__(self, transit: Gamma, stream: Words, memory: float) -> None:
-        self.draw_from, self.memory = (
-            (float(transit.shape), transit.mean / transit.shape, stream),
-            memory,
-        )
+        self.draw_from = (float(transit.shape), transit.mean / transit.shape, stream)
+        self.memory = memory
         self.shortest, self.slice_end = transits.slice_in_progress(*self.draw_from)
 
     def arrival(self, sent: float) -> float:

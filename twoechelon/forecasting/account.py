@@ -80,10 +80,8 @@ def over_time(ledger: Ledger) -> OverTime:
         else np.append(calendar.edges[:-1:7], calendar.days)
     )
     edges = np.datetime64(calendar.first).astype(np.int64) + days
-    cut, length = (
-        lines.day[lines.reason == Reason.UNFINISHED_PERIODS],
-        round(np.median(np.diff(edges))),
-    )
+    cut = lines.day[lines.reason == Reason.UNFINISHED_PERIODS]
+    length = round(np.median(np.diff(edges)))
     edges = np.concatenate(
         [
             [edges[0] - length] * bool((cut < edges[0]).any()),

@@ -118,9 +118,8 @@ def levels(system: System, by_site: Mapping[str, Distribution]) -> Iterator[Char
 
 def _histogram(axes: Any, distribution: Distribution, unit: int) -> None:
     low, high = distribution.quantile(5e-4), distribution.quantile(1 - 1e-6)
-    unit = max(
-        unit, np.diff(distribution.values).min(initial=high - low + 1)
-    )  # a wide distribution is coarse
+    # A wide distribution is coarse.
+    unit = max(unit, np.diff(distribution.values).min(initial=high - low + 1))
     step = unit * int((high - low) / unit // 300 + 1)
     edges = step * np.arange(low // step, high // step + 2) - unit / 2
     shares = (

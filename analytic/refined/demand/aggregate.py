@@ -76,10 +76,8 @@ class Demand:
             # What is lost is above all the end of large orders, so the sizes shrink first.
             share = np.bincount([self.stream(n.site) for n in system.demand_nodes], sold) / count
             rate, geometric_p = rate * share, (1 - (1 - geometric_p) / share).clip(0)
-            self.rate, self.customer_rate = (
-                float(rate @ count),
-                float(rate * (1 - geometric_p) @ count),
-            )
+            self.rate = float(rate @ count)
+            self.customer_rate = float(rate * (1 - geometric_p) @ count)
         self.streams = Streams(rate, geometric_p, quantity, quantity // system.unit, count)
         self.unit, self.dispersion, self.resolution = system.unit, system.dispersion, resolution
         # The most by which the units ordered in a window differ from those sold (Hoeffding).
@@ -107,9 +105,8 @@ class Demand:
         half = DEVIATIONS * math.sqrt(self.dispersion) / 2
         shortest = max(max(math.sqrt(fewest) - half, 0) ** 2 - half**2, 0) / self.rate
         longest = (math.sqrt(enough + half**2) + half) ** 2 / self.rate
-        if (
-            self.size_tail
-        ):  # a few large orders are far from normal, and Chernoff's bound is tighter
+        # A few large orders are far from normal, and Chernoff's bound is tighter.
+        if self.size_tail:
             bounds = (_CHERNOFF_SLOPES * enough - math.log(TAIL)) / self._cumulants
             longest = min(longest, float(bounds.min()))
         return Span(shortest, longest)

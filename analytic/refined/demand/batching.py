@@ -26,9 +26,8 @@ def added_variance(rate: float, geometric_p: float, quantity: int, windows: Floa
     for j in range(1, last + 1):
         angle = 2 * math.pi * j / quantity
         z = complex(math.cos(angle), math.sin(angle))
-        exponent = (
-            rate * (1 - geometric_p) * (z - 1) / (1 - geometric_p * z)
-        )  # ln φ, per unit of time
+        # The logarithm of φ, per unit of time.
+        exponent = rate * (1 - geometric_p) * (z - 1) / (1 - geometric_p * z)
         weight = weight_left if j == last else 1 / math.sin(angle / 2) ** 2
         weight_left -= weight
         for k, window in enumerate(windows):

@@ -52,9 +52,8 @@ def unovertaken(transit_cdf: Floats, inter_order_pmf: Floats) -> Floats:
     survival = np.zeros(len(transit_cdf))
     for x in range(len(transit_cdf) - 2, -1, -1):
         held = _held_up(survival, inter_order_pmf, x)
-        alone = max(
-            1 - transit_cdf[x] * inter_order_pmf[0], NEGLIGIBLE
-        )  # a huge order size makes A = 0 all but sure
+        # A huge order size makes A = 0 all but sure.
+        alone = max(1 - transit_cdf[x] * inter_order_pmf[0], NEGLIGIBLE)
         survival[x] = (1 - transit_cdf[x] * (1 - held)) / alone
     return 1 - survival
 

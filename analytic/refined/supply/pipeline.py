@@ -78,10 +78,8 @@ def _by_retailer(transit_cdf: Floats, step: float, quantity: int, demand: Demand
     streams, log_cdf = demand.streams, np.log(transit_cdf).clip(max=-_TINY)
     own, others = np.zeros(len(log_cdf)), np.zeros(len(log_cdf))
     for stream, retailer in enumerate(demand.retailers):
-        size, times_apart = (
-            int(streams.size[stream]),
-            arrivals.inter_order_lattice(retailer, step, len(log_cdf)),
-        )
+        size = int(streams.size[stream])
+        times_apart = arrivals.inter_order_lattice(retailer, step, len(log_cdf))
         late = 1 - unovertaken(np.exp(log_cdf * (size / quantity)), times_apart)
         longer = lattice.add(lattice.survival(times_apart), np.zeros(len(late)))
         residual = (
@@ -129,9 +127,8 @@ def _togetherness(times_apart: InterOrderTimes, shares: Floats, step: float) -> 
         np.abs(times_apart.means - times_apart.means[:, None])
     )
     true = (times_apart.variances + times_apart.variances[:, None] - between) / 2
-    one_gap = max(
-        times_apart.variances[0], times_apart.means[0] * (step - times_apart.means[0])
-    )  # on the lattice
+    # On the lattice.
+    one_gap = max(times_apart.variances[0], times_apart.means[0] * (step - times_apart.means[0]))
     renewal = np.minimum(times_apart.counts, times_apart.counts[:, None]) * one_gap
     pairs = np.outer(shares * times_apart.weights, shares * times_apart.weights)
     pairs -= np.diag(shares**2 * times_apart.weights)

@@ -49,10 +49,8 @@ def solve(distribution: Transit, quantity: int, demand: Demand) -> LaneTime:
 def _most_terms(distribution: Transit, quantity: int, demand: Demand) -> float:
     """Return the m beyond which m transits never outlast A_m: the drift has beaten the spread."""
     time_apart = quantity * demand.unit / demand.rate
-    drift, variance = (
-        time_apart - distribution.mean,
-        distribution.variance + time_apart * demand.dispersion / demand.rate,
-    )
+    drift = time_apart - distribution.mean
+    variance = distribution.variance + time_apart * demand.dispersion / demand.rate
     head_start = (
         discretise.extent(distribution)[1] + (demand.slack + demand.size_tail) / demand.rate
     )

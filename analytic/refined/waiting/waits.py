@@ -89,10 +89,8 @@ def given(supplying: SupplyingOrder, supply: Supply) -> Waits:
     """Return the waits if this is the supply. T must be tabulated as far as its lead time."""
     lead_time = supply.effective
     mean, chance, backorders = supplying.means(lead_time)
-    low, high = (
-        max(lead_time.origin - supplying.latest, 0),
-        max(lead_time.end - supplying.soonest, 0),
-    )
+    low = max(lead_time.origin - supplying.latest, 0)
+    high = max(lead_time.end - supplying.soonest, 0)
     curves, lead_times = None, [lead_time] * len(mean)
     if high and not lead_time.is_constant:
         difference = _lead_time_less_lead(supplying, supply)
@@ -119,9 +117,8 @@ def _lead_time_less_lead(supplying: SupplyingOrder, supply: Supply) -> Lattice:
     first = (supplying.soonest - lead_time.origin) // step
     last = (latest - lead_time.origin) // step + 1
     times = lead_time.origin + step * np.arange(first, last + 1)
-    ages = lattice.from_survival(
-        1 - np.diff(supplying.loss(times), axis=0) / step
-    )  # the distribution of T
+    # The distribution of T.
+    ages = lattice.from_survival(1 - np.diff(supplying.loss(times), axis=0) / step)
     if not supply.feedback:
         return Lattice(-last * step, step, lattice.convolve(lead_time.pmf, ages[::-1]))
     shifts = supply.feedback.shift(times).clip(0) / step

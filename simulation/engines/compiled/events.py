@@ -232,11 +232,9 @@ def _advance(network: _Network, pending: _Pending, until: float, tally: Floats) 
     """Take the reviews and deliveries up to this time. Return when the next is due."""
     sites, heap, counts = network.sites, pending.heap, network.counts
     while counts[_DUE] and heap[0, TIME] <= until:
-        now, site, ordered = (
-            heap[0, TIME],
-            int(heap[0, SITE]),
-            heap[0, ORDERED],
-        )
+        now = heap[0, TIME]
+        site = int(heap[0, SITE])
+        ordered = heap[0, ORDERED]
         agenda.drop_first(heap, counts[_DUE])
         counts[_DUE] -= 1
         quantity = sites.order_quantity[site]

@@ -29,10 +29,8 @@ def test_a_gamma_distribution_keeps_its_moments_and_the_tail_of_scipy(shape):
 
 
 def test_a_phase_type_distribution_has_the_tail_of_its_matrix_exponential():
-    distribution, (initial, generator) = (
-        discretise.on_lattice(TWO_SPEEDS, 0.01),
-        map(np.array, (TWO_SPEEDS.initial, TWO_SPEEDS.generator)),
-    )
+    distribution = discretise.on_lattice(TWO_SPEEDS, 0.01)
+    (initial, generator) = map(np.array, (TWO_SPEEDS.initial, TWO_SPEEDS.generator))
     for k in (5, 50, 500):
         tail = (initial @ linalg.expm(generator * (distribution.points[k] + 0.005))).sum()
         assert distribution.survival[k] == pytest.approx(tail, rel=1e-3)

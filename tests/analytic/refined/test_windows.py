@@ -24,10 +24,8 @@ def streams_of(*each):
 
 def ordered(rate, geometric_p, quantity, length, from_order):
     """The pmf of the units that one retailer orders, over every demand and starting position."""
-    units, distribution = (
-        compound_poisson(rate * length, geometric_p, UNITS)[from_order],
-        np.zeros(UNITS + 8),
-    )
+    units = compound_poisson(rate * length, geometric_p, UNITS)[from_order]
+    distribution = np.zeros(UNITS + 8)
     starts = [0] if from_order else range(quantity)
     for start in starts:
         np.add.at(
@@ -78,10 +76,8 @@ def test_a_coarse_window_is_close_to_the_exact_one(length, threshold):
 
 @pytest.mark.parametrize("geometric_p", [0.0, 0.6])
 def test_the_variance_that_batches_add_equals_a_brute_force_count(geometric_p):
-    distribution, dispersion = (
-        ordered(3.0, geometric_p, 7, 1.5, False),
-        (1 + geometric_p) / (1 - geometric_p),
-    )
+    distribution = ordered(3.0, geometric_p, 7, 1.5, False)
+    dispersion = (1 + geometric_p) / (1 - geometric_p)
     variance = distribution @ (np.arange(len(distribution)) - 4.5) ** 2
     added = batching.added_variance(3.0, geometric_p, 7, np.array([1.5]))
     assert added[0] == pytest.approx(variance - 4.5 * dispersion)

@@ -194,10 +194,8 @@ def test_one_system_in_many_spellings_units_and_formats_reads_back(tmp_path_fact
         values = [v * DAYS[unit] ** power if power and v else v for v in values]
         columns.append([pick([str, str.upper])(pick(SPELLINGS[key]).format(unit)), *values])
     columns.append(["Holding cost per day", 0, 0])
-    rows, form = (
-        [["Stock plan"], [], *zip(*columns, strict=True)],
-        pick([",", ";", "\t", "xlsx", "html"]),
-    )
+    rows = [["Stock plan"], [], *zip(*columns, strict=True)]
+    form = pick([",", ";", "\t", "xlsx", "html"])
     path = tmp_path_factory.getbasetemp() / f"a.{'xlsx' if form == 'xlsx' else 'xls'}"
     if form == "xlsx":
         book = openpyxl.Workbook()

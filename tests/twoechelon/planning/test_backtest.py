@@ -52,9 +52,8 @@ def test_the_fit_gives_a_row_for_each_item_and_site_with_sales():
 def test_on_the_models_own_sales_the_promise_is_kept():
     done = experiments.backtest(NETWORK, sales_of(10, 600), every=140, jobs=1)
     ours = done.items[done.items["method"] == "optimized"]
-    excess = (
-        ours["fill_rate"] - 0.9
-    )  # whole reorder points, and a fit that leans high, add a little
+    # Whole reorder points, and a fit that leans high, add a little.
+    excess = ours["fill_rate"] - 0.9
     assert -3 * stats.sem(excess) < excess.mean() < 0.04 + 3 * stats.sem(excess)
     assert ours["missed"].sum() <= 1
     assert done.methods["mean_fill_rate"][0] == pytest.approx(ours["fill_rate"].mean())
@@ -101,10 +100,8 @@ def test_the_textbook_is_the_spreadsheets_formula_and_the_file_keeps_its_policy(
 
 
 def test_both_engines_give_one_answer_with_customers_at_the_warehouse():
-    sales, network = (
-        sales_of(days=90, sites=("A", "B", "Hub")),
-        NETWORK.assign(transit_sd=0.5, lane="measured"),
-    )
+    sales = sales_of(days=90, sites=("A", "B", "Hub"))
+    network = NETWORK.assign(transit_sd=0.5, lane="measured")
     compiled, simpy = (
         experiments.backtest(network, sales, engine=e).sites for e in ("compiled", "simpy")
     )

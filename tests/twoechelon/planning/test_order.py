@@ -218,11 +218,9 @@ def test_what_is_backtested_is_what_is_ordered(shortage):
     backtest = te.backtest(network, sales=sales, start=dates[84], every=7)
     first = backtest.to_frame("policies").drop_duplicates("site").set_index("site")
     level = (first["reorder_point"] + first["order_quantity"]).to_dict()
-    transit, coming, placed = (
-        dict(zip(network["site"], network["lead time"].astype(int), strict=True)),
-        [],
-        [],
-    )
+    transit = dict(zip(network["site"], network["lead time"].astype(int), strict=True))
+    coming = []
+    placed = []
     for day, date in enumerate(dates):
         for due, site, units in coming:
             level[site] += units * (due == day)
@@ -259,3 +257,16 @@ def test_the_command_writes_the_lists_and_a_page_in_which_names_stay_text(comman
         assert text.index("Runs out") < text.index("Buy:") < text.index("Send from")
     assert "<b>" not in page
     assert "'=<b>,DC,60,2.5,150" in (tmp_path / "today/order-purchases.csv").read_text()
+
+
+def test_orders_with_no_site_are_purchases_and_one_with_no_quantity_is_named():
+    done = order(open_orders="item,quantity,supplier | A,45,Acme | A,n/a,Acme")
+    assert column(done, "position") == [27 + 45 - 30, 3, 2]
+    assert "no quantity do not count: row 3" in done.warnings[0]
+    assert "taken as the warehouse's" in done.warnings[1]
+
+
+@pytest.mark.parametrize(("header", "position"), [("On hand", 1), ("Available", 3)])
+def test_what_is_committed_is_taken_off_once(header, position):
+    done = order(f"SKU,Location,{header},Committed,Incoming | A,North,3,2,0")
+    assert column(done, "position")[1] == position

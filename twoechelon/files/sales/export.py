@@ -94,9 +94,8 @@ def _settle_dates(files: Sequence[Lines], all_dates: Dates, hints: Hints) -> Non
     codes, place = list(all_dates.codes), all_dates.places.__getitem__
     labelled = date_order.labelled(codes, place)
     read, notes = date_order.days(codes, hints.dates, place) if codes else ([], [])
-    days = np.append(
-        np.array(read, "datetime64[D]").astype(np.int32), np.int32(NO_DAY)
-    )  # the last is for −1
+    # The last day stands for a date that could not be read, whose code is −1.
+    days = np.append(np.array(read, "datetime64[D]").astype(np.int32), np.int32(NO_DAY))
     for lines in files:
         lines.day, lines.labelled = days[lines.day], labelled
         lines.empty_days = days[list(lines.empty_days)].tolist()

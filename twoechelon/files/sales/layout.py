@@ -87,9 +87,8 @@ def choose(
             else []
         ):
             _settle(layout, key, found, cells, known)
-    if "units" in layout.columns and (
-        own := marks.get("unit")
-    ):  # the nearest on its right is its own
+    # A quantity's unit of measure is the nearest on its right.
+    if "units" in layout.columns and (own := marks.get("unit")):
         own.sort(
             key=lambda c: (
                 c.meaning.rank >= 0,
@@ -113,11 +112,9 @@ def _rank(column: Column) -> int:
 def _meaning(
     header: str, cells: list[str], head: Sequence[object], rules: Rules, hints: Hints
 ) -> Meaning | None:
-    meaning, plain, words = (
-        columns.meaning_of(header, rules, hints),
-        headers.plain(header),
-        set(headers.words(header)),
-    )
+    meaning = columns.meaning_of(header, rules, hints)
+    plain = headers.plain(header)
+    words = set(headers.words(header))
     if meaning and meaning.rank < 0:
         return meaning
     others = {word for other in head if other != header for word in headers.words(other)}

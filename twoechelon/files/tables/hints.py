@@ -14,13 +14,8 @@ from twoechelon.model.errors import InputError, quoted, require_choice, suggesti
 SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max", "replaces"))
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 EVERY_RETAILER = ("retailer", "retailers")
-_NOT_AT_WAREHOUSE = (
-    "demand_rate",
-    "demand_sd",
-    "count",
-    "shortage",
-    "lost_sale_cost",
-)  # unless it is named
+# A bare --set gives these only to retailers.
+_NOT_AT_WAREHOUSE = ("demand_rate", "demand_sd", "count", "shortage", "lost_sale_cost")
 
 
 class Setting(NamedTuple):

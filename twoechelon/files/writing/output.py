@@ -12,9 +12,8 @@ from typing import IO
 from twoechelon.model.errors import Fault, InputError
 
 _STAGE = ".partial-"
-_LEFT_STAGE = re.compile(
-    r"\.partial-(?:(\d{1,9})-)?[a-z0-9_]{8}"
-)  # with its process, and a random end
+# A stage's name has its process, and a random end.
+_LEFT_STAGE = re.compile(r"\.partial-(?:(\d{1,9})-)?[a-z0-9_]{8}")
 
 
 def slug(text: str) -> str:

@@ -17,9 +17,8 @@ _FEWEST_DOUBLED = 3  # dates in such a run
 _RARELY_REPEATED = 0.05  # of lines; where more are, only an even count's chance of ½ is safe to use
 _SAMPLED = 300_000  # lines that are searched for such runs, before all of those dates' lines are
 _SAME_EXPORT = 0.8  # of a file's lines on the dates that it shares with another
-_MIXING = np.uint64(
-    0x9E3779B97F4A7C15
-)  # 2⁶⁴ over the golden ratio, which spreads near values apart
+# 2⁶⁴ over the golden ratio, which spreads near values apart.
+_MIXING = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _key(lines: Lines, which: Any, *more: np.ndarray | None) -> np.ndarray:

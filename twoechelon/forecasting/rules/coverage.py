@@ -36,10 +36,8 @@ def times_of_day(lines: Lines) -> bool:
     ):
         return True
     stamps = np.unique(lines.day[lines.used].astype(np.int64) * DAY_SECONDS + seconds)
-    changes, years = (
-        np.count_nonzero(np.diff(stamps % DAY_SECONDS)),
-        np.ptp(stamps) / DAY_SECONDS / 365,
-    )
+    changes = np.count_nonzero(np.diff(stamps % DAY_SECONDS))
+    years = np.ptp(stamps) / DAY_SECONDS / 365
     if changes > 2 * years + 1 or len(stamps) < 2 * changes + 2:
         return True
     lines.day += (lines.seconds >= DAY_SECONDS // 2) & (lines.day != NO_DAY)
@@ -168,10 +166,8 @@ def _between(lines: Lines, edges: Ints, told: Told) -> tuple[Ints, int, int]:
     """
     first, stop = 0, len(edges) - 1
     if told.until:
-        end, length = (
-            min(day_of(told.until) + 1, edges[-1] + limits.SALES_DAYS),
-            edges[-1] - edges[-2],
-        )
+        end = min(day_of(told.until) + 1, edges[-1] + limits.SALES_DAYS)
+        length = edges[-1] - edges[-2]
         edges = np.append(edges, np.arange(edges[-1], end, length) + length)
         edges[stop := int(np.searchsorted(edges, end))] = end
     if told.since and (start := day_of(told.since)) > edges[0]:

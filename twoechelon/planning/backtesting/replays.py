@@ -62,10 +62,8 @@ def scored_days(system: System, totals: Totals, schedule: Schedule) -> Bools:
 
     A day with unknown demand does not. The warehouse's count while any retailer's do.
     """
-    known, shops = (
-        totals.calendar.daily(totals.known()).T,
-        [node.row for node in system.demand_nodes],
-    )
+    known = totals.calendar.daily(totals.known()).T
+    shops = [node.row for node in system.demand_nodes]
     known[: schedule.first] = False
     if system.warehouse:
         known[:, 0] = known[:, shops].any(axis=1)

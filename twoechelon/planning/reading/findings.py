@@ -64,10 +64,8 @@ class Findings:
             self._outliers.append((sd - usual_sd, text, units))
         for site, first, stop in alarms.zero_runs(totals, listed_then & ~totals.censored):
             start, end = (calendar.date_of(calendar.edges[k]) for k in (first, stop))
-            days, size = (
-                (end - start).days,
-                float(totals.units[site if site >= 0 else np.s_[:]].sum()),
-            )
+            days = (end - start).days
+            size = float(totals.units[site if site >= 0 else np.s_[:]].sum())
             if site < 0:
                 self._runs[_STOPPED].append((size, f"{item}, for the last {days} days"))
             else:

@@ -198,10 +198,10 @@ def gather(
         specs.completed(source, each, optional, hints)
     anything_left = any(source.items or source.faults for source in sources)
     if has_stock and any(source.items for source in sources):
-        from twoechelon.planning.reading.stock import Stock
+        from twoechelon.planning.reading.stock import read as read_stock
 
         tables = (listed_tables(options.get(key), key) for key in ("stock", "open_orders"))
-        stock = Stock(
+        stock = read_stock(
             [item for s in sources for item in s.items], next(tables), next(tables), hints, matcher
         )
         sources += stock.sources

@@ -14,12 +14,16 @@ from twoechelon.files.tables.hints import Hints
 from twoechelon.forecasting import stage
 from twoechelon.forecasting.rules.lines import NO_DAY, Lines, day_of, form
 from twoechelon.forecasting.rules.names import code_form
-from twoechelon.model.errors import Fault, InputError, listed, plural
+from twoechelon.model.errors import listed
 from twoechelon.planning.reading import stock_rows
 from twoechelon.planning.reading.matching import Matcher
 
 _NAMED = 10  # sites in one warning
 _ROUNDING = 1e-9
+_NOTHING_ON_ORDER = (
+    "it has no on_order column, so nothing is taken to be on its way, and what is would be ordered "
+    "twice. Add that column, or give --open-orders FILE."
+)
 
 
 class Standing(NamedTuple):
@@ -34,193 +38,180 @@ class Standing(NamedTuple):
         return sum(units for _, units in self.arrivals)
 
 
-class Stock:
-    """`standings` has, for each item, each site's, or None where it is not known."""
-
-    def __init__(
-        self,
-        items: Sequence[Item],
-        stock: export.Tables,
-        open_orders: export.Tables,
-        hints: Hints,
-        matcher: Matcher | None,
-    ) -> None:
-        systems = (item.system for item in items)
-        self._sites = [
-            (s.name, [n.name for n in s.nodes if n.site is not s.own_customers]) for s in systems
-        ]
-        self._names_no_item = ", item " not in items[0].place
-        known = {
-            "item": {name for name, _ in self._sites},
-            "site": {site for _, each in self._sites for site in each},
-        }
-        calendar = matcher and matcher.ledger and matcher.ledger.calendar
-        self.today = calendar.date_of(calendar.days) if calendar else date.today()
-        where = tuple(c for c in hints.told.where if not (matcher and c in matcher.told.where))
-        self._told = told = hints.told._replace(where=where)
-        counts, orders = (
-            export.read(tables, kind, hints._replace(told=told), known)
-            for tables, kind in ((stock, export.STOCK), (open_orders, export.OPEN_ORDERS))
-        )
-        stage.require_conditions_apply(files := [*counts.files, *orders.files], told)
-        self._said = said = counts.files[0]
-        self._faults: dict[str, Fault] = {}
-        self._counts = self._by_site(
-            self._counted(counts.files, day_of(self.today) if calendar else None), counts.files
-        )
-        self._orders = (
-            self._by_site(self._ordered(orders.files), orders.files) if open_orders else None
-        )
-        self._faults |= {
-            code_form(item): fault for lines in files for item, fault in lines.faults.items()
-        }
-        if not (open_orders or any("on_order" in lines.quantities for lines in counts.files)):
-            said.warnings.append(
-                "it has no on_order column, so nothing is taken to be on its way, and what is "
-                "would be ordered twice. Add that column, or give --open-orders FILE."
-            )
-        self._missing: list[str] = []
-        self.standings = [self._of_item(name, sites) for name, sites in self._sites]
-        self._remark_on_names(orders.files)
-        self.sources = [Source(Path(f.files[0]), notes=f.notes, warnings=f.warnings) for f in files]
-        self.sources[0].headers = counts.headers | orders.headers
-        ours = {"", *map(code_form, known["item"])}
-        self.sources[0].faults = [fault for item, fault in self._faults.items() if item in ours]
-        self.sources += [
-            Source(path) for path, _ in (*stock, *open_orders)
-        ]  # not to be overwritten
-
-    def _counted(self, files: Sequence[Lines], today: int | None) -> pd.DataFrame:
-        rows = pd.concat(
-            [
-                stock_rows.balances(lines, _named(stock_rows.table(lines, self._told)))
-                for lines in files
-            ]
-        )
-        rows = stock_rows.without_repeats(
-            stock_rows.latest(rows, self._said, today), self._said, self._told
-        )
-        for row in stock_rows.rivals(rows, self._said, self._told).to_dict("records"):
-            text = (
-                "an earlier row has another stock for this item and site. Remove one, or give "
-                "--keep-repeats to add them up."
-            )
-            self._faults.setdefault(row["item"], Fault(row["place"], text))
-        return rows
-
-    def _ordered(self, files: Sequence[Lines]) -> pd.DataFrame:
-        """Two equal orders can both be real, unless they have the same number."""
-        rows = pd.concat(
-            [
-                stock_rows.outstanding(_named(stock_rows.table(lines, self._told)), lines)
-                for lines in files
-            ]
-        )
-        numbered = rows["part"] != 0
-        rows = pd.concat(
-            [rows[~numbered], stock_rows.without_repeats(rows[numbered], files[0], self._told)]
-        )
-        if len(late := rows[(rows["day"] != NO_DAY) & (rows["day"] < day_of(self.today))]):
-            files[0].warnings.append(
-                f"{plural(len(late), 'order')} due before {self.today} still count, as due today: "
-                f"{listed(list(late['place']))}. Remove any that will not come."
-            )
-        return rows
-
-    def _by_site(
-        self, rows: pd.DataFrame, files: Sequence[Lines]
-    ) -> dict[tuple[str, str], list[tuple[float, ...]]]:
-        """Return each item's and site's rows, under the network's names where the file has none."""
-        name = self._sites[0][0]
-        if (
-            len(self._sites) == 1
-            and rows["item"].nunique() == 1
-            and (self._names_no_item or not files[0].item.header)
-        ):
-            rows = rows.assign(item=code_form(name))
-        if lacking := [lines for lines in files if len(self._sites) > 1 and not lines.item.header]:
-            raise lacking[0].refusal('it has no item column. Name it with --column "HEADER=item".')
-        has_several = any(len(sites) > 1 for _, sites in self._sites)
-        if lacking := [lines for lines in files if has_several and not lines.site.header]:
-            raise lacking[0].refusal('it has no site column. Name it with --column "HEADER=site".')
-        found: dict[tuple[str, str], list[tuple[float, ...]]] = {}
-        for item, site, *figures in zip(
-            *(rows[key].tolist() for key in ("item", "site", *stock_rows.FIGURES, "day")),
-            strict=True,
-        ):
-            found.setdefault((item, site), []).append(tuple(figures))
-        return found
-
-    def _of_item(self, name: str, sites: Sequence[str]) -> list[Standing | None]:
-        item, found = code_form(name), list[Standing | None]()
-        for site in sites:
-            key = item, "" if len(sites) == 1 and (item, "") in self._counts else form(site)
-            counts, arrivals = (
-                self._counts.pop(key, []),
-                list(self._arrivals(item, site, len(sites) == 1)),
-            )
-            on_hand, on_order, owed = ([row[k] for row in counts] for k in range(3))
-            if item in self._faults or "" in self._faults:
-                found.append(None)
-            elif not counts or any(map(math.isnan, on_hand)):
-                self._missing.append(f"{name} at {site}")
-                found.append(None)
-            else:
-                if self._orders is None and (units := _total(on_order)) > 0:
-                    arrivals = [(None, units)]
-                found.append(Standing(_total(on_hand), abs(_total(owed)), tuple(arrivals)))
-        return found
-
-    def _arrivals(self, item: str, site: str, is_alone: bool) -> Iterator[tuple[int | None, int]]:
-        for spelling in (form(site), *[""] * is_alone) if self._orders else ():
-            for units, *_, day in (self._orders or {}).pop((item, spelling), ()):
-                yield (
-                    None if day == NO_DAY else max(int(day) - day_of(self.today), 0),
-                    _total([units]),
-                )
-
-    def _remark_on_names(self, order_files: Sequence[Lines]) -> None:
-        """The rows that are still unclaimed are of items or sites that the network lacks."""
-        if not (self._faults or any(any(each) for each in self.standings)):
-            raise InputError(
-                Fault(
-                    self._said.files[0],
-                    "it has the stock of no item and site of the network. Check its names: "
-                    f"{_listed(self._counts)}.",
-                )
-            )
-        if self._missing:
-            self._said.warnings.append(
-                f"no stock figure is given for {listed(self._missing, _NAMED)}. Nothing is ordered "
-                "for those sites, and their warehouse buys nothing for them. Write 0 if they have "
-                "none."
-            )
-        if self._counts:
-            self._said.notes.append(
-                f"rows that the network lacks were not used: {_listed(self._counts)}."
-            )
-        items = {code_form(name) for name, _ in self._sites}
-        if stray := [key for key in self._orders or () if key[0] in items]:
-            order_files[0].warnings.append(
-                f"orders for sites that the network lacks do not count: {_listed(stray)}. Correct "
-                "any name that is misspelt, or the same may be ordered again."
-            )
-        if others := [key for key in self._orders or () if key[0] not in items]:
-            order_files[0].notes.append(
-                f"items that the network lacks were not used: {_listed(others)}."
-            )
+class Stock(NamedTuple):
+    today: date
+    standings: list[list[Standing | None]]  # [item][site], with None where it is not known
+    sources: list[Source]  # the files, with what there is to say of them
 
 
-def _named(rows: pd.DataFrame) -> pd.DataFrame:
-    """Give every spelling of a name one form."""
-    forms = {
-        key: {name: same(name) for name in rows[key].unique()}
-        for key, same in (("item", code_form), ("site", form))
+class _Sites(NamedTuple):
+    """One item's names in the network, any warehouse first."""
+
+    item: str
+    names: list[str]
+    has_warehouse: bool
+
+
+class _Row(NamedTuple):
+    units: float
+    on_order: float
+    backorders: float
+    day: int
+
+
+_BySite = dict[tuple[str, str], list[_Row]]  # by the forms of an item's name and a site's
+
+
+def read(
+    items: Sequence[Item],
+    stock: export.Tables,
+    open_orders: export.Tables,
+    hints: Hints,
+    matcher: Matcher | None,
+) -> Stock:
+    """Today is the day after any sales end.
+
+    A `--where` that they have no column for applies here.
+    """
+    network = list(map(_sites, items))
+    calendar = matcher and matcher.ledger and matcher.ledger.calendar
+    today = calendar.date_of(calendar.days) if calendar else date.today()
+    told = hints.told._replace(
+        where=tuple(c for c in hints.told.where if not (matcher and c in matcher.told.where))
+    )
+    known = {
+        "item": {own.item for own in network},
+        "site": {n for own in network for n in own.names},
     }
-    return rows.assign(item=rows["item"].map(forms["item"]), site=rows["site"].map(forms["site"]))
+    counted = export.read(stock, export.STOCK, hints._replace(told=told), known)
+    ordered = export.read(open_orders, export.OPEN_ORDERS, hints._replace(told=told), known)
+    stage.require_conditions_apply(files := [*counted.files, *ordered.files], told)
+    _require_labels(network, counted.files, ordered.files)
+
+    only_item = network[0].item if len(network) == 1 else ""
+    is_unnamed = ", item " not in items[0].place
+    rows = stock_rows.counts(counted.files, told, day_of(today) if calendar else None)
+    counts, orders = _by_site(rows, only_item, is_unnamed), None
+    if open_orders:
+        orders = _by_site(
+            stock_rows.open_orders(ordered.files, told, day_of(today)), only_item, is_unnamed
+        )
+    elif not any("on_order" in lines.quantities for lines in files):
+        files[0].warnings.append(_NOTHING_ON_ORDER)
+
+    faults = {code_form(item): fault for lines in files for item, fault in lines.faults.items()}
+    if only_item and (is_unnamed or "" in faults):
+        faults = {code_form(only_item): fault for fault in faults.values()}
+    standings, missing = list[list[Standing | None]](), list[str]()
+    for own in network:
+        found = list(_standings(own, counts, orders, day_of(today)))
+        if code_form(own.item) in faults:
+            found = [None] * len(found)
+        else:
+            missing += [
+                f"{own.item} at {site}" for site, s in zip(own.names, found, strict=True) if not s
+            ]
+        standings.append(found)
+    if not (faults or any(map(any, standings))):
+        raise files[0].refusal(
+            "it has the stock of no item and site of the network. Check its names: "
+            f"{_listed(counts)}."
+        )
+    ours = set(map(code_form, known["item"]))
+    _remark_on_counts(files[0], missing, counts)
+    _remark_on_orders(files[-1], orders or {}, ours)
+
+    sources = [Source(Path(f.files[0]), notes=f.notes, warnings=f.warnings) for f in files]
+    sources[0].headers = counted.headers | ordered.headers
+    sources[0].faults = [fault for item, fault in faults.items() if item in ours]
+    return Stock(today, standings, sources + [Source(path) for path, _ in (*stock, *open_orders)])
 
 
-def _total(figures: Sequence[float]) -> int:
+def _sites(item: Item) -> _Sites:
+    system = item.system
+    names = [node.name for node in system.nodes if node.site is not system.own_customers]
+    return _Sites(system.name, names, bool(system.warehouse))
+
+
+def _require_labels(
+    network: Sequence[_Sites], counts: Sequence[Lines], orders: Sequence[Lines]
+) -> None:
+    """A file needs no column for the one item, or the one site. Purchases are the warehouse's."""
+    has_several = any(len(own.names) > 1 for own in network)
+    for lines in (*counts, *orders):
+        if len(network) > 1 and not lines.item.header:
+            raise lines.refusal('it has no item column. Name it with --column "HEADER=item".')
+        if has_several and not lines.site.header:
+            advice = 'name it with --column "HEADER=site".'
+            if any(lines is count for count in counts) or not all(
+                own.has_warehouse for own in network
+            ):
+                raise lines.refusal(f"it has no site column. Add one, or {advice}")
+            lines.warnings.append(
+                "it has no site column, so all orders are taken as the warehouse's. If one is "
+                f"there, {advice}"
+            )
+
+
+def _by_site(rows: pd.DataFrame, only_item: str, is_unnamed: bool) -> _BySite:
+    """A network of one item takes the file's one item, unless both name it."""
+    if only_item and rows["item"].nunique() == 1 and (is_unnamed or not rows["item"].iloc[0]):
+        rows = rows.assign(item=code_form(only_item))
+    found: _BySite = {}
+    columns = (rows[key].tolist() for key in ("item", "site", *_Row._fields))
+    for item, site, *figures in zip(*columns, strict=True):
+        found.setdefault((item, site), []).append(_Row(*figures))
+    return found
+
+
+def _standings(
+    own: _Sites, counts: _BySite, orders: _BySite | None, today: int
+) -> Iterator[Standing | None]:
+    """Take each site's rows out of the `counts` and the `orders`."""
+    item, is_alone = code_form(own.item), len(own.names) == 1
+
+    def take(rows: _BySite, site: str, with_unnamed: bool) -> list[_Row]:
+        return rows.pop((item, form(site)), []) + (rows.pop((item, ""), []) if with_unnamed else [])
+
+    for site in own.names:
+        rows = take(counts, site, is_alone)
+        arrivals: list[tuple[int | None, int]] = [
+            (None, max(_total(row.on_order for row in rows), 0))
+        ]
+        if orders is not None:
+            each = take(orders, site, is_alone or (own.has_warehouse and site == own.names[0]))
+            arrivals = [
+                (None if r.day == NO_DAY else max(r.day - today, 0), _total([r.units]))
+                for r in each
+            ]
+        if not rows or any(math.isnan(row.units) for row in rows):
+            yield None
+        else:
+            on_hand, owed = _total(r.units for r in rows), _total(abs(r.backorders) for r in rows)
+            yield Standing(on_hand, owed, tuple(arrival for arrival in arrivals if arrival[1]))
+
+
+def _remark_on_counts(lines: Lines, missing: Sequence[str], unclaimed: _BySite) -> None:
+    if missing:
+        lines.warnings.append(
+            f"no stock figure is given for {listed(missing, _NAMED)}. Nothing is ordered for those "
+            "sites, and their warehouse buys nothing for them. Write 0 if they have none."
+        )
+    if unclaimed:
+        lines.notes.append(f"rows that the network lacks were not used: {_listed(unclaimed)}.")
+
+
+def _remark_on_orders(lines: Lines, unclaimed: _BySite, our_items: set[str]) -> None:
+    if stray := [key for key in unclaimed if key[0] in our_items]:
+        lines.warnings.append(
+            f"orders for sites that the network lacks do not count: {_listed(stray)}. Correct any "
+            "name that is misspelt, or the same may be ordered again."
+        )
+    if others := [key for key in unclaimed if key[0] not in our_items]:
+        lines.notes.append(f"items that the network lacks were not used: {_listed(others)}.")
+
+
+def _total(figures: Iterable[float]) -> int:
     """An empty cell adds nothing, and a part of a unit cannot be sold."""
     return math.floor(sum(figure for figure in figures if not math.isnan(figure)) + _ROUNDING)
 

@@ -1,24 +1,59 @@
 """Which rows of a stock export, or of open orders, count. docs/ordering.md lists these rules."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from twoechelon.files.tables import headers
+from twoechelon.files.tables import headers, numbers
 from twoechelon.forecasting.rules import sales_rows
 from twoechelon.forecasting.rules.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of, form
+from twoechelon.forecasting.rules.names import code_form
 from twoechelon.forecasting.rules.told import Told
-from twoechelon.model.errors import listed, quoted
+from twoechelon.model.errors import Fault, listed, quoted
 
 FIGURES = ["units", "on_order", "backorders"]
+_MIXING = np.uint64(1_000_003)  # a prime, and more than any column has different bins
 _SITE = ["item", "site"]
 _CLOSED = re.compile(r"(?:fully )?(?:closed|completed?|received|delivered|done|finished)")
 _BARE_QUANTITY = {"quantity", "qty", "unit", "units"}
 
 
+def counts(files: Sequence[Lines], told: Told, today: int | None) -> pd.DataFrame:
+    """Return the rows that add up to each site's stock. An item with `rivals` gets a fault."""
+    rows = pd.concat([balances(lines, table(lines, told)) for lines in files])
+    rows = without_repeats(latest(rows, files[0], today), files[0], told)
+    for row in rivals(rows, files[0], told).to_dict("records"):
+        text = (
+            "an earlier row has another stock for this item and site. Remove one, or give "
+            "--keep-repeats to add them up."
+        )
+        files[0].faults.setdefault(row["item"], Fault(row["place"], text))
+    return rows
+
+
+def open_orders(files: Sequence[Lines], told: Told, today: int) -> pd.DataFrame:
+    """Return the orders that are still to come.
+
+    Two equal ones both count if they have no number.
+    """
+    rows = pd.concat([outstanding(table(lines, told), lines) for lines in files])
+    is_numbered = rows["part"] != 0
+    rows = pd.concat([rows[~is_numbered], without_repeats(rows[is_numbered], files[0], told)])
+    if len(late := rows[(rows["day"] != NO_DAY) & (rows["day"] < today)]):
+        files[0].warnings.append(
+            f"orders that were due before {date_of(today)} still count, as due today: "
+            f"{_places(late)}. Remove any that will not come."
+        )
+    return rows
+
+
 def table(lines: Lines, told: Told) -> pd.DataFrame:
-    """Return the rows that `--where` and their status keep, in single units, by name."""
+    """Return the rows that `--where` and their status keep, in single units.
+
+    Each name has one form, however it was spelt.
+    """
     sales_rows.filters(lines, told)
     sales_rows.cancelled(lines, told)
     for column in lines.marks.get("status", ()):
@@ -31,14 +66,23 @@ def table(lines: Lines, told: Told) -> pd.DataFrame:
     lines.refuse_items(
         unreadable[lines.used[unreadable]], lambda k: lines.problems[k].removeprefix(": ")
     )
+    stock, owed = (
+        [w for c in lines.marks.get(key, ()) for w in headers.words(c.header)]
+        for key in ("on_hand", "backorders")
+    )
+    if "available" in stock and {"committed", "sales"} & set(owed):
+        del lines.quantities["backorders"]
+        lines.notes.append(
+            "available stock is net of what is committed, so that is not taken off again."
+        )
     figures, lines.units = {"units": lines.units, **lines.quantities}, np.ones(len(lines.row))
     sales_rows.units_of_measure(lines, told)
     frame = pd.DataFrame(figures).reindex(columns=[*FIGURES, "received"]).mul(lines.units, axis=0)
-    part = [column.codes for column in lines.marks.get("bin", ())]
+    part = [column.codes + 1 for column in lines.marks.get("bin", ())]
     part += [ids for ids in (lines.line_id, lines.reference) if ids is not None]
     return frame.assign(
-        item=lines.item.mapped(str, object),
-        site=lines.site.mapped(str, object),
+        item=lines.item.mapped(code_form, object),
+        site=lines.site.mapped(form, object),
         day=lines.day,
         stamp=lines.day.astype(np.int64) * DAY_SECONDS + lines.seconds,
         part=_hashed(part, len(frame)),
@@ -48,11 +92,10 @@ def table(lines: Lines, told: Told) -> pd.DataFrame:
 
 def _hashed(columns: list[np.ndarray], count: int) -> np.ndarray:
     """Return what tells a row's bin, lot or order from the others', or 0 if nothing does."""
-    if not columns:
-        return np.zeros(count, np.uint64)
-    return pd.util.hash_pandas_object(
-        pd.DataFrame(dict(enumerate(columns))), index=False
-    ).to_numpy()
+    total = np.zeros(count, np.uint64)
+    for column in columns:
+        total = total * _MIXING + column.astype(np.uint64)
+    return total
 
 
 def balances(lines: Lines, rows: pd.DataFrame) -> pd.DataFrame:
@@ -117,8 +160,13 @@ def outstanding(rows: pd.DataFrame, lines: Lines) -> pd.DataFrame:
     ):
         rows = rows.assign(units=rows["units"] - rows["received"].fillna(0))
     if len(left := np.flatnonzero(lines.reason == Reason.CANCELLED)):
-        numbers = listed(list(map(str, lines.row[left])))
-        lines.notes.append(f"cancelled and closed orders were left out, in rows {numbers}.")
+        closed = listed(list(map(str, lines.row[left])))
+        lines.notes.append(f"cancelled and closed orders were left out, in rows {closed}.")
+    is_blank = lines.marks["units"][0].rows_where(numbers.is_blank)[rows.index]
+    if is_blank.any():
+        lines.warnings.append(
+            f"orders with no quantity do not count: {_places(rows[is_blank])}. Fill it in."
+        )
     return rows[rows["units"] > 0]
 
 

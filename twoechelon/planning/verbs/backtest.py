@@ -255,11 +255,9 @@ def _policies(done: ItemBacktest, replayer: Replayer) -> Iterator[Record]:
 
 def _orders(done: ItemBacktest, replayer: Replayer) -> Iterator[Record]:
     """Yield what each site ordered on each day under the optimiser's policies."""
-    system, ordered, first = (
-        done.plan.system,
-        done.replays["optimized"].ordered,
-        replayer.schedule.first,
-    )
+    system = done.plan.system
+    ordered = done.replays["optimized"].ordered
+    first = replayer.schedule.first
     for day, row in np.argwhere(ordered[first:]).tolist():
         if (node := system.nodes[row]).site is not system.own_customers:
             when = str(replayer.calendar.date_of(first + day))

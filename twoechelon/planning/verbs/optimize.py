@@ -75,11 +75,9 @@ class Optimize(Verb):
         check = checking.choose(
             item.system, self.order_quantities, item.has_policy, simulate, self.quickly
         )
-        outcome, chosen, baseline = (
-            Outcome.from_result(check.result),
-            check.simulated,
-            check.baseline,
-        )
+        outcome = Outcome.from_result(check.result)
+        chosen = check.simulated
+        baseline = check.baseline
         outcome.tables.append(views.policies(chosen, baseline))
         outcome.notes, outcome.warnings = check.notes, check.warnings
         missed = _missed(chosen), _missed(baseline) if baseline else 0
