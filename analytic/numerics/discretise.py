@@ -93,7 +93,7 @@ def on_lattice(
     loss = _loss(distribution, times, step)
     points = lattice.from_survival((loss[:-1] - loss[1:]) / step)
     if distribution.variance > step**2:
-        # At 0, split over two points.
+        # An atom at 0 may be split over two points.
         atom = int(isinstance(distribution, BinomialErlang) and times[0] < 0)
         points[atom:] = lattice.sharpened(points[atom:])
     return Lattice(float(times[0]), step, points)

@@ -127,7 +127,7 @@ def _togetherness(times_apart: InterOrderTimes, shares: Floats, step: float) -> 
         np.abs(times_apart.means - times_apart.means[:, None])
     )
     true = (times_apart.variances + times_apart.variances[:, None] - between) / 2
-    # On the lattice.
+    # The variance of one inter-order time, as it lies on the lattice.
     one_gap = max(times_apart.variances[0], times_apart.means[0] * (step - times_apart.means[0]))
     renewal = np.minimum(times_apart.counts, times_apart.counts[:, None]) * one_gap
     pairs = np.outer(shares * times_apart.weights, shares * times_apart.weights)

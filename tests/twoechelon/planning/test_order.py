@@ -270,3 +270,18 @@ def test_orders_with_no_site_are_purchases_and_one_with_no_quantity_is_named():
 def test_what_is_committed_is_taken_off_once(header, position):
     done = order(f"SKU,Location,{header},Committed,Incoming | A,North,3,2,0")
     assert column(done, "position")[1] == position
+
+
+def test_an_item_with_no_sales_and_no_reorder_points_orders_only_what_is_owed():
+    network = (
+        pd.concat([NETWORK, NETWORK.assign(item="B")])
+        .drop(columns=["R", "demand"])
+        .assign(h=1, b=9)
+    )
+    sales = pd.DataFrame(
+        {"date": pd.date_range("2026-01-01", periods=90), "item": "A", "site": "North", "units": 4}
+    )
+    done = order(STOCK + " | B,DC,20,0 | B,North,-2,0 | B,South,0,0", network, sales=sales)
+    assert column(done, "order")[2:] == [0, 0, 10, 0]
+    with pytest.raises(te.InputError, match="no demand to choose it by"):
+        order(network=network)

@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("system", "site", "on_hand", "position", *POLICY, "order", "ship_now", "days_of_cover")
 _SHOWN = 40  # rows of each table in a terminal
+_ROUGH = (
+    "the reorder points were chosen on figures that are only rough, as where many sales are lost. "
+    "optimize names those, and checks them by simulation."
+)
 _NO_GOAL = {"holding_cost": 0, "backorder_cost": 0, "lost_sale_cost": 0, "service_target": None}
 
 
@@ -89,6 +93,7 @@ class Order(Verb):
     }
 
     today: str = ""
+    has_sales: bool = False
 
     @property
     def heading(self) -> str:
@@ -112,11 +117,11 @@ class Order(Verb):
             for source in given.sources
             for item in source.items
         ]
-        return replace(self, today=str(given.stock.today)), work
+        return replace(self, today=str(given.stock.today), has_sales=bool(given.matcher)), work
 
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
         item, outcome = task.item, Outcome("", task.item.spec)
-        system = item.system if item.has_policy else _optimized(item, outcome)
+        system = item.system if item.has_policy else _optimized(item, outcome, self.has_sales)
         reviews = reviewing.review(system, task.data[0])
         costs = {
             id(n.site): cost for n, cost in zip(system.policy_nodes, item.unit_costs, strict=True)
@@ -146,39 +151,39 @@ class Order(Verb):
         yield from ()
 
 
-def _optimized(item: Item, outcome: Outcome) -> System:
+def _optimized(item: Item, outcome: Outcome, has_sales: bool) -> System:
     """Choose the missing reorder points as a backtest does. Those that are given stay."""
     system = item.system
-    pairs = list(zip(system.policy_nodes, item.left_out, strict=True))
-    sells = [
-        node
-        for node, _ in pairs
-        if node.site is system.warehouse or node.demand_rate > UNKNOWN_RATE
-    ]
-    if not any(node.demand_rate > UNKNOWN_RATE for node in system.demand_nodes):
+    is_missing = {
+        n.row: bool(keys) for n, keys in zip(system.policy_nodes, item.left_out, strict=True)
+    }
+    points = dict.fromkeys(is_missing, UNSTOCKED)
+    if any(node.demand_rate > UNKNOWN_RATE for node in system.demand_nodes):
+        selling = [
+            n
+            for n in system.policy_nodes
+            if n.site is system.warehouse or n.demand_rate > UNKNOWN_RATE
+        ]
+        goals = system.with_sites(
+            [n.site if is_missing[n.row] else _fixed(n.site) for n in selling]
+        )
+        optimum = best(goals, order_quantities=False, quickly=True)
+        for node, chosen in zip(selling, optimum.system.policy_nodes, strict=True):
+            points[node.row] = chosen.site.reorder_point
+        outcome.warnings += [_ROUGH] * bool(optimum.warnings)
+    elif not has_sales:
         raise InputError(
             "a reorder_point is missing, and there is no demand to choose it by. Give either, or "
-            "sales of this item with --sales FILE."
+            "--sales FILE."
         )
-    goals = [n.site if missing else _fixed(n.site) for n, missing in pairs if n in sells]
-    optimum = best(system.with_sites(goals), order_quantities=False, quickly=True)
-    chosen = dict(
-        zip(
-            (n.row for n in sells),
-            (n.site.reorder_point for n in optimum.system.policy_nodes),
-            strict=True,
-        )
-    )
     system = system.with_sites(
         [
-            n.site.replace(reorder_point=chosen.get(n.row, UNSTOCKED)) if missing else n.site
-            for n, missing in pairs
+            n.site.replace(reorder_point=points[n.row]) if is_missing[n.row] else n.site
+            for n in system.policy_nodes
         ]
     )
-    outcome.spec, outcome.warnings = item_of(system, "").spec, list(optimum.warnings)
-    outcome.notes.append(
-        "the network has no reorder points for some sites, so those were optimised."
-    )
+    outcome.spec = item_of(system, "").spec
+    outcome.notes.append("the network lacks some reorder points, so those were optimised.")
     return system
 
 
