@@ -234,3 +234,22 @@ def test_review_periods_are_swept_and_every_plot_is_drawn(tmp_path):
     ].is_monotonic_decreasing
     te.optimize(system, customers=2e4, order_quantities=True, out=tmp_path / "b")
     assert len(list((tmp_path / "b").glob("*.png"))) == 2
+
+
+def test_high_volumes_with_unrelated_periods_and_lost_sales_meet_their_target():
+    shop = policy(
+        0,
+        9001,
+        2,
+        count=3,
+        demand_rate=3000,
+        demand_sd=110,
+        review_period=7,
+        shortage="lost",
+        holding_cost=2,
+        service_target=0.95,
+    )
+    optimum = analytic.optimize(
+        network(policy(0, 60_001, 14, review_period=365 / 12, holding_cost=1), shop)
+    )
+    assert optimum.sites[1].service_level == pytest.approx(0.951, abs=0.001)

@@ -29,6 +29,7 @@ _MOST_PHASES = 48  # each costs a solve. With more, neighbouring values of w sha
 _UNIFORM_STEPS = 256  # of a uniform δ, whose variance is then right to 1e-4
 _LEAST_WEIGHT = TOLERANCE / 10
 _STRETCHES = 8  # of u, at the least, where a random V makes the share of a phase bend
+_MOST_STRETCHES = 512  # each adds five values of u to every retailer's demand
 
 
 class Phase(NamedTuple):
@@ -82,9 +83,7 @@ def cycle(transit: Lattice, period: float, warehouse_period: float) -> Cycle:
         def exceeds(times: Floats) -> Floats:
             return np.asarray((supply_times[:, None] > times).mean(axis=0))
     else:
-        edges = np.linspace(
-            0, period, max(_STRETCHES, math.ceil(period / transit.step / _STRETCHES)) + 1
-        )
+        edges = _edges(transit, delays, period)
         middles, survival = transit.points[:-1] + transit.step / 2, transit.survival
         middles, survival = np.append(transit.origin, middles), np.append(1.0, survival)
 
@@ -108,6 +107,16 @@ def cycle(transit: Lattice, period: float, warehouse_period: float) -> Cycle:
         at_review[used],
         exact and stride == 1,
     )
+
+
+def _edges(transit: Lattice, delays: Floats, period: float) -> Floats:
+    """Return values of u between which the shares are smooth, if S is random."""
+    stretches = max(_STRETCHES, math.ceil(period / transit.step / _STRETCHES))
+    if stretches <= _MOST_STRETCHES:
+        return np.linspace(0, period, stretches + 1)
+    # S is narrow beside the period, so the shares change only where V may end.
+    ends = np.linspace(transit.origin, transit.end, _MOST_STRETCHES // len(delays))
+    return np.union1d((ends[:, None] + delays) % period, [0, period])
 
 
 def _phase(

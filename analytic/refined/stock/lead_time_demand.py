@@ -72,7 +72,7 @@ def during(time: Lattice, retailer: Retailer, grain: int) -> Lattice:
 def while_waiting(waits: Waits, retailer: Retailer, grain: int) -> Lattice:
     """Return X over the wait at the warehouse, as if the two were independent."""
     stream, rate = waits.supplying.demand.stream(retailer), retailer.demand_rate
-    if waits.chance[stream] < TAIL:
+    if waits.chance[stream] < TAIL or not waits.high:  # a coarse table's chance may be noise
         return NONE._replace(step=grain)
     if grain > 1:
         finest = (waits.high - waits.low) / waits.supplying.demand.resolution.nodes

@@ -222,3 +222,19 @@ def test_one_system_in_many_spellings_units_and_formats_reads_back(tmp_path_fact
     [item] = read(path).items
     for found, site in zip(item.system.sites, system.sites, strict=True):
         assert found.model_dump() == pytest.approx(site.model_dump())
+
+
+def test_a_column_that_cannot_be_an_order_day_leaves_the_file_as_it_was(tmp_path):
+    head = "Demand,R,Q,Lead time (weeks),Order cycle,Lost sales"
+    (path := tmp_path / "a.csv").write_text(f"{head}\n3,9,12,2,Mon and Thu,10\n")
+    source = read(path)
+    assert [text.split('"')[1] for text in source.warnings] == ["Order cycle", "Lost sales"]
+    assert not source.items[0].system.is_periodic
+    path.write_text(f"{head}\n3,9,12,2,14 days,1\n")
+    [shop] = read(path).items[0].system.sites
+    assert (shop.demand_rate, shop.transit_mean, shop.review_period, shop.shortage) == (
+        3,
+        2,
+        2,
+        "lost",
+    )

@@ -27,20 +27,32 @@ class Clock(NamedTuple):
         return self.of_key.get(key, YEAR if key == "holding_rate" else self.bare)
 
 
-def clock(of_key: Mapping[str, float], in_cells: Collection[float], hints: Hints) -> Clock:
+def clock(
+    of_key: Mapping[str, float],
+    in_cells: Collection[float],
+    hints: Hints,
+    of_reviews: Collection[float] = (),
+) -> Clock:
     """A file that names one unit stays in it, and one that names several is turned into days.
 
-    That a holding rate is yearly says nothing of the other figures.
+    That a holding rate is yearly says nothing of the other figures. Nor does the unit of the review
+    periods, in their header or in cells `of_reviews`, if anything else names one.
     """
     in_days = hints.with_sales or hints.with_stock
-    own = {days for key, days in of_key.items() if key != "holding_rate"}
+    own = {days for key, days in of_key.items() if key not in ("holding_rate", "review_period")}
     own |= {*in_cells, *filter(None, [hints.time_unit])}
-    named = own | set(of_key.values()) | ({1.0} if in_days else set())
+    reviews = {*of_reviews, *filter(None, [of_key.get("review_period")])}
+    own = own or ({1.0} if in_days and reviews else reviews)
+    named = (
+        own
+        | {days for key, days in of_key.items() if key == "holding_rate"}
+        | ({1.0} if in_days else set())
+    )
     of_key = {sd: of_key[mean] for sd, mean in _MEANS.items() if mean in of_key} | dict(of_key)
     if not (own or in_days):
         return Clock(None, of_key, None, False)
     unit = min(named) if len(named) == 1 else 1.0
-    converts = bool(own - {unit})
+    converts = bool((own | reviews) - {unit})
     return Clock(unit, of_key, hints.time_unit or unit, converts)
 
 

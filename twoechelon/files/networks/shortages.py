@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from twoechelon.files.tables import headers
+from twoechelon.files.tables import headers, sheets
 from twoechelon.model.errors import quoted
 
 KEYS = ("shortage", "lost_sales", "backorders_allowed")
-_YES, _NO = ("yes", "y", "true", "1", "10", "x"), ("no", "n", "false", "0", "00")
+_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 _WORDS = dict.fromkeys(("lost", "lostsale", "lostsales", "lose"), "lost")
 _WORDS |= dict.fromkeys(("backorder", "backorders", "backordered", "backlog", "wait"), "backorder")
 
@@ -15,7 +15,7 @@ def settle(keys: dict[str, Any]) -> dict[str, str]:
     """Put `shortage` in place of any of the `KEYS`. Return any key's problem."""
     found = {}
     for key in (key for key in KEYS if key in keys):
-        word = headers.plain(cell := keys.pop(key))
+        word = headers.plain(sheets.text_of(cell := keys.pop(key)))
         if key != "shortage" and word in _YES + _NO:
             word = "lost" if (word in _YES) == (key == "lost_sales") else "backorder"
         if word not in _WORDS:

@@ -12,10 +12,13 @@ from twoechelon.files.tables import (
     loading,
     numbers,
     sheets,
+    time_units,
 )
+from twoechelon.files.tables.headers import Meaning
 from twoechelon.files.tables.hints import Hints
 from twoechelon.files.tables.sheets import Sheet
 from twoechelon.model.errors import InputError, listed, quoted
+from twoechelon.model.sites import Retailer
 
 TEXT_KEYS = ("item", "name", "role", "lane", "replaces", *shortages.KEYS)
 _REQUIRED = ("demand_rate", "reorder_point", "order_quantity", "transit_mean")
@@ -25,8 +28,22 @@ _ROLES |= dict.fromkeys(("centralwarehouse", "central"), "warehouse")
 _ROLES |= dict.fromkeys(
     ("retailer", "retail", "r", "store", "shop", "branch", "outlet"), "retailer"
 )
+_RULES = {  # and what their cells should hold
+    "review_period": 'the time between reviews, as in 7 or "weekly"',
+    "shortage": '"backorder" or "lost"',
+    "lost_sales": "yes or no",
+    "backorders_allowed": "yes or no",
+    "lost_sale_cost": "a number",
+}
 _ALIKE = 0.88  # a header this like a key has one letter wrong in about ten
 _SHORTEST_MISSPELT = 6  # letters: a shorter key is like too many words
+
+
+def _is_readable(key: str, cell: object) -> bool:
+    if key in shortages.KEYS:
+        return not shortages.settle({key: cell})
+    figure = time_units.split(cell)[0]
+    return isinstance(figure, int | float) or numbers.is_number(str(figure))
 
 
 def read(path: Path, content: bytes | Sheet, hints: Hints, optional: Collection[str]) -> "Table":
@@ -46,6 +63,7 @@ class Table:
         self.layout = columns.choose(self.head, headers.SITES, hints)
         self.columns = self.layout.columns
         self._drop_needless_columns()
+        self._drop_unreadable_rules()
         if faults := [*self.layout.faults, *self._misspelt(), *self._missing(optional)]:
             raise InputError(*(f"in row {sheet.header + 1}, {fault}" for fault in faults))
         self.numeric = [key for key in self.columns if key not in TEXT_KEYS]
@@ -110,22 +128,31 @@ class Table:
             self.layout.drop("unit_cost")
         role = self.columns.get("role")
         below = range(self.sheet.header + 1, len(self.sheet.rows))
-        for key in (key for key in shortages.KEYS if key in self.columns):
-            cells = {self.text(row, key) for row in below}
-            if any(
-                numbers.is_number(cell) and headers.plain(cell) not in ("0", "1", "00", "10")
-                for cell in cells
-            ):
-                column = self.columns[key]
-                self.layout.drop(key)  # "Shortage" may head a cost, and "Lost sales" a count
-                if key == "shortage":
-                    self.columns.setdefault(
-                        "backorder_cost",
-                        column._replace(meaning=column.meaning._replace(key="backorder_cost")),
-                    )
-                    self.layout.unused.pop(self.columns["backorder_cost"].position, None)
         if role and role.meaning.rank > 0 and not any(map(self.role, below)):
             self.layout.drop("role")  # a "Type" of something else
+
+    def _drop_unreadable_rules(self) -> None:
+        """A header such as "Order cycle" or "Lost sales" may be over cells of another kind."""
+        below = range(self.sheet.header + 1, len(self.sheet.rows))
+        for key, column in [(key, self.columns[key]) for key in _RULES if key in self.columns]:
+            cells = {self.cell(row, key) for row in below} - {self.head[column.position]}
+            odd = sorted(
+                (c for c in cells if not (numbers.is_blank(c) or _is_readable(key, c))), key=str
+            )
+            if (
+                odd
+                and key == "shortage"
+                and all(_is_readable("backorder_cost", cell) for cell in odd)
+            ):
+                as_cost = column._replace(meaning=Meaning("backorder_cost", 1))
+                self.columns.setdefault("backorder_cost", as_cost)
+                del self.columns[key]
+            elif odd and column.header not in Retailer.model_fields and column.meaning.rank >= 0:
+                del self.columns[key]
+                self.layout.warnings.append(
+                    f"{quoted(column.header)} was not used, because it has {quoted(odd[0])}. "
+                    f"If it matters, give {_RULES[key]}."
+                )
 
     def _holds_percentages(self, key: str) -> bool:
         below = range(self.sheet.header + 1, len(self.sheet.rows))

@@ -31,14 +31,18 @@ def reader_for(table: Table) -> figures.Reader:
     """Settle what holds for the whole table: its unit of time, decimal mark and percentages."""
     timed = [key for key in table.numeric if key in POWERS]
     cells = {key: {table.cell(row, key) for row in table.rows} for key in table.numeric}
-    typed = [setting.value for setting in table.hints.settings if setting.key in POWERS]
+    written = [(s.key, s.value) for s in table.hints.settings if s.key in POWERS]
+    written += [(key, cell) for key in timed for cell in cells[key]]
     of_key = {key: days for key in timed if (days := table.columns[key].meaning.days)}
-    in_cells = figures.units_in([*typed, *(cell for key in timed for cell in cells[key])])
+    in_cells = figures.units_in(cell for key, cell in written if key != "review_period")
+    of_reviews = figures.units_in(cell for key, cell in written if key == "review_period")
     bare = [time_units.split(cell)[0] for each in cells.values() for cell in each]
     mark = table.hints.decimal
     mark = mark or numbers.decimal_mark(bare, "" if table.sheet.delimiter == ";" else "?")
     in_percent = {key for key, column in table.columns.items() if column.meaning.percent}
-    reader = figures.Reader(figures.clock(of_key, in_cells, table.hints), mark, in_percent)
+    reader = figures.Reader(
+        figures.clock(of_key, in_cells, table.hints, of_reviews), mark, in_percent
+    )
     if "holding_rate" in in_percent and reader.clock.given("holding_rate") == time_units.YEAR:
         rates = (numbers.read(cell, "holding_rate", mark) for cell in cells["holding_rate"])
         if all(rate < 1 for rate in rates if isinstance(rate, int | float)):

@@ -29,8 +29,8 @@ POWERS = {
     "holding_rate": -1.0,
 }
 # How often a site reviews.
-_EVERY: dict[str, tuple[int, float | None]] = {
-    word: (1, DAYS[word]) for word in ("daily", "weekly", "fortnightly", "monthly", "quarterly")
+_EVERY: dict[str, tuple[float, float | None]] = {
+    word: (DAYS[word], 1.0) for word in ("daily", "weekly", "fortnightly", "monthly", "quarterly")
 } | {"continuous": (0, None)}
 _IN_CELL = re.compile(r"(.*[\d%])\s*(?:(?:/|per|an?)\s*)?([a-z.]+)(?:\(s\))?")
 
