@@ -135,6 +135,13 @@ def test_with_one_order_out_a_cycle_sells_its_batch(point, quantity):
     )
 
 
+def test_steady_demand_that_is_lost_in_each_review_cycle_is_warned_of():
+    system = network(None, policy(91, 1, 4.5, demand_rate=9.7, shortage="lost", review_period=7))
+    result, simulated = analytic.evaluate(system), simulation.simulate(system, customers=2e5)
+    assert "up to 5 points lower" in result.warnings[0]
+    assert 0.02 < result.sites[0].service_level - simulated.sites[0].service_level < 0.05
+
+
 def test_a_low_fill_rate_with_lost_sales_is_warned_of():
     shop = policy(4, 2, 5, demand_rate=2, shortage="lost", review_period=7, name="North")
     assert "North is under 80%" in analytic.evaluate(network(None, shop)).warnings[0]

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from analytic.refined.accuracy.warnings import tied
 from twoechelon.model.errors import listed
 from twoechelon.model.results import SiteResult
+from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 
 LEAST_FILL_RATE = 0.8  # the lost-sales approximation is within 3 points from here on
 _BEHIND_SHORTAGES = 0.9  # and from here on, behind a warehouse whose own fill rate is under that
+_WITH_STEADY_DEMAND = 0.93  # and from here on, where reviews and not chance cause the shortages
 # Of the time that an order must last for. The hold-up in a lane is only roughly known here, and
 # an error in it shows once it is this large a part of that time.
 _HELD_UP = 0.03
@@ -33,6 +35,16 @@ def _causes(
             f"The fill rate at {listed(low)} is under {least:.0%}, where lost sales are "
             "only roughly modelled. It may be off by over 3 points"
         )
+    if steady := [
+        node.name
+        for node in shops
+        if _is_set_by_reviews(node.site)
+        and least <= sites[node.row].service_level < _WITH_STEADY_DEMAND
+    ]:
+        yield (
+            f"The fill rate at {listed(steady)} may be up to 5 points lower. Its lost sales come "
+            "with each review cycle, and not by chance, which is only roughly modelled"
+        )
     held_up = [
         node.name
         for node, time in zip(system.nodes, lane_times, strict=True)
@@ -53,3 +65,12 @@ def _causes(
         )
     if names := tied(system):
         yield f"The service level at {listed(names)}, with no transit, is only rough"
+
+
+def _is_set_by_reviews(shop: Retailer) -> bool:
+    """It orders several batches at a review, and the time since then is most of the variance of X."""
+    per_review = shop.demand_rate * shop.review_period
+    by_chance = shop.dispersion * (shop.demand_rate * shop.transit_mean + per_review / 2)
+    return (
+        shop.loses_sales and per_review > 2 * shop.order_quantity and per_review**2 / 12 > by_chance
+    )

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 WHOLE = ("reorder_point", "order_quantity", "transit_phases", "count", "pack_size", "minimum_order")
 _COUNTS = (*WHOLE, "max", "units")
@@ -27,6 +28,7 @@ class Percentage(float):
     """A share that a workbook shows with a percent sign."""
 
 
+@lru_cache(maxsize=4096)  # each cell is looked at several times
 def _bare(text: str) -> str:
     """Take off spaces and currencies, and put the minus of "3-" or "(3)" in front."""
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS).lower().replace("\u200b", "")
