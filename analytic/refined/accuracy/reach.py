@@ -68,7 +68,7 @@ def _causes(
 
 
 def _is_set_by_reviews(shop: Retailer) -> bool:
-    """It orders several batches at a review, and the time since then is most of the variance of X."""
+    """It orders several batches at a review, and reviews cause most of the variance of X."""
     per_review = shop.demand_rate * shop.review_period
     by_chance = shop.dispersion * (shop.demand_rate * shop.transit_mean + per_review / 2)
     return (
