@@ -16,7 +16,7 @@ from twoechelon.model.system import System
 
 _SEARCHES = 3  # the fill rates hardly move after the second
 _SAME_SHARES = 0.002  # a search with fill rates this close would find the same
-_POLISHES = 4  # of the retailers' reorder points alone
+_POLISHES = 12  # of the retailers' reorder points alone. Two are usual, and more at high volumes
 _USUAL_FILL_RATE = 0.95  # to start from, at a site with no target
 UNSTOCKED = -1
 

@@ -262,8 +262,8 @@ def test_the_command_writes_the_lists_and_a_page_in_which_names_stay_text(comman
 def test_orders_with_no_site_are_purchases_and_one_with_no_quantity_is_named():
     done = order(open_orders="item,quantity,supplier | A,45,Acme | A,n/a,Acme")
     assert column(done, "position") == [27 + 45 - 30, 3, 2]
-    assert "no quantity do not count: row 3" in done.warnings[0]
-    assert "taken as the warehouse's" in done.warnings[1]
+    assert "no quantity do not count: row 3" in done.warnings[1]
+    assert "taken as the warehouse's" in done.warnings[0]
 
 
 @pytest.mark.parametrize(("header", "position"), [("On hand", 1), ("Available", 3)])
