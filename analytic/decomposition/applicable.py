@@ -10,8 +10,10 @@ from twoechelon.model.system import System
 def require(system: System) -> Warehouse:
     """Return the warehouse, or refuse the system and name the first site that is in the way."""
     for node in system.nodes:
-        if node.site.review_period or node.site.loses_sales:
-            raise _refusal(node.name, _why_not(node.site))
+        if node.site.review_period:
+            raise _refusal(node.name, "takes only continuous review, so no review_period")
+        if node.site.loses_sales:
+            raise _refusal(node.name, 'takes only backorders, so no shortage = "lost"')
     if not system.warehouse:
         raise _refusal(system.name, "needs a warehouse")
     if system.own_customers:
@@ -27,10 +29,6 @@ def require(system: System) -> Warehouse:
 
 def _why_not(site: Site) -> str:
     phases = phase_count(site.transit_time)
-    if site.review_period:
-        return "takes only continuous review, so no review_period"
-    if site.loses_sales:
-        return 'takes only backorders, so no shortage = "lost"'
     if site.lane != "queue":
         lane = "a pipeline" if site.lane == "pipeline" else site.lane
         return f"takes only queue lanes, and this one is {lane}"

@@ -18,7 +18,7 @@ _SEARCHES = 3  # the fill rates hardly move after the second
 _SAME_SHARES = 0.002  # a search with fill rates this close would find the same
 _POLISHES = 12  # of the retailers' reorder points alone. Two are usual, and more at high volumes
 _USUAL_FILL_RATE = 0.95  # to start from, at a site with no target
-UNSTOCKED = -1
+UNSTOCKED = -1  # the R of a site that holds nothing: it orders only once a customer waits
 
 
 def everywhere(system: System) -> System:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twoechelon.forecasting.rules.lines import DAY_SECONDS
 from twoechelon.model.arrays import Ints
 
 UNREADABLE = -1
-DAY_SECONDS = 86_400
 LONGEST = 48  # characters of a date that are looked at
 _MOST_SHAPES = 5000  # among one lot of cells: weekdays, months and digits give about 1,000
 _PIVOT = 70  # a year of two digits is from 1970 to 2069

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.optimiser.optimum import best
+from analytic.optimiser.stocking import UNSTOCKED
 from twoechelon.forecasting import smoothing
 from twoechelon.forecasting.history import Calendar, Totals
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.errors import InputError
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import fitted, textbook
-
-UNSTOCKED = -1  # the R of a site that has sold nothing yet: it orders once a customer waits
 
 
 class Schedule(NamedTuple):

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
 from analytic.optimiser.optimum import best
+from analytic.optimiser.stocking import UNSTOCKED
 from twoechelon.files.networks.items import POLICY, UNKNOWN_RATE, Item, item_of
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Record
 from twoechelon.model.sites import Site
 from twoechelon.model.system import Node, System
 from twoechelon.planning import reviewing
-from twoechelon.planning.backtesting.schedule import UNSTOCKED
 from twoechelon.planning.reading.inputs import AnyNetwork, Inputs
 from twoechelon.planning.reading.options import Ordering, Running, Tables
 from twoechelon.planning.reviewing import Review
