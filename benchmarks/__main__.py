@@ -2,7 +2,17 @@
 
 import sys
 
-from benchmarks import catalogues, engines, extremes, methods, ordering, peers, sales, volumes
+from benchmarks import (
+    catalogues,
+    engines,
+    extremes,
+    methods,
+    ordering,
+    peers,
+    release,
+    sales,
+    volumes,
+)
 from twoechelon.planning.running.solving import quietly
 
 GROUPS = {
@@ -14,6 +24,7 @@ GROUPS = {
     "sales": sales,
     "ordering": ordering,
     "catalogues": catalogues,
+    "release": release,
 }
 
 if __name__ == "__main__":

@@ -36,11 +36,11 @@ def table(path: Path, items: int, dispersion: float = 1) -> Path:
     return path
 
 
-def cost(*arguments: object) -> tuple[float, float]:
+def cost(*arguments: object, folder: Path | None = None) -> tuple[float, float]:
     """Run Python on these arguments: return the seconds, and peak megabytes with its workers."""
     start, peak = time.perf_counter(), 0
     line = [sys.executable, *map(str, arguments)]
-    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):  # one of them has just ended
             peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))

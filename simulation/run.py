@@ -26,6 +26,7 @@ DEFAULT_CUSTOMERS = {"compiled": 10_000_000, "simpy": 500_000}
 DEFAULT_CAP = {"compiled": 2_000_000_000, "simpy": 20_000_000}
 _PILOT = 10  # a run for a precision starts this many times shorter than the default
 _MARGIN = 1.2  # over the forecast length, so that one more run is usually the last
+_BRIEF_MARGIN = 2  # over the least that is enough, since another policy may warm up for longer
 _MOST_GROWTH = 30  # from one run to the next: a forecast from a short run is rough
 _MOST_DISCARDED = 5  # times the longest run that is allowed, for the warm-up
 
@@ -91,6 +92,12 @@ def simulate(
         result = _say_why_it_stopped(result, precision, reached=need <= customers)
     result._warn()
     return result
+
+
+def brief_length(system: System, engine: str) -> float:
+    """Return the customers of a short run: a tenth of the usual, if that is enough."""
+    usual = DEFAULT_CUSTOMERS[engine] / replication.work_per_customer(system)
+    return min(max(usual / _PILOT, _BRIEF_MARGIN * _enough_customers(system)), usual)
 
 
 def check_options(

@@ -8,7 +8,7 @@ sight. It uses nothing from an earlier search, so a backtest and today's orders 
 
 import numpy as np
 
-from analytic.optimiser import intervals, reorder_points, scans
+from analytic.optimiser import intervals, reorder_points, scans, survey
 from analytic.optimiser.reorder_points import BranchAndBound, Effort, Found, trial_at
 from analytic.optimiser.trials import Trial
 from analytic.refined.network import Network
@@ -27,6 +27,9 @@ def search(network: Network) -> Found:
     warehouse = network.system.warehouse
     if not warehouse or warehouse.keeps_reorder_point:
         return reorder_points.search(network)
+    point = survey.best_point(network)
+    if point is not None and (trial := trial_at(network, point)).feasible:
+        return Found(trial, False)
     draft = network.at_resolution(DRAFT)
     if reorder_points.is_smooth(draft):
         draft = draft.at_resolution(SKETCH)

@@ -1,21 +1,44 @@
 """Numba's decorator with this project's options, and with the function's types kept."""
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 from twoechelon.model.jit_cache import SourceCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# No function is passed as a value, and the wrapper for that takes long to compile.
+_USUAL = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    """What `numba.njit` gives, with two savings of about a tenth each in the time to compile."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Compile a callee once for all whole numbers, and not again for each constant."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+    def compile(self, sig: Any) -> Any:
+        """Do not look for garbage among the compiler's millions of objects while it runs."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if collects:
+                gc.enable()
+
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the machine code on disk, and let other threads run."""
-    # No function is passed as a value, and the wrapper for that takes long to compile.
-    usual = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(function, **usual | options)
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = _Dispatcher(function, targetoptions=_USUAL | options)
     with suppress(RuntimeError, OSError):  # no source to read, or nowhere to write
         dispatcher._cache = SourceCache(function)  # where `cache=True` puts Numba's own
     return cast(Function, dispatcher)

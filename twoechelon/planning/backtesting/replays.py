@@ -1,5 +1,6 @@
 """One item's real sales, replayed under the policies that each method would have set."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from twoechelon.model.arrays import Bools, Ints
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Score
 from twoechelon.model.system import System
-from twoechelon.planning.backtesting import customers, schedule, textbook
+from twoechelon.planning.backtesting import customers, fitted, schedule, textbook
 from twoechelon.planning.backtesting.schedule import Plan, Schedule
 
 # The textbook's curve of stock against service. On lumpy sales it needs a very large z.
 CURVE_Z = (-1, 0, 0.5, 1, 1.3, 1.645, 2, 2.4, 2.8, 3.3, 4, 4.7, 5.5, 6.5, 8, 10, 12, 15, 20)
+_BRIEF_WARM_UP = 91  # days, and two exposures: a dozen usual order cycles
 RIVAL_HISTORIES = 39  # by chance, real sales do worse than all of them once in 40
 
 
@@ -38,22 +40,31 @@ class Replayer(NamedTuple):
     seed: int
     engine: str
     scored: Bools  # [day, node]: from the first policy on, where demand is known
+    skipped: int = 0  # days at the start that are not replayed, and are not in a `Replayed`
+
+    def briefly(self, system: System) -> "Replayer":
+        """Return one for the many replays of which only a total is kept."""
+        warm_up = _BRIEF_WARM_UP + 2 * math.ceil(fitted.exposures(system).max())
+        return self._replace(engine="compiled", skipped=max(self.schedule.first - warm_up, 0))
 
     def run(self, system: System, sales: Sales, points: Ints, method: str = "") -> Replayed:
         """Replay the sales under these reorder points [refit, node]."""
+        days = slice(self.skipped, None)
         given = Replay(
             system,
-            sales,
-            self.schedule.daily(points, self.calendar),
+            sales._replace(first=sales.first[days]),
+            self.schedule.daily(points, self.calendar)[days],
             self.seed,
-            self.schedule.first,
+            self.schedule.first - self.skipped,
         )
-        return replay.run(given, self.scored, method, self.engine)
+        return replay.run(given, self.scored[days], method, self.engine)
 
     def score(self, replayed: Replayed) -> Score:
         result = replayed.result
         stock = sum(site.inventory + site.reserved for site in result.sites)
-        served, asked = (x[self.scored].sum() for x in (replayed.served, replayed.asked))
+        served, asked = (
+            x[self.scored[self.skipped :]].sum() for x in (replayed.served, replayed.asked)
+        )
         return Score(float(served), float(asked), stock, result.cost)
 
 
@@ -89,10 +100,15 @@ def run(
     if has_policy:
         points = [site.reorder_point for site in system.sites]
         policies["file"] = system, np.tile(points, (len(usual), 1))
-    sales, quick = customers.real(sold), replayer._replace(engine="compiled")
+    sales, quick = customers.real(sold), replayer.briefly(system)
     replays = {name: replayer.run(s, sales, points, name) for name, (s, points) in policies.items()}
     scores = {name: replayer.score(replayed) for name, replayed in replays.items()}
-    curve = [quick.score(quick.run(plan.system, sales, points)) for points in others]
+    curve = [
+        scores["textbook"]
+        if (points == usual).all()
+        else quick.score(quick.run(plan.system, sales, points))
+        for points in others
+    ]
     ours, timed = replays["optimized"], sold.time_of_day is not None
     promised = _promised(plan, ours, replayer)
     missed = scores["optimized"].fill_rate < promised and _beyond_chance(ours, plan, quick, timed)
@@ -119,12 +135,14 @@ def _beyond_chance(real: Replayed, plan: Plan, replayer: Replayer, timed: bool) 
     Each day's late units are set against that day's forecast. Otherwise the huge forecasts that
     follow a surprise would excuse it.
     """
-    rng, measured = np.random.default_rng(replayer.seed), slice(replayer.schedule.first, None)
+    rng = np.random.default_rng(replayer.seed)
+    measured = slice(replayer.schedule.first - replayer.calendar.days, None)  # from the end
     rate, sd = (replayer.schedule.daily(x, replayer.calendar) for x in (plan.rate, plan.sd))
+    rate[: replayer.skipped] = 0
     expected = rate[measured].sum(axis=1).clip(1 / replayer.schedule.every)
 
     def lateness(replayed: Replayed) -> float:
-        late = ((replayed.asked - replayed.served) * replayer.scored)[measured]
+        late = (replayed.asked - replayed.served)[measured] * replayer.scored[measured]
         return float(late.sum(axis=1) @ (1 / expected))
 
     others = (replayer._replace(seed=replayer.seed + 1 + k) for k in range(RIVAL_HISTORIES))

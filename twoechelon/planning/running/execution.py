@@ -1,8 +1,9 @@
 """Running tasks on workers, so that the loss of one worker loses no other item."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -15,6 +16,8 @@ from twoechelon.report.console import progress
 Step = TypeVar("Step")
 Answer = TypeVar("Answer")
 
+_LOADING_SECONDS = 0.8  # of compiled code, which only a process's first task spends
+_WORTH_SHARING_SECONDS = 4  # twice what a worker takes to start, so that even two of them gain
 _DIED = f"its worker died, most likely for lack of memory. {solving.OUT_OF_MEMORY}"
 
 
@@ -47,11 +50,27 @@ def outcomes(verb: Verb, tasks: Sequence[Task], how: Run) -> Iterator[tuple[int,
     many = sum(not verb.is_light(task) for task in tasks) >= verb.shared_from
     if how.scheduler and (many or not verb.only_simulates):
         yield from _on_cluster(solve, tasks, how.scheduler)
-    elif many and (count := workers.job_count(how.jobs)) > 1:
-        yield from _on_processes(solve, tasks, count)
-    else:
-        with cluster.workers(None, how.scheduler) if how.scheduler else nullcontext() as executor:
+    elif how.scheduler:
+        with cluster.workers(None, how.scheduler) as executor:
             yield from enumerate(solve(task, how.jobs, executor) for task in tasks)
+    else:
+        pending, count = dict(enumerate(tasks)), workers.job_count(how.jobs)
+        if count == 1 or not many:
+            may_share = count > 1 and not (verb.only_simulates or any(map(verb.is_light, tasks)))
+            yield from _here(partial(solve, jobs=how.jobs), pending, may_share)
+        yield from _on_processes(solve, pending, count)
+
+
+def _here(
+    solve: Callable[[Task], Outcome], pending: dict[int, Task], may_share: bool
+) -> Iterator[tuple[int, Outcome]]:
+    """Do tasks in this process, until they prove slow enough for workers to do the rest sooner."""
+    start = time.monotonic() + _LOADING_SECONDS
+    for done, index in enumerate(list(pending), start=1):
+        yield index, solve(pending.pop(index))
+        still_to_do = (time.monotonic() - start) / done * len(pending)
+        if may_share and len(pending) > 1 and still_to_do > _WORTH_SHARING_SECONDS:
+            return
 
 
 def _on_cluster(
@@ -68,14 +87,13 @@ def _on_cluster(
 
 
 def _on_processes(
-    solve: Callable[[Task], Outcome], tasks: Sequence[Task], count: int
+    solve: Callable[[Task], Outcome], pending: dict[int, Task], count: int
 ) -> Iterator[tuple[int, Outcome]]:
     """A dead worker breaks its whole pool. The tasks that were running are then tried alone."""
-    pending = dict(enumerate(tasks))
 
     def attempt(indices: list[int], executor: Executor) -> Iterator[tuple[int, Outcome]]:
         with suppress(BrokenExecutor):
-            for k, outcome in workers.as_finished(solve, [tasks[i] for i in indices], executor):
+            for k, outcome in workers.as_finished(solve, [pending[i] for i in indices], executor):
                 del pending[indices[k]]
                 yield indices[k], outcome
 

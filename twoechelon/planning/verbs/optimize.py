@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
+from simulation.run import brief_length
 from twoechelon.files.networks.items import POLICY, Item
 from twoechelon.files.writing import output, policies
 from twoechelon.model.results import Result, Score
@@ -22,6 +24,8 @@ from twoechelon.report.tables import Table
 if TYPE_CHECKING:
     from twoechelon.report.charts import Chart
     from twoechelon.report.page import Section
+
+_MOST_PROVEN = 5  # items. Nobody reads more proofs, so more get the quick search and a brief check
 
 
 def optimize(
@@ -66,12 +70,13 @@ class Optimize(Verb):
         return POLICY[: 1 + self.order_quantities]
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
-        """Nobody reads a large catalogue's proofs."""
         _, work = super().plan(given)
-        return replace(self, quickly=len(work) >= self.shared_from), work
+        return replace(self, quickly=len(work) > _MOST_PROVEN), work
 
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
-        item = task.item
+        item, asked = task.item, dict(self.simulation)
+        if self.quickly and not (asked["customers"] or asked["max_customers"]):
+            simulate = partial(simulate, customers=brief_length(item.system, asked["engine"]))
         check = checking.choose(
             item.system, self.order_quantities, item.has_policy, simulate, self.quickly
         )
