@@ -10,6 +10,7 @@ from simulation.engines.compiled import blocks
 from simulation.history import Replay
 from twoechelon.model.arrays import Bools, Floats
 from twoechelon.model.results import Result, SiteResult
+from twoechelon.model.system import System
 
 ENGINES = {"compiled": blocks.replay, "simpy": replica.replay}
 
@@ -23,6 +24,7 @@ class Replayed(NamedTuple):
     level: Floats  # the day's mean of inventory − backorders
     demand: list[int]  # the units asked of each site on the measured days
     ordered: Floats  # units
+    cost: Floats
 
 
 def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") -> Replayed:
@@ -69,4 +71,14 @@ def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") ->
         tallies[..., column.INVENTORY] - tallies[..., column.BACKORDERS],
         demand,
         tallies[..., column.ORDERS] * quantities,
+        _daily_costs(system, tallies),
     )
+
+
+def _daily_costs(system: System, tallies: Floats) -> Floats:
+    rates = [(s.holding_cost, s.shortage_cost, s.order_cost, s.loses_sales) for s in system.sites]
+    holding, shortage, ordering, loses_sales = np.transpose(rates)
+    lost = tallies[..., column.DEMANDS] - tallies[..., column.SERVED_AT_ONCE]
+    short = np.where(loses_sales, lost, tallies[..., column.BACKORDERS])
+    shelf = tallies[..., column.INVENTORY] + tallies[..., column.RESERVED]
+    return np.asarray(holding * shelf + shortage * short + ordering * tallies[..., column.ORDERS])

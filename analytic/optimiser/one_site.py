@@ -34,14 +34,18 @@ class _Goal(NamedTuple):
     most: int  # an R that is surely enough
 
 
-def best_points(retailer: Retailer, demand: LeadTimeDemand, quantities: Ints) -> Ints:
-    """Return the best R for each Q."""
+def best_points(
+    retailer: Retailer, demand: LeadTimeDemand, quantities: Ints, **goals: float
+) -> Ints:
+    """Return the best R for each Q. Any `goals` take the place of the retailer's own keys."""
     if retailer.keeps_reorder_point:
         return np.full(len(quantities), retailer.reorder_point)
-    target = retailer.service_target or -1.0
-    goal = _Goal(retailer.holding_cost, retailer.backorder_cost, target, demand.most)
+    target = goals.get("service_target", retailer.service_target or -1.0)
+    owing = goals.get("backorder_cost", retailer.backorder_cost)
+    goal = _Goal(retailer.holding_cost, owing, target, demand.most)
     if retailer.loses_sales:
-        per_unit = retailer.lost_sale_cost - retailer.order_cost / quantities
+        lost = goals.get("lost_sale_cost", retailer.lost_sale_cost)
+        per_unit = lost - retailer.order_cost / quantities
         return _scan(*demand[1:4], goal, retailer.demand_rate * per_unit, quantities)
     return _bisect(*demand[1:5], goal, quantities)
 

@@ -1,21 +1,25 @@
 """A good reorder point for the warehouse in a handful of solves, where nobody needs a proof.
 
-As a rule the best warehouse serves about half of its orders at once. So the search solves at three
-fill rates around that, and goes to an end of the range only if the cost may fall towards it.
-Between those trials it is that of `reorder_points`, and it stops once no saving worth a solve is in
-sight. It uses nothing from an earlier search, so a backtest and today's orders get the same policy.
+Where the `survey` applies, one solve is enough. As a rule the best warehouse serves about half of
+its orders at once. So elsewhere the search solves at three fill rates around that, and goes to an
+end of the range only if the cost may fall towards it. Between those trials it is that of
+`reorder_points`, and it stops once no saving worth a solve is in sight. It uses nothing from an
+earlier search, so a backtest and today's orders get the same policy.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from analytic.optimiser import intervals, reorder_points, scans, survey
 from analytic.optimiser.reorder_points import BranchAndBound, Effort, Found, trial_at
 from analytic.optimiser.trials import Trial
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT, SKETCH
+from twoechelon.model.arrays import Ints
 
 TIE = 2e-3  # of the cost: the error of any forecast is far larger
-_FIRST_FILL_RATES = (0.2, 0.55, 0.85)
+USUAL_FILL_RATE = 0.55
+_FIRST_FILL_RATES = (0.2, USUAL_FILL_RATE, 0.85)
 # With so few kinds of retailer a solve is cheap, and the luck of rounding R is a large part of the
 # cost.
 _FEW_KINDS, _MORE_FILL_RATES = 2, (0, 0.1, 0.25, 0.4, 0.55, 0.7, 0.9)
@@ -34,12 +38,8 @@ def search(network: Network) -> Found:
     if reorder_points.is_smooth(draft):
         draft = draft.at_resolution(SKETCH)
     cross_dock, top = -draft.quantity, reorder_points.never_short(draft)
-    points = scans.spread(cross_dock, top, _LOOKED_UP)
-    fill_rates = np.maximum.accumulate(
-        draft.warehouse_demand.metrics(points, draft.quantity).service_level
-    )
     wanted = _FIRST_FILL_RATES if len(draft.lanes) > _FEW_KINDS else _MORE_FILL_RATES
-    first = points[np.searchsorted(fill_rates, wanted).clip(max=len(points) - 1)]
+    first = points_for(draft, wanted)
     solved = [trial_at(draft, point) for point in np.unique(first).tolist()]
     if solved[-1].point < top and (not solved[-1].feasible or _may_fall(draft, solved, solved[-1])):
         solved.append(trial_at(draft, top))
@@ -52,6 +52,14 @@ def search(network: Network) -> Found:
     ):
         found = BranchAndBound(draft, [trial_at(draft, cross_dock - depth), *solved], effort).run()
     return found
+
+
+def points_for(network: Network, fill_rates: ArrayLike) -> Ints:
+    """Return the least R_W at which the warehouse has stock for each of these shares of the time."""
+    points = scans.spread(-network.quantity, reorder_points.never_short(network), _LOOKED_UP)
+    metrics = network.warehouse_demand.metrics(points, network.quantity)
+    least = np.searchsorted(np.maximum.accumulate(metrics.service_level), np.asarray(fill_rates))
+    return np.asarray(points[least.clip(max=len(points) - 1)])
 
 
 def _may_fall(network: Network, solved: list[Trial], end: Trial) -> bool:

@@ -41,6 +41,9 @@ Quick = Annotated[bool, option("Use short runs.", None, "--quick")]
 AReading = Annotated[Reading, option("Which reading of the paper the decomposition follows.")]
 Precision = Annotated[float | None, option("Run until the intervals are this tight.", "SHARE")]
 Quantities = Annotated[bool, option("Choose Q too.", None, "--order-quantities")]
+Uncalibrated = Annotated[
+    bool, option("Do not correct the goals by last year's sales.", None, "--no-calibration")
+]
 
 
 def _call(verb: str, files: list[Path], **keywords: Any) -> None:
@@ -95,11 +98,18 @@ def compare(
 @command(Files, Simulation, Work)
 def optimize(
     order_quantities: Quantities = False,
+    no_calibration: Uncalibrated = False,
     out: Annotated[Path | None, option("Save the policy and a report here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """Choose the policy of least cost, and check it by simulation."""
-    _call("optimize", order_quantities=order_quantities, out=out, **flags)
+    _call(
+        "optimize",
+        order_quantities=order_quantities,
+        calibration=not no_calibration,
+        out=out,
+        **flags,
+    )
 
 
 @command(Files, Work)
@@ -107,6 +117,7 @@ def backtest(
     start: Annotated[str, option("Set the first policy on this day.", "YYYY-MM-DD", "--from")] = "",
     every: Annotated[int, option("Days from one policy to the next.", "DAYS", min=1)] = 28,
     order_quantities: Quantities = False,
+    no_calibration: Uncalibrated = False,
     engine: AnEngine = Engine.compiled,
     seed: Seed = 1,
     out: Annotated[Path | None, option("Save the policies and a report here.", "DIR")] = None,
@@ -114,7 +125,7 @@ def backtest(
 ) -> None:
     """Replay past sales under policies that are set from the past alone."""
     flags |= {"order_quantities": order_quantities, "engine": engine, "seed": seed}
-    _call("backtest", start=start, every=every, out=out, **flags)
+    _call("backtest", start=start, every=every, calibration=not no_calibration, out=out, **flags)
 
 
 @command(Files, Work)
@@ -123,11 +134,19 @@ def order(
     open_orders: Annotated[
         Paths, option("Orders that have not arrived.", "FILE", readable=False)
     ] = None,
+    no_calibration: Uncalibrated = False,
     out: Annotated[Path | None, option("Save the lists and a page to print here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """List what to buy today, and what to send to each shop."""
-    _call("order", stock=stock, open_orders=open_orders, out=out, **flags)
+    _call(
+        "order",
+        stock=stock,
+        open_orders=open_orders,
+        calibration=not no_calibration,
+        out=out,
+        **flags,
+    )
 
 
 @command(Work)

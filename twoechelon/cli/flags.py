@@ -55,6 +55,9 @@ class Files:
     in_stock: Annotated[
         Paths, option("When sites had stock, or were open.", "FILE", readable=False)
     ] = None
+    forecast: Annotated[
+        Paths, option("Your own forecast, in place of ours.", "FILE", readable=False)
+    ] = None
 
 
 @dataclass

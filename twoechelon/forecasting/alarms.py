@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.forecasting import smoothing
 from twoechelon.forecasting.history import History, Totals
-from twoechelon.forecasting.smoothing import Demand
+from twoechelon.forecasting.outlook import Demand, Outlook
 from twoechelon.model.arrays import Bools, Floats
 
 _YEAR = 365  # days: what is older has no bearing on the fit
@@ -47,7 +46,7 @@ def outlier(history: History, totals: Totals, exposure: Floats) -> Outlier | Non
         return float(demand.rate[site]), float(demand.sd[site])
 
     with_it, without = (
-        at_site(smoothing.fit(t, calendar.days, exposure))
+        at_site(Outlook(calendar.days).demand(t, exposure, np.ones(len(exposure), np.int64)))
         for t in (totals, totals._replace(units=others))
     )
     moves = any(new > _MOVES_THE_FIT * old for new, old in zip(with_it, without, strict=True))

@@ -1,6 +1,8 @@
 """What was sold of one item: when, at which site and how much, and when demand could be seen."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +41,47 @@ class Calendar(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """An item's sales as [site, period]."""
+    """The sales of one item or several, as [row, period]. A row is an item's site."""
 
     calendar: Calendar
     units: Floats
     censored: Bools  # it had no stock, or was closed: demand was at least the `units`
     trading: Bools  # the site sold anything, of any item
+    first_rows: tuple[int, ...] = (0,)  # of each item
+
+    @classmethod
+    def joined(cls, items: Sequence["Totals"]) -> "Totals":
+        units, censored, trading = (np.vstack([item[k] for item in items]) for k in (1, 2, 3))
+        first_rows = np.cumsum([0, *(len(item.units) for item in items[:-1])])
+        return cls(items[0].calendar, units, censored, trading, tuple(first_rows.tolist()))
+
+    def rows(self) -> list[slice]:
+        """Return each item's."""
+        return list(starmap(slice, pairwise([*self.first_rows, len(self.units)])))
+
+    def of_rows(self, rows: slice) -> "Totals":
+        return Totals(self.calendar, self.units[rows], self.censored[rows], self.trading[rows])
+
+    def by_item(self, values: np.ndarray) -> Floats:
+        """Add up each item's rows."""
+        return np.asarray(np.add.reduceat(values, self.first_rows, dtype=float))
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """Repeat each item's values for each of its rows."""
+        return np.repeat(values, np.diff([*self.first_rows, len(self.units)]), axis=0)
 
     def before(self, day: int) -> "Totals":
         """Return the periods that have ended by the start of this day."""
         end = self.calendar.complete(day)
         calendar = self.calendar._replace(edges=self.calendar.edges[: end + 1])
-        return Totals(calendar, self.units[:, :end], self.censored[:, :end], self.trading[:, :end])
+        units, censored, trading = (values[:, :end] for values in self[1:4])
+        return Totals(calendar, units, censored, trading, self.first_rows)
+
+    def launch(self) -> Ints:
+        """Return, for each row, the first period in which its item sold anywhere."""
+        selling = self.units > 0
+        first = np.append(selling, np.ones((len(selling), 1), bool), axis=1).argmax(axis=1)
+        return self.by_row(np.minimum.reduceat(first, self.first_rows))
 
     def listed(self) -> Bools:
         """Say when the item was on sale at each site.
@@ -58,27 +89,28 @@ class Totals(NamedTuple):
         That is from its first sale anywhere. At one site it is later, if the site's first sale, of
         this item or of any, is later than chance can explain.
         """
-        selling, period = self.units > 0, np.arange(self.calendar.periods)
-        launch = int(selling.any(axis=0).argmax()) if selling.any() else len(period)
-        start = np.maximum(_late_start(selling[:, launch:]) + launch, _late_start(self.trading))
-        return np.asarray(period >= start[:, None])
+        launch = self.launch()
+        start = np.maximum(
+            _late_start(self.units > 0, launch), _late_start(self.trading, 0 * launch)
+        )
+        return np.asarray(np.arange(self.calendar.periods) >= start[:, None])
 
     def known(self) -> Bools:
         """Say when sales were all of the demand."""
         return self.listed() & ~self.censored
 
 
-def _late_start(selling: Bools) -> Ints:
-    """Return each row's first period with a sale, or 0 if chance can explain the wait for it.
+def _late_start(selling: Bools, earliest: Ints) -> Ints:
+    """Return each row's first period with a sale, or its `earliest` if chance explains the wait.
 
     If n such periods fell anywhere among all N, they would all be in the last T with the chance
     (T/N)ⁿ. The first of them sets T, so it does not count.
     """
     if not selling.size:
-        return np.zeros(len(selling), np.int64)
-    first, count = selling.argmax(axis=1), selling.sum(axis=1)
-    by_chance = (1 - first / selling.shape[1]) ** (count - 1.0)
-    return np.asarray(first * ((count >= _FEWEST_SELLING) & (by_chance < _CHANCE)))
+        return earliest
+    first, count, periods = selling.argmax(axis=1), selling.sum(axis=1), selling.shape[1]
+    by_chance = ((periods - first) / (periods - earliest).clip(1)) ** (count - 1.0)
+    return np.where((count >= _FEWEST_SELLING) & (by_chance < _CHANCE), first, earliest)
 
 
 class History(NamedTuple):

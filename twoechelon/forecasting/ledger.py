@@ -41,7 +41,7 @@ class Ledger:
 
     def _of(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """Return the sales of a series, and the row of its history that each belongs to."""
-        own = np.concatenate([self._sales[item] for item in series.items])
+        own = np.concatenate([self._sales[0][:0], *(self._sales[item] for item in series.items)])
         row = self._rows(series)[own["site"]]
         return (own, row) if (kept := row >= 0).all() else (own[kept], row[kept])
 

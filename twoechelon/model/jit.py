@@ -51,7 +51,11 @@ def is_compiled(function: Any) -> bool:
 
 
 def inlined(function: Function) -> Function:
-    """Compile into the caller: for the few lines at the heart of a loop."""
+    """Compile into the caller: for the few lines at the heart of a loop, or for a mere list of
+    calls.
+
+    Numba optimises all that a function calls once more with it, so such a list is slow to compile.
+    """
     return compiled(function, inline="always")
 
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import analytic
 from analytic.optimiser import raising
+from analytic.optimiser.corrections import NONE, Correction
 from analytic.optimiser.optimum import best
 from analytic.refined.method import is_exact_model
 from simulation import SimulationResult
 from simulation.replication import warm_up
+from twoechelon.files.networks.items import POLICY
 from twoechelon.model.results import Result, SiteResult
 from twoechelon.model.system import System
 
@@ -39,10 +41,15 @@ def choose(
     has_policy: bool,
     simulate: Callable[..., SimulationResult],
     quickly: bool = False,
+    correction: Correction = NONE,
 ) -> Check:
-    """Optimise, and simulate the answer and the file's policy on common random numbers."""
-    optimum = best(system, order_quantities, quickly)
-    chosen, raised = optimum.system, set[int]()
+    """Optimise, and simulate the answer and the file's policy on common random numbers.
+
+    The results have the corrected targets, which the model is to meet, and the user's own costs.
+    """
+    optimum = best(correction.applied(system), order_quantities, quickly)
+    system = correction._replace(factor=1.0).applied(system)
+    chosen, raised = with_policy_of(system, optimum.system), set[int]()
     common = max(warm_up(chosen), warm_up(system) if has_policy else 0)
     for rounds in range(MOST_ROUNDS + 1):
         simulated = simulate(chosen, warm_up=common)
@@ -51,7 +58,7 @@ def choose(
         if not short or rounds == MOST_ROUNDS:
             break
         chosen, raised = raising.raised(chosen, short), raised | set(short)
-    result = analytic.evaluate(chosen) if raised else optimum
+    result = analytic.evaluate(chosen) if chosen != optimum.system else optimum
     notes, warnings = list(optimum.notes), [*result.warnings, *simulated.warnings]
     notes += [UNPROVEN] * bool(system.warehouse and not optimum.proven)
     for node in chosen.policy_nodes:
@@ -68,6 +75,16 @@ def choose(
     if has_policy:
         baseline = simulated if chosen == system else simulate(system, warm_up=common)
     return Check(result, simulated, baseline, notes, warnings)
+
+
+def with_policy_of(system: System, other: System) -> System:
+    pairs = zip(system.policy_nodes, other.policy_nodes, strict=True)
+    return system.with_sites(
+        [
+            ours.site.replace(**{key: getattr(theirs.site, key) for key in POLICY})
+            for ours, theirs in pairs
+        ]
+    )
 
 
 def _shortfalls(simulated: SimulationResult, raised: set[int]) -> Iterator[tuple[int, float]]:

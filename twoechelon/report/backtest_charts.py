@@ -12,7 +12,13 @@ from twoechelon.model.system import System
 from twoechelon.report import charts, summaries
 from twoechelon.report.charts import BLUE, GREEN, GREY, VERMILION, Chart, grid, label
 
-_LOOKS = {"optimized": (BLUE, "o"), "textbook": (VERMILION, "s"), "file": (GREEN, "^")}
+_LOOKS = {
+    "optimized": (BLUE, "o"),
+    "textbook": (VERMILION, "s"),
+    "textbook-fill-rate": ("#E69F00", "v"),
+    "single-echelon": ("#CC79A7", "D"),
+    "file": (GREEN, "^"),
+}
 _LABELLED_Z = (0, 1, 2, 4, 8, 15)
 _MOST_STOCK = 2  # times the largest method's: the curve is cut there
 _RETAILERS = 2  # the busiest, in a plot over time

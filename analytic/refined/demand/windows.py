@@ -16,7 +16,7 @@ from analytic.refined.demand.orders import Counts, Streams, Window
 from analytic.refined.demand.spectra import Linear, Spectrum
 from analytic.refined.resolution import EXACT
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
+from twoechelon.model.jit import compiled, inlined
 
 
 class Exceedance(NamedTuple):
@@ -56,7 +56,7 @@ def losses(streams: Streams, lengths: Floats, thresholds: Ints, points: int) -> 
     return table
 
 
-@compiled
+@inlined
 def _against(
     streams: Streams, length: float, blur: float, threshold: int, spread: int, points: int
 ) -> _Against:

@@ -22,7 +22,7 @@ from simulation.history import Customers, Replay, Sales
 from simulation.replication import COLUMNS, ORDERS, Replication, work_per_customer
 from simulation.streams import TRANSIT, Words
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
+from twoechelon.model.jit import compiled, inlined
 
 BLOCK_CUSTOMERS = 65_536  # whose times fill half a megabyte of cache
 BLOCK_CUSTOMERS_EACH = 128  # at least, for each site: fewer would not repay the start of its loops
@@ -99,7 +99,7 @@ def _run_days(
         carried = _run_block(sites, lanes, streams, carried, sold, np.float64(1), tallies[day])
 
 
-@compiled
+@inlined
 def _run_block(
     sites: Sites,
     lanes: Lanes,

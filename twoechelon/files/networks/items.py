@@ -53,6 +53,10 @@ class Item(NamedTuple):
     unit_costs: tuple[float | None, ...] = ()  # of each, where the file has it
 
     @property
+    def name(self) -> str:
+        return str(json.loads(self.spec).get("name", System.model_fields["name"].default))
+
+    @property
     def has_policy(self) -> bool:
         return not any(self.left_out)
 

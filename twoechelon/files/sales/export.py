@@ -32,6 +32,7 @@ class Kind(NamedTuple):
 
 SALES = Kind(headers.SALES, "units", ("date", "units"))
 IN_STOCK = Kind(headers.SALES, "in_stock", ("date",))
+FORECAST = Kind(headers.SALES, "forecast", ("date",))
 STOCK = Kind(headers.STOCK, "on_hand", ("on_hand",))
 OPEN_ORDERS = Kind(headers.OPEN_ORDERS, "units", ("units",))
 

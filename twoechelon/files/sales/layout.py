@@ -20,7 +20,7 @@ from twoechelon.files.tables.columns import Column, Layout
 from twoechelon.files.tables.headers import Meaning, Rules
 from twoechelon.files.tables.hints import Hints
 from twoechelon.forecasting.rules.lines import form
-from twoechelon.model.errors import quoted
+from twoechelon.model.errors import listed, quoted
 
 _FEWEST_PERIODS = 3  # columns with dates as headers, in a table that is laid out wide
 _SAMPLED = 5000  # rows from all over the first lot
@@ -40,6 +40,8 @@ _NO_SALES = {
     "price",
     "to",
 }
+_FORECASTS = {"forecast", "fcst", "yhat", "prediction", "predicted"}
+_BOUNDS = {"lo", "hi", "low", "high", "lower", "upper", "index", "unnamed"}
 FLAGS = ("on_hand", "in_stock", "out_of_stock", "open", "closed")
 Known = Mapping[str, Collection[str]]  # the network's names, by "item" and "site"
 
@@ -103,6 +105,48 @@ def choose(
     for column in [*layout.columns.values(), *(c for found in marks.values() for c in found)]:
         layout.unused.pop(column.position, None)
     return Columns(layout, marks, periods)
+
+
+def as_forecast(layout: Layout, first: pd.DataFrame, is_wide: bool) -> None:
+    """Find a forecast's figures, and any cutoff.
+
+    Other tools head the figures with their model's name, and may have the sales beside them as `y`.
+    """
+    rivals = []
+    for position, header in list(layout.unused.items()):
+        cells = [
+            text
+            for cell in first[position].iloc[:_SAMPLED].unique()
+            if (text := sheets.text_of(frames.plain(cell)))
+        ]
+        if headers.plain(header) == "cutoff":
+            layout.columns["cutoff"] = Column(
+                position, layout.unused.pop(position), Meaning("cutoff", 0)
+            )
+        elif (
+            cells
+            and all(map(numbers.is_number, cells))
+            and not _BOUNDS & set(headers.words(header))
+        ):
+            rivals.append(Column(position, header, Meaning("forecast", 0)))
+    named = [c for c in rivals if _FORECASTS & set(headers.words(c.header))]
+    if units := layout.columns.pop("units", None):
+        if units.meaning.rank < 0 or not (named or (rivals and units.header == "y")):
+            named = [units]
+        else:
+            layout.unused[units.position] = units.header
+    if is_wide:
+        return
+    if len(rivals := named or rivals) == 1:
+        layout.columns["forecast"] = rivals[0]
+        layout.unused.pop(rivals[0].position, None)
+    elif rivals:
+        layout.faults.append(
+            f"{listed([quoted(c.header) for c in rivals])} may each be the forecast. Name one, as "
+            f'in --column "{rivals[0].header}=units".'
+        )
+    else:
+        layout.faults.append(layout.missing("units", settable=False))
 
 
 def _rank(column: Column) -> int:

@@ -56,6 +56,8 @@ class Reader:
             self.layout.drop("month")
         if figure == "in_stock" and "units" in at and not set(FLAGS) & set(at):
             at["on_hand"] = at.pop("units")
+        if figure == "forecast":
+            layout.as_forecast(self.layout, first, bool(self.periods))
         label = (
             str(rows.head[self.periods[0]])
             if self.periods
@@ -303,7 +305,7 @@ class _Wide:
                 lines.marks[f"where {condition.header}"] = [figure]
         lines.empty_days = self.days[self.has_figures].tolist()
         lines.line_id = lines.reference = None
-        lines.notes.append(
+        lines.notes += [
             "it has a column for each period, so each figure that is not 0 counts as a row."
-        )
+        ] * (self.reader.figure != "forecast")
         return lines

@@ -5,6 +5,7 @@ import numpy as np
 from simulation.history import Sales
 from twoechelon.forecasting.history import History
 from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.system import System
 
 
 def real(sold: History) -> Sales:
@@ -37,3 +38,22 @@ def drawn(rng: np.random.Generator, rate: Floats, sd: Floats, are_timed: bool) -
     day, site = np.divmod(np.repeat(np.arange(rate.size), customers.ravel()), rate.shape[1])
     units = rng.geometric(last_unit[day, site])
     return timed(len(rate), day, site, rng.random(len(day)), units)
+
+
+def folded(sales: Sales, system: System, day: int) -> Sales:
+    """Move all sales before a day into one customer at each site, at the start of that day.
+
+    Where customers wait and lanes are constant, the past then leaves only the positions, and those
+    are the same. They do not change with units that make whole orders at a site and the warehouse.
+    """
+    before, sites = slice(sales.first[day]), system.sites
+    units = np.bincount(sales.site[before], sales.units[before], len(sites)).astype(np.int64)
+    units %= np.lcm([site.order_quantity for site in sites], sites[0].order_quantity)
+    site, days = np.flatnonzero(units), len(sales.first) - 1
+    later = np.repeat(np.arange(day, days), np.diff(sales.first[day:]))
+    rows = zip(
+        (np.full(len(site), day), site, np.zeros(len(site)), units[site]),
+        (later, *(column[before.stop :] for column in sales[1:])),
+        strict=True,
+    )
+    return timed(days, *map(np.concatenate, rows))

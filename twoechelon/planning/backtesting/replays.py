@@ -1,25 +1,28 @@
 """One item's real sales, replayed under the policies that each method would have set."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from analytic.optimiser.corrections import Correction
 from simulation import replay
 from simulation.history import Replay, Sales
 from simulation.replay import Replayed
-from twoechelon.forecasting.history import Calendar, History, Totals
+from twoechelon.forecasting.history import Calendar, History
 from twoechelon.model import limits
 from twoechelon.model.arrays import Bools, Ints
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Score
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import customers, fitted, schedule, textbook
+from twoechelon.planning.backtesting.fitted import Sold
 from twoechelon.planning.backtesting.schedule import Plan, Schedule
 
 # The textbook's curve of stock against service. On lumpy sales it needs a very large z.
 CURVE_Z = (-1, 0, 0.5, 1, 1.3, 1.645, 2, 2.4, 2.8, 3.3, 4, 4.7, 5.5, 6.5, 8, 10, 12, 15, 20)
-_BRIEF_WARM_UP = 91  # days, and two exposures: a dozen usual order cycles
+_BRIEF_WARM_UP = 56  # days, and two exposures: several usual order cycles
 RIVAL_HISTORIES = 39  # by chance, real sales do worse than all of them once in 40
 
 
@@ -68,12 +71,12 @@ class Replayer(NamedTuple):
         return Score(float(served), float(asked), stock, result.cost)
 
 
-def scored_days(system: System, totals: Totals, schedule: Schedule) -> Bools:
-    """Say which days count [day, node].
+def scored_days(system: System, known: Bools, calendar: Calendar, schedule: Schedule) -> Bools:
+    """Say which days count [day, node], from when demand is `known` [node, period].
 
-    A day with unknown demand does not. The warehouse's count while any retailer's do.
+    The warehouse's count while any retailer's do.
     """
-    known = totals.calendar.daily(totals.known()).T
+    known = calendar.daily(known).T
     shops = [node.row for node in system.demand_nodes]
     known[: schedule.first] = False
     if system.warehouse:
@@ -82,37 +85,55 @@ def scored_days(system: System, totals: Totals, schedule: Schedule) -> Bools:
 
 
 def run(
-    system: System, sold: History, replayer: Replayer, has_policy: bool, order_quantities: bool
+    system: System,
+    sold: Sold,
+    corrections: Sequence[Correction],
+    replayer: Replayer,
+    has_policy: bool,
+    order_quantities: bool,
 ) -> Backtest:
-    """`sold` has a row for each node, and the system's own demand keys are not used."""
-    totals, when = sold.totals(), replayer.schedule
-    if (peak := sold.daily().sum(axis=0).max()) > limits.REPLAYED_UNITS:
+    """The system's own demand keys are not used."""
+    history, when = sold.history, replayer.schedule
+    require_replayable(history)
+    plan = schedule.optimized(system, sold, when.every, corrections, order_quantities)
+    mean, sd = schedule.lead_time_demands(system, history.totals(), when)
+    factors = [
+        own_z := textbook.safety_factors(system),
+        textbook.fill_rate_factors(plan.system, sd),
+        *(0 * own_z + z for z in CURVE_Z),
+    ]
+    usual, by_fill_rate, *others = (textbook.reorder_points(system, mean, sd, z) for z in factors)
+    chosen = {
+        "optimized": plan.points,
+        "textbook": usual,
+        "textbook-fill-rate": by_fill_rate,
+        "single-echelon": plan.single_echelon,
+    }
+    policies = {name: (plan.system, points) for name, points in chosen.items()}
+    if has_policy:
+        points = [site.reorder_point for site in system.sites]
+        policies["file"] = system, np.tile(points, (len(usual), 1))
+    sales, quick = customers.real(history), replayer.briefly(system)
+    replays = {name: replayer.run(s, sales, points, name) for name, (s, points) in policies.items()}
+    scores = {name: replayer.score(replayed) for name, replayed in replays.items()}
+    forgets = not (
+        system.loses_sales or any(s.holds_up or s.transit_time.variance for s in system.sites)
+    )
+    alike = quick if forgets else quick._replace(skipped=0)  # so it gives the very same figures
+    sales = customers.folded(sales, plan.system, alike.skipped)
+    curve = [alike.score(alike.run(plan.system, sales, points)) for points in others]
+    ours, timed = replays["optimized"], history.time_of_day is not None
+    promised = _promised(plan, ours, replayer)
+    missed = scores["optimized"].fill_rate < promised and _beyond_chance(ours, plan, quick, timed)
+    return Backtest(plan, replays, scores, curve, promised, missed)
+
+
+def require_replayable(history: History) -> None:
+    if (peak := history.daily().sum(axis=0).max()) > limits.REPLAYED_UNITS:
         raise InputError(
             f"it sells {peak:,} units on one day, and a replay takes {limits.REPLAYED_UNITS:,} at "
             "most. Count the item in larger units."
         )
-    plan = schedule.optimized(system, totals, when, order_quantities)
-    own_z = textbook.safety_factors(system)
-    usual, *others = schedule.by_textbook(
-        system, totals, when, [own_z, *(0 * own_z + z for z in CURVE_Z)]
-    )
-    policies = {"optimized": (plan.system, plan.points), "textbook": (plan.system, usual)}
-    if has_policy:
-        points = [site.reorder_point for site in system.sites]
-        policies["file"] = system, np.tile(points, (len(usual), 1))
-    sales, quick = customers.real(sold), replayer.briefly(system)
-    replays = {name: replayer.run(s, sales, points, name) for name, (s, points) in policies.items()}
-    scores = {name: replayer.score(replayed) for name, replayed in replays.items()}
-    curve = [
-        scores["textbook"]
-        if (points == usual).all()
-        else quick.score(quick.run(plan.system, sales, points))
-        for points in others
-    ]
-    ours, timed = replays["optimized"], sold.time_of_day is not None
-    promised = _promised(plan, ours, replayer)
-    missed = scores["optimized"].fill_rate < promised and _beyond_chance(ours, plan, quick, timed)
-    return Backtest(plan, replays, scores, curve, promised, missed)
 
 
 def _promised(plan: Plan, replayed: Replayed, replayer: Replayer) -> float:

@@ -1,7 +1,10 @@
-"""A planner's spreadsheet, for each site alone: R = ⌈mean·L + z·√(L·sd² + mean²·sd_L²)⌉."""
+"""A planner's spreadsheet, for each site alone: R = ⌈mean·L + z·√(L·sd² + mean²·sd_L²)⌉.
+
+Its z is for the cycle service level. The better spreadsheets take it from the fill rate instead.
+"""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from twoechelon.forecasting.history import Calendar
 from twoechelon.model.arrays import Floats, Ints
@@ -10,17 +13,43 @@ from twoechelon.model.system import System
 
 WINDOW = 182  # days of sales behind the mean and the sd
 _ROUNDING = 1e-9
+_LEAST_SD = 1e-11  # in place of none, so that k·sd keeps its limit
+_DEVIATIONS, _HALVINGS = (
+    10.0,
+    100,
+)  # of the range of k: beyond any target, and to a float's precision
 
 
-def safety_factors(system: System) -> Floats:
-    """Return z for each node, or NaN where there is nothing to choose it by.
+def targets(system: System) -> Floats:
+    """Return each node's, or NaN where there is nothing to choose one by.
 
     A warehouse with no target of its own takes its retailers' highest.
     """
-    targets = np.array([_target(site) for site in system.sites])
-    if system.warehouse and np.isnan(targets[0]):
-        targets[0] = np.fmax.reduce(targets)
-    return np.asarray(ndtri(targets))
+    each = np.array([_target(site) for site in system.sites])
+    if system.warehouse and np.isnan(each[0]):
+        each[0] = np.fmax.reduce(each)
+    return each
+
+
+def safety_factors(system: System) -> Floats:
+    """Return z for each node: the normal quantile of its target."""
+    return np.asarray(ndtri(targets(system)))
+
+
+def fill_rate_factors(system: System, sd: Floats) -> Floats:
+    """Return the least k with sd·(G(k) − G(k + Q/sd)) ≤ Q·(1 − target), for the normal loss G."""
+    batch = np.array([site.order_quantity for site in system.sites]) / sd.clip(_LEAST_SD)
+    allowed = batch * (1 - targets(system))
+    low, high = -batch - _DEVIATIONS, np.full(sd.shape, _DEVIATIONS)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        suffices = _normal_loss(middle) - _normal_loss(middle + batch) <= allowed
+        low, high = np.where(suffices, low, middle), np.where(suffices, middle, high)
+    return np.where(np.isnan(allowed), np.nan, high)
+
+
+def _normal_loss(k: Floats) -> Floats:
+    return np.asarray(np.exp(-(k**2) / 2) / np.sqrt(2 * np.pi) - k * ndtr(-k))
 
 
 def _target(site: Site) -> float:
@@ -53,6 +82,6 @@ def reorder_points(system: System, mean: Floats, sd: Floats, z: Floats | float) 
     """Return R for each node. A site with no z keeps its own."""
     is_own_customers = [site is system.own_customers for site in system.sites]
     own = [site.reorder_point for site in system.sites]
-    return np.where(np.isnan(z) | is_own_customers, own, np.ceil(mean + z * sd - _ROUNDING)).astype(
-        np.int64
-    )
+    return np.where(
+        np.isnan(z) | is_own_customers, own, np.ceil(mean + z * sd.clip(_LEAST_SD) - _ROUNDING)
+    ).astype(np.int64)

@@ -7,12 +7,14 @@ import numpy as np
 from twoechelon.forecasting import alarms
 from twoechelon.forecasting.history import History, Totals
 from twoechelon.forecasting.ledger import Ledger, Series
+from twoechelon.forecasting.outlook import Forecast
 from twoechelon.forecasting.rules.lines import date_of
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import listed, plural
 
 _NAMED = 10  # items or sites in one warning
 _DESCRIBED = 3  # where each takes a clause
+_SUSPECT = 4  # times our forecast, or as far under it: a week taken for a day would give 7
 _STOPPED = (
     "items have stopped selling, and are still planned for",
     "If one was out of stock, say when with --in-stock FILE. If it is discontinued, take it out "
@@ -32,6 +34,9 @@ class Findings:
         ] = []  # how far each moves the fit, its text, its units
         self._runs: dict[tuple[str, str], list[tuple[float, str]]] = {_STOPPED: [], _ZEROS: []}
         self._censored = self._late = 0
+        self._given = np.zeros(
+            3
+        )  # figures from --forecast, and their units and ours where we have some
 
     def add(self, what: str, name: object) -> None:
         self._names.setdefault(what, []).append(str(name))
@@ -72,6 +77,22 @@ class Findings:
                 self._runs[_ZEROS].append(
                     (size * days, f"{item} at {sites[site]}, {days} days from {start}")
                 )
+
+    def compare(self, forecast: Forecast) -> None:
+        """Keep count of how a forecast that was given stands to ours."""
+        both = forecast.is_given & (forecast.own > 0)
+        self._given += forecast.is_given.sum(), forecast.daily[both].sum(), forecast.own[both].sum()
+
+    def on_given(self) -> list[str]:
+        """Return warnings on a forecast that was given, once all items are compared."""
+        figures, theirs, ours = self._given
+        if not figures:
+            return ["none of its dates is among the days to plan for, so our own forecast is used."]
+        text = (
+            f"it expects {theirs / (ours or 1):.2g} times the units that the sales suggest. It is "
+            "used as it stands: check that its periods and units are right."
+        )
+        return [text] * bool(ours and theirs and not 1 / _SUSPECT < theirs / ours < _SUSPECT)
 
     def notes(self) -> list[str]:
         unknown = [

@@ -1,6 +1,5 @@
 """Everything that a verb reads: the network, and any sales."""
 
-import itertools
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -60,6 +59,7 @@ class Inputs(NamedTuple):
             yield from (("note", f"{source.path}: {note}") for note in source.notes)
             yield from (("warning", f"{source.path}: {text}") for text in source.warnings)
             yield from (("error", str(fault)) for fault in source.faults)
+        yield from (("note", text) for text in (self.matcher.explained if self.matcher else ()))
         guesses = (item for item in self.items if not (self.stock and item.has_policy))
         if not self.matcher and any('"demand_sd":' not in item.spec for item in guesses):
             yield "note", ONE_UNIT
@@ -129,6 +129,7 @@ def read(network: AnyNetwork, **options: Unpack[Reading]) -> Network:
         period: Whether each row is of a "day", a "week" or a "month", where the guess is wrong.
         keep_repeats: Count lines that look like the repeats of overlapping exports.
         in_stock: When each site had stock or was open: tables laid out like the sales.
+        forecast: Your own, laid out like the sales. Sites and dates that it lacks get ours.
         errors: "raise" refuses the whole if any item has a fault. "skip" leaves that item out.
 
     Returns:
@@ -160,10 +161,12 @@ def gather(
     optional: Collection[str],
     keeps_history: bool = False,
     needs_demand: bool = True,
+    hold: int | None = None,
 ) -> Inputs:
     """Read the network, and give it any sales. The `optional` keys may be left out of it.
 
-    With `keeps_history` no demand is fitted, and the matcher has each item's sales instead.
+    With `keeps_history` no demand is fitted, and the matcher has each item's sales instead. A fit
+    is for a policy that will `hold` for so many days.
     """
     has_sales, matcher = options.get("sales") is not None, None
     has_stock, stock = options.get("stock") is not None, None
@@ -178,18 +181,28 @@ def gather(
         for source, (_, content) in zip(sources, documents, strict=True)
     ]
     if has_sales and any(drafts := [list(each) for each in drafts]):
+        from twoechelon.forecasting.outlook import USUAL_HOLD
         from twoechelon.planning.reading.matching import Matcher
 
-        sales, in_stock = (listed_tables(options.get(key), key) for key in ("sales", "in_stock"))
+        sales, in_stock, forecast = (
+            listed_tables(options.get(key), key) for key in ("sales", "in_stock", "forecast")
+        )
         matcher = Matcher(
             [draft for each in drafts for draft in each],
             sales,
             in_stock,
+            forecast,
             hints,
             keeps_history,
             has_stock,
+            hold or USUAL_HOLD,
         )
-        drafts = [itertools.chain.from_iterable(map(matcher.complete, each)) for each in drafts]
+        drafts = list(map(matcher.complete, drafts))
+    elif options.get("forecast") is not None and not has_sales:
+        raise InputError(
+            "--forecast needs the sales too, to know how far demand strays from a forecast. Give "
+            "--sales FILE."
+        )
     elif not needs_demand:
         drafts = [map(_with_any_demand, each) for each in drafts]
     elif not has_sales and (hints.told != Told() or options.get("in_stock") is not None):
@@ -205,6 +218,9 @@ def gather(
             [item for s in sources for item in s.items], next(tables), next(tables), hints, matcher
         )
         sources += stock.sources
+    if matcher and matcher.forecasts:
+        sources.append(source := matcher.forecasts.source())
+        source.warnings += [] if keeps_history or source.faults else matcher.findings.on_given()
     if matcher:
         sources.append(matcher.source(anything_left))
     given = Inputs(sources, hints, matcher, stock)

@@ -1,31 +1,49 @@
 """Joining a network to its sales: which rows are whose, and the demand that they give."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from twoechelon.files.networks.items import UNKNOWN_RATE, Draft, Entry, Source
+from twoechelon.files.networks.items import Draft, Item, Source
 from twoechelon.files.sales import export
 from twoechelon.files.tables.hints import Hints
-from twoechelon.forecasting import account, smoothing, stage
+from twoechelon.forecasting import account, stage
+from twoechelon.forecasting.choosing import Chooser
 from twoechelon.forecasting.history import History, Totals
 from twoechelon.forecasting.ledger import Series
+from twoechelon.forecasting.outlook import Outlook
+from twoechelon.forecasting.past import SETTLED_DAYS, fewest_periods
 from twoechelon.forecasting.rules.lines import form
 from twoechelon.forecasting.rules.names import Names, code_form
-from twoechelon.model import limits
-from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import Fault, listed
 from twoechelon.model.results import Record
 from twoechelon.planning.reading.findings import Findings
+from twoechelon.planning.reading.forecasts import Forecasts
+from twoechelon.planning.reading.selling import (
+    Selling,
+    batches,
+    in_order,
+    name_of,
+    sample,
+    with_demand,
+    without_demand,
+)
+from twoechelon.report import forecasts
+
+_SAMPLED_ROWS = 1000  # sites, to learn from: more would hardly move a season or a weight
+_FITTED_ROWS = 250  # that are forecast together, so that their arrays fit the cache
+_NO_SALES, _ZERO = "no sales in the last year", "a forecast of 0"
 
 
 class Matcher:
     """Reads the sales of these drafts, and then gives each its demand.
 
-    With `keeps_history` it fits nothing, and keeps each item's history instead. With
-    `keeps_unsold`, items and sites that have no fit stay, with an unknown demand.
+    With `keeps_history` it fits nothing, and its verb asks for each item's `history`. With
+    `keeps_unsold`, items and sites that have no fit stay, with an unknown demand. A policy will
+    `hold` for so many days.
     """
 
     def __init__(
@@ -33,18 +51,20 @@ class Matcher:
         drafts: Sequence[Draft],
         sales: export.Tables,
         in_stock: export.Tables,
+        given: export.Tables,
         hints: Hints,
         keeps_history: bool,
-        keeps_unsold: bool = False,
+        keeps_unsold: bool,
+        hold: int,
     ) -> None:
         known = {
             "item": {str(draft.name) for draft in drafts if not draft.is_template},
-            "site": {_name(entry) for draft in drafts for entry in draft.entries},
+            "site": {name_of(entry) for draft in drafts for entry in draft.entries},
         }
         files, self.headers = export.read(sales, export.SALES, hints, known)
         flags = export.read(in_stock, export.IN_STOCK, hints, known)
         self.headers |= flags.headers
-        self.paths = [path for path, _ in (*sales, *in_stock)]
+        self.paths = [path for path, _ in (*sales, *in_stock, *given)]
         own = [c for c in hints.told.where if any(f"where {c.header}" in f.marks for f in files)]
         self.told = hints.told._replace(where=tuple(own)) if keeps_unsold else hints.told
         self.lines = lines = stage.sales_of(files, self.told)
@@ -52,7 +72,8 @@ class Matcher:
         self.keeps_history, self.findings = keeps_history, Findings()
         self.keeps_unsold = keeps_unsold
         self._fate = "have no known demand" if keeps_unsold else "were left out"
-        self.histories: dict[tuple[str, str], History] = {}  # by an item's place and name
+        self.hold = hold
+        self.explained: list[str] = []  # notes on the forecast and its calibration
         self.first: list[str] = []  # warnings that come before all other remarks
         self._faults: list[Fault] = []
         self._replaces = {str(draft.name): draft.replaces for draft in drafts}
@@ -65,6 +86,15 @@ class Matcher:
                 wanted[item] = wanted[item] | sites if item in wanted else sites
         self.ledger = stage.ledger_of(lines, wanted, hints.told, flags.files)
         self.notes = [f"{file.files[0]}: {note}" for file in flags.files for note in file.notes]
+        self.forecasts = (
+            Forecasts(given, hints, known, self.ledger.calendar) if given and self.ledger else None
+        )
+        self._found = {id(draft): list(self._matched(draft)) for draft in drafts}
+        self.selling = {  # by an item's place and name
+            (item.draft.place, str(item.draft.name)): item
+            for item in chain.from_iterable(self._found.values())
+            if isinstance(item, Selling)
+        }
 
     def _items_of(self, draft: Draft) -> list[tuple[str, list[int]]]:
         """Return the names that a draft stands for, each with its codes in the sales."""
@@ -80,30 +110,26 @@ class Matcher:
 
     def _sites_of(self, draft: Draft) -> list[list[int]]:
         """Return the spellings of each entry, the warehouse first."""
-        entries = _in_order(draft)
+        entries = in_order(draft)
         if not self.lines.site.header:
             return [*[[]] * (len(entries) - 1), [0]]
-        return self.sites.spellings(list(map(_name, entries)))
+        return self.sites.spellings(list(map(name_of, entries)))
 
-    def complete(self, draft: Draft) -> Iterator[Draft]:
-        """Yield the draft with its demand: once, or for every item if it is a template."""
+    def _matched(self, draft: Draft) -> Iterator[Selling | Draft]:
+        """Yield the draft once, or for every item if it is a template. A bare one has no sales."""
         named, sites = self._items_of(draft), self._sites_of(draft)
         if unknown := [old for old in draft.replaces if not self.items.spellings([old])[0]]:
             self.findings.add("items that are replaced have no sales", listed(unknown))
+        draft = draft._replace(entries=in_order(draft))
         for name, items in named:
             place = f"{draft.place}, item {name:.60}" if len(named) > 1 else draft.place
+            own = draft._replace(name=name, place=place)
             if faults := list(self._faults_of(draft, items, place)):
                 self._faults += faults
                 if self.ledger and items:
                     self.ledger.leave_out(Series(items, sites))
-            elif not (items and self.ledger):
-                yield from self._unsold(
-                    draft._replace(name=name, place=place), "items with no sales"
-                )
             else:
-                yield from self._with_sales(
-                    draft._replace(name=name, place=place), Series(items, sites)
-                )
+                yield (self.ledger and self._selling(own, Series(items, sites))) or own
 
     def _faults_of(self, draft: Draft, items: Sequence[int], place: str) -> Iterator[Fault]:
         lines, path = self.lines, listed(self.lines.files)
@@ -121,71 +147,135 @@ class Matcher:
                     entry.place("name"), "name is missing. Give the site's name in the sales."
                 )
 
-    def _with_sales(self, draft: Draft, series: Series) -> Iterator[Draft]:
-        """The history has a row for each node. The warehouse's is empty: its customers are last."""
+    def _selling(self, draft: Draft, series: Series) -> Selling | None:
         assert self.ledger
-        entries = [_with(entry, {}) for entry in _in_order(draft)]
-        rows = list(range(len(entries)))  # of the history, where each entry's customers are
-        if entries[0].role != "retailer":
+        name, rows, shops = str(draft.name), list(range(len(draft.entries))), slice(None)
+        if (first := draft.entries[0]).role != "retailer":
             own, *others = series.sites
             has_customers = bool(own and len(self.ledger.lines_of(Series(series.items, [own]))))
-            series = series._replace(sites=[[], *others, *[own] * has_customers])
-            rows[0] = len(entries) * has_customers
-        history = self.ledger.history(series)
-        if not len(history.units):
-            yield from self._unsold(draft, "items with no sales")
-            return
-        totals, exposure = history.totals(), _exposure(entries, rows, history.sites)
-        names = dict(zip(rows, map(_name, entries), strict=True))
-        self.findings.look_at(
-            str(draft.name), names, self.ledger, series, history, totals, exposure
-        )
-        if self.keeps_history:
-            self.histories[draft.place, str(draft.name)] = history
-            sells = [
-                row or entry.role == "retailer" for entry, row in zip(entries, rows, strict=True)
-            ]
-            pairs = zip(entries, sells, strict=True)
-            yield draft._replace(
-                entries=[_with(e, {"demand_rate": UNKNOWN_RATE}) if s else e for e, s in pairs]
+            has_customers |= bool(
+                self.forecasts and self.forecasts.names_site(name, name_of(first))
             )
-        elif fitted := self._fitted(str(draft.name), entries, rows, totals, exposure):
-            yield draft._replace(entries=fitted)
-        else:
-            self.ledger.leave_out(series)
-            yield from self._unsold(draft)
+            series = series._replace(sites=[[], *others, *[own] * has_customers])
+            rows[0], shops = len(rows) * has_customers, slice(not has_customers, None)
+        item = Selling(draft, series, rows)
+        if self.forecasts:
+            item = item._replace(
+                given=self.forecasts.of(name, {row: item.names[row] for row in rows[shops]})
+            )
+        return item if item.given or len(self.ledger.lines_of(series)) else None
 
-    def _unsold(self, draft: Draft, kind: str = "") -> Iterator[Draft]:
-        if kind:
-            self.findings.add(f"{kind} {self._fate}", draft.name)
-        if self.keeps_unsold:
-            yield draft._replace(entries=list(map(_without_demand, draft.entries)))
+    @cached_property
+    def chooser(self) -> Chooser:
+        """What a sample of the items teaches of seasons and methods."""
+        items = sample(self.selling.values(), _SAMPLED_ROWS)
+        totals = Totals.joined([self.history(item).totals() for item in items])
+        exposure = np.concatenate([item.exposure for item in items])
+        later = np.concatenate([item.covered(self.hold) for item in items]) - np.ceil(exposure)
+        targets = [target for item in items for target in item.targets]
+        age, target = max(float(np.median(later)) / 2, 0), float(np.median(targets or 0))
+        return Chooser(totals, exposure, age, target)
 
-    def _fitted(
-        self, name: str, entries: list[Entry], rows: list[int], totals: Totals, exposure: Floats
-    ) -> list[Entry]:
-        """Return the sites that have a demand, and the warehouse."""
-        demand = smoothing.fit(totals, totals.calendar.days, exposure)
-        if not demand.rate.any():
-            self.findings.add(f"{smoothing.why_not(demand, totals.calendar)} {self._fate}", name)
-            return []
-        if demand.days < smoothing.SETTLED_DAYS:
-            weeks = smoothing.SETTLED_DAYS // 7
+    @cached_property
+    def today(self) -> Outlook:
+        return self.chooser.outlook(self.chooser.totals.calendar.days)
+
+    def selling_of(self, item: Item) -> Selling:
+        return self.selling[item.place, item.name]
+
+    def history(self, item: Selling) -> History:
+        assert self.ledger
+        return self.ledger.history(item.series)
+
+    def complete(self, drafts: Iterable[Draft]) -> Iterator[Draft]:
+        """Yield each item of these drafts with its demand."""
+        found = [each for draft in drafts for each in self._found.pop(id(draft))]
+        selling = [each for each in found if isinstance(each, Selling)]
+        done = chain.from_iterable(map(self._completed, batches(selling, _FITTED_ROWS)))
+        for each in found:
+            yield from (
+                next(done)
+                if isinstance(each, Selling)
+                else self._unsold(each, "items with no sales")
+            )
+
+    def _completed(self, items: Sequence[Selling]) -> list[list[Draft]]:
+        """Look at some items' sales, and forecast them together."""
+        assert self.ledger
+        each = []
+        for item in items:
+            each.append(totals := (history := self.history(item)).totals())
+            if len(history.units):
+                self.findings.look_at(
+                    str(item.draft.name),
+                    item.names,
+                    self.ledger,
+                    item.series,
+                    history,
+                    totals,
+                    item.exposure,
+                )
+        if self.keeps_history:
+            return [[item.unfitted()] for item in items]
+        totals, days = (
+            Totals.joined(each),
+            np.concatenate([item.covered(self.hold) for item in items]),
+        )
+        exposure = np.concatenate([item.exposure for item in items])
+        forecast = self.today.forecast(
+            totals, exposure, int(days.max()), [item.given for item in items]
+        )
+        self.findings.compare(forecast)
+        demand = np.transpose(
+            [*forecast.demand(days), forecast.history, forecast.is_given.any(axis=1)]
+        )
+        return [
+            self._fitted(item, demand[rows][item.rows].tolist())
+            for item, rows in zip(items, totals.rows(), strict=True)
+        ]
+
+    def _unsold(self, draft: Draft, kind: str) -> list[Draft]:
+        self.findings.add(f"{kind} {self._fate}", draft.name)
+        return [
+            draft._replace(entries=list(map(without_demand, draft.entries)))
+        ] * self.keeps_unsold
+
+    def _fitted(self, item: Selling, figures: list[list[float]]) -> list[Draft]:
+        """Keep the warehouse, and the sites that have a demand.
+
+        Each entry's figures are its rate, its sd, its days of history and whether it has a forecast
+        given.
+        """
+        assert self.ledger
+        draft, calendar, (rates, _, (days, *_), given) = (
+            item.draft,
+            self.ledger.calendar,
+            zip(*figures, strict=True),
+        )
+        if not any(rates):
+            self.ledger.leave_out(item.series)
+            short = f"under {fewest_periods(calendar)} {calendar.period}s of history"
+            return self._unsold(
+                draft, f"items with {_ZERO if any(given) else short if days else _NO_SALES}"
+            )
+        if days < SETTLED_DAYS:
             self.findings.add(
-                f"the fit is rough for items with under {weeks} weeks of history", name
+                f"the fit is rough for items with under {SETTLED_DAYS // 7} weeks of history",
+                draft.name,
             )
         kept = []
-        for entry, rate, sd in zip(
-            entries, demand.rate[rows].tolist(), demand.sd[rows].tolist(), strict=True
-        ):
+        for entry, (rate, sd, _, is_given) in zip(draft.entries, figures, strict=True):
             if rate or entry.role != "retailer":
-                kept.append(_with(entry, {"demand_rate": rate, "demand_sd": sd} if rate else {}))
-            else:
-                kept += [_without_demand(entry)] * self.keeps_unsold
-                self.findings.add(
-                    f"sites with no sales in the last year {self._fate}", f"{_name(entry)} ({name})"
+                kept.append(
+                    with_demand(entry, {"demand_rate": rate, "demand_sd": sd} if rate else {})
                 )
-        return kept
+            else:
+                kept += [without_demand(entry)] * self.keeps_unsold
+                self.findings.add(
+                    f"sites with {_ZERO if is_given else _NO_SALES} {self._fate}",
+                    f"{name_of(entry)} ({draft.name})",
+                )
+        return [draft._replace(entries=kept)]
 
     def source(self, anything_left: bool) -> Source:
         """Return what there is to say of the sales, once every draft is complete."""
@@ -198,6 +288,10 @@ class Matcher:
                 Fault(str(path), text + one_site * bool(lines.site.header and not self.ledger))
             )
         self.first = account.small_part(self.account)
+        if self.selling and not self.keeps_history:
+            self.explained.append(
+                forecasts.chosen(self.chooser.contest(self.today.day), self.today)
+            )
         notes = [
             *lines.notes,
             *self.notes,
@@ -220,39 +314,3 @@ class Matcher:
                 f"{calendar.period} with no row had no sales, and an item's history starts with "
                 "its first sale."
             )
-
-
-def _in_order(draft: Draft) -> list[Entry]:
-    return sorted(draft.entries, key=lambda entry: entry.role == "retailer")
-
-
-def _name(entry: Entry) -> str:
-    return str(entry.keys.get("name") or "warehouse" * (entry.role != "retailer"))
-
-
-def _with(entry: Entry, demand: dict[str, Any]) -> Entry:
-    keys = {key: v for key, v in entry.keys.items() if key not in ("demand_rate", "demand_sd")}
-    return entry._replace(keys=keys | demand)
-
-
-def _without_demand(entry: Entry) -> Entry:
-    return _with(entry, {"demand_rate": UNKNOWN_RATE} if entry.role == "retailer" else {})
-
-
-def _exposure(entries: Sequence[Entry], rows: list[int], count: int) -> Floats:
-    """Return H for each row of a history."""
-    supply = _times(entries[0]) if entries[0].role != "retailer" else (0.0, 0.0)
-    exposure = np.full(count, smoothing.exposure_time(*supply, 0.0, 0.0))
-    for row, entry in zip(rows, entries, strict=True):
-        if entry.role == "retailer":
-            exposure[row] = smoothing.exposure_time(*supply, *_times(entry))
-    return exposure
-
-
-def _times(entry: Entry) -> tuple[float, float]:
-    """A value that is no time counts as 0 here, and is refused when the item is built."""
-    transit, period = (
-        value if isinstance(value, int | float) and 0 < value <= limits.MAGNITUDE else 0.0
-        for value in map(entry.keys.get, ("transit_mean", "review_period"))
-    )
-    return transit, period

@@ -44,6 +44,7 @@ class Reading(TypedDict, total=False):
     period: str | None
     keep_repeats: bool
     in_stock: "Tables | None"
+    forecast: "Tables | None"
     errors: str
 
 
@@ -114,7 +115,11 @@ def hints_from(given: Mapping[str, Any]) -> hints.Hints:
     )._replace(told=told)
 
 
-_KEYWORDS = {"column": "columns", "from": "start"}  # the others are spelled as their flags
+_KEYWORDS = {
+    "column": "columns",
+    "from": "start",
+    "no-calibration": "calibration=False",
+}  # the others are spelled as their flags
 _CHOICES = r"\w+-first|gbk|day\b|positive|negative"
 _VALUE = rf'"[^"]*"|[^\s"=]+=\S*[^\s.,;:)]|[A-Z]{{4,}}\b|\d{{4}}-\d\d-\d\d|{_CHOICES}'
 _FLAG = re.compile(rf'"[^"]*"|(?<![\w-])--(?P<flag>[a-z][a-z-]+)(?: (?P<value>{_VALUE}))?')

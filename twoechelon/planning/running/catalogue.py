@@ -1,8 +1,9 @@
 """Running a verb on every item of a network: the one path of the command and of Python."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from twoechelon.planning.running import execution, first_run, saving
 from twoechelon.planning.running.execution import Run
 from twoechelon.planning.running.finished import Finished
 from twoechelon.planning.running.results import Results
-from twoechelon.planning.running.tasks import Task
+from twoechelon.planning.running.tasks import Outcome, Task
 from twoechelon.planning.running.verb import Verb
 from twoechelon.report import tables
 from twoechelon.report.console import progress, say
@@ -52,26 +53,31 @@ def run(make_verb: Callable[[], Verb], network: AnyNetwork, given: Any, allowed:
 def _compute(verb: Verb, network: AnyNetwork, options: Any, how: Run, strict: bool) -> Finished:
     if verb.keeps_history and options.get("sales") is None:
         raise InputError(f"{verb.name} needs sales. Give --sales FILE.")
-    given = inputs.gather(network, options, verb.chosen_keys, verb.keeps_history)
+    given = inputs.gather(network, options, verb.chosen_keys, verb.keeps_history, hold=verb.hold)
     if strict and given.faults:
         raise InputError(*given.faults)
     said = list(given.remarks())
     for remark in said if how.format else ():
         if remark[0] != "error" or any(given.items):
             say(*remark)
-    verb, work = verb.plan(given) if any(given.items) else (verb, [])
+    out = options.get("out") and Path(options["out"])
+    saved = cache(lambda: Journal(saving.prepare(verb, given, out) if out else None))
+
+    def do(doer: Verb, tasks: Sequence[Task]) -> list[str]:
+        keys = [journal.key_of(doer, task.content) for task in tasks]
+        _fill(saved(), dict(zip(keys, tasks, strict=True)), doer, how, bool(out))
+        return keys
+
+    def outcomes(doer: Verb, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        return (Outcome.from_json(saved()[key]) for key in do(doer, tasks))
+
+    verb, work = verb.prepared(given, outcomes).plan(given) if any(given.items) else (verb, [])
     if not work or (strict and given.faults):
         raise InputError(*given.faults or [Fault("", "there is no item to work on.")])
     for remark in given.remarks() if how.format else ():
         if remark not in said:
             say(*remark)
-    out = options.get("out") and Path(options["out"])
-    saved = Journal(saving.prepare(verb, given, out) if out else None)
-    keys = [journal.key_of(verb, each.task.content) for each in work]
-    _fill(
-        saved, {key: each.task for key, each in zip(keys, work, strict=True)}, verb, how, bool(out)
-    )
-    return Finished(verb, given, work, keys, saved)
+    return Finished(verb, given, work, do(verb, [each.task for each in work]), saved())
 
 
 def _fill(saved: Journal, work: dict[str, Task], verb: Verb, how: Run, lasting: bool) -> None:

@@ -57,7 +57,7 @@ def outcomes(verb: Verb, tasks: Sequence[Task], how: Run) -> Iterator[tuple[int,
         pending, count = dict(enumerate(tasks)), workers.job_count(how.jobs)
         if count == 1 or not many:
             may_share = count > 1 and not (verb.only_simulates or any(map(verb.is_light, tasks)))
-            yield from _here(partial(solve, jobs=how.jobs), pending, may_share)
+            yield from _here(lambda task: solve(task, how.jobs), pending, may_share)
         yield from _on_processes(solve, pending, count)
 
 

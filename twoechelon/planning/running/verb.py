@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Simulate = Callable[..., SimulationResult]
 Settings = tuple[tuple[str, Any], ...]  # arguments of `simulation.simulate`
+Runner = Callable[["Verb", Sequence[Task]], Iterable[Outcome]]  # does tasks on the run's workers
 Parts = Sequence[Any]  # each outcome's `summary`
 
 SIMULATION_LEGEND = (
@@ -60,6 +61,11 @@ class Verb:
         """That of the summary in its report."""
         return "Summary"
 
+    @property
+    def hold(self) -> int | None:
+        """The days for which its policies stay, if it knows."""
+        return None
+
     def is_light(self, task: Task) -> bool:
         """Say whether a task is done sooner than it is sent to a worker."""
         return False
@@ -77,6 +83,10 @@ class Verb:
         """Return the columns of its records, of its `more_tables`, and of any sales left out."""
         left_out = {"left-out": records.LEFT_OUT} if given.matcher else {}
         return {"records": self.columns(fitted=bool(given.matcher)), **self.more_tables, **left_out}
+
+    def prepared(self, given: Inputs, run: Runner) -> Self:
+        """Return itself with whatever it must learn from the whole catalogue before it can `plan`."""
+        return self
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
         """Return its tasks, and itself with whatever they have in common."""

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import TYPE_CHECKING, ClassVar, Self, Unpack
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, Unpack
 
 import numpy as np
 
+from analytic.optimiser.corrections import Correction
 from twoechelon.files.networks.items import POLICY, Item, item_of
 from twoechelon.files.tables import hints
 from twoechelon.files.writing import records
@@ -14,16 +15,18 @@ from twoechelon.forecasting.history import History
 from twoechelon.model.results import Record
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import customers, replays, schedule, scores
+from twoechelon.planning.backtesting.fitted import Sold
 from twoechelon.planning.backtesting.replays import Backtest as ItemBacktest
 from twoechelon.planning.backtesting.replays import Replayer
 from twoechelon.planning.backtesting.scores import ItemSummary
+from twoechelon.planning.calibration import Calibration, calibrations
 from twoechelon.planning.reading.inputs import AnyNetwork, Inputs
 from twoechelon.planning.reading.options import Running
 from twoechelon.planning.running import catalogue
 from twoechelon.planning.running.results import Results
 from twoechelon.planning.running.tasks import Done, Outcome, Task, Work
-from twoechelon.planning.running.verb import Parts, Simulate, Verb, settings
-from twoechelon.report import summaries, views
+from twoechelon.planning.running.verb import Parts, Runner, Simulate, Verb, settings
+from twoechelon.report import forecasts, summaries, views
 from twoechelon.report.tables import Table
 
 if TYPE_CHECKING:
@@ -36,6 +39,21 @@ _LEGEND = (
     "sets it against the textbook's with z tuned in hindsight to serve as many units."
 )
 
+_NO_CUTOFF = (
+    "it has no cutoff column, so each figure is taken as known from the start. If any was made "
+    "with later sales in hand, the backtest flatters it."
+)
+
+
+class _Refit(NamedTuple):
+    date: str
+    forecast: str  # its method
+    target: float
+    year_before: float  # the fill rate that uncorrected policies would have given
+    planned: float
+    shift: float
+    factor: float
+
 
 def backtest(
     network: AnyNetwork,
@@ -43,6 +61,7 @@ def backtest(
     start: date | str | None = None,
     every: int = 28,
     order_quantities: bool = False,
+    calibration: bool = True,
     seed: int = 1,
     engine: str = "compiled",
     **options: Unpack[Running],
@@ -55,14 +74,16 @@ def backtest(
             through shorter ones.
         every: The days from one policy to the next.
         order_quantities: Choose each Q as well, on the first day.
+        calibration: Correct each policy's goals by how the year before it went.
         seed: Of any random transit times.
         engine: "compiled" or "simpy". Both give the same replay.
         **options: Those of `evaluate`. `sales` is required, here or in `read`.
 
     Returns:
         A record for each site and method. `.to_frame` also takes "methods" for the totals, "items"
-        for each item's, "policies" for all that the optimiser set, and "orders" for those that they
-        placed. `.plot()` shows service against stock, and `.plot(item)` one item day by day.
+        for each item's, "refits" for each one's forecast method and calibration, "policies" for all
+        that the optimiser set, and "orders" for those that they placed. `.plot()` shows service
+        against stock, and `.plot(item)` one item day by day.
 
     Raises:
         InputError: The input has a fault, or the sales leave no days before or after `start`.
@@ -72,6 +93,7 @@ def backtest(
             start=hints.day("--from", start),
             every=every,
             order_quantities=bool(order_quantities),
+            calibration=bool(calibration),
             simulation=settings({"seed": seed, "engine": engine}),
         ),
         network,
@@ -95,38 +117,90 @@ class Backtest(Verb):
     start: date | None
     every: int
     order_quantities: bool
+    calibration: bool
     period: str = ""
+    refits: tuple[_Refit, ...] = ()
 
     @property
     def chosen_keys(self) -> tuple[str, ...]:
         return POLICY[: 1 + self.order_quantities]
 
+    @property
+    def hold(self) -> int:
+        return self.every
+
     def columns(self, fitted: bool) -> tuple[str, ...]:
         return (*records.COLUMNS, "demand")
 
-    def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
-        assert given.matcher
-        assert given.matcher.ledger
-        calendar, histories = given.matcher.ledger.calendar, given.matcher.histories
-        start = calendar.date_of(schedule.starting(calendar, self.start, self.every).first)
-        work = [
-            Work(source, item, Task(item, data=histories[item.place, item.system.name]))
-            for source in given.sources
-            for item in source.items
+    def prepared(self, given: Inputs, run: Runner) -> Self:
+        matcher = given.matcher
+        assert matcher
+        calendar = matcher.chooser.totals.calendar
+        days = schedule.starting(calendar, self.start, self.every).days(calendar)
+        found = [Calibration()] * len(days)
+        if self.calibration:
+            found = calibrations(matcher, list(given.items), days, self.order_quantities, run)
+        contest, last = (
+            matcher.chooser.contest(days[-1]),
+            f"at the last refit, {calendar.date_of(days[-1])}, ",
+        )
+        said = [
+            forecasts.chosen(contest, matcher.chooser.outlook(days[-1])),
+            *(found[-1].sentences() if self.calibration else ()),
+        ]
+        matcher.explained += [last + text for text in said]
+        refits = [
+            _Refit(
+                str(calendar.date_of(day)),
+                matcher.chooser.contest(day).winner,
+                own.target,
+                own.achieved,
+                own.correction.target(own.target),
+                *own.correction,
+            )
+            for day, own in zip(days, found, strict=True)
         ]
         period = (
-            f"{start} to {calendar.date_of(calendar.days - 1)}, refitted every {self.every} days"
+            f"{refits[0].date} to {calendar.date_of(calendar.days - 1)}, refitted every "
+            f"{self.every} days"
         )
-        return replace(self, start=start, period=period), work
+        return replace(self, start=calendar.date_of(days[0]), period=period, refits=tuple(refits))
+
+    def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
+        matcher = given.matcher
+        assert matcher
+        calendar, work = matcher.chooser.totals.calendar, []
+        outlooks = list(
+            map(
+                matcher.chooser.outlook,
+                schedule.starting(calendar, self.start, self.every).days(calendar),
+            )
+        )
+        for source in given.sources:
+            for item in source.items:
+                own = matcher.selling_of(item)
+                work.append(
+                    Work(
+                        source,
+                        item,
+                        Task(item, data=Sold(matcher.history(own), own.given, outlooks)),
+                    )
+                )
+        if matcher.forecasts and not matcher.forecasts.has_cutoffs:
+            given.sources[-2].warnings.append(_NO_CUTOFF)
+        return self, work
 
     def _replayer(self, system: System, sold: History) -> Replayer:
         when = schedule.starting(sold.calendar, self.start, self.every)
-        scored = replays.scored_days(system, sold.totals(), when)
+        scored = replays.scored_days(system, sold.totals().known(), sold.calendar, when)
         return Replayer(sold.calendar, when, self.seed, dict(self.simulation)["engine"], scored)
 
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
-        replayer = self._replayer(system := task.item.system, task.data)
-        done = replays.run(system, task.data, replayer, task.item.has_policy, self.order_quantities)
+        replayer = self._replayer(system := task.item.system, task.data.history)
+        corrections = [Correction(refit.shift, refit.factor) for refit in self.refits]
+        done = replays.run(
+            system, task.data, corrections, replayer, task.item.has_policy, self.order_quantities
+        )
         each = done.replays.values()
         measured = replayer.scored[
             replayer.schedule.first :, [node.row for node in system.demand_nodes]
@@ -159,7 +233,11 @@ class Backtest(Verb):
 
     def totals(self, parts: Parts) -> dict[str, list[Record]]:
         items = list(map(ItemSummary.from_json, parts))
-        return {"methods": scores.by_method(items), "items": scores.by_item(items)}
+        return {
+            "methods": scores.by_method(items),
+            "items": scores.by_item(items),
+            "refits": [refit._asdict() for refit in self.refits],
+        }
 
     def summary(self, parts: Parts) -> list[Table]:
         unknown, days = np.sum([ItemSummary.from_json(part).unknown for part in parts], axis=0)
@@ -167,7 +245,9 @@ class Backtest(Verb):
             f" Demand was unknown on {100 * unknown / days:.3g}% of the sites' days, when they "
             "had no stock, were closed or did not yet sell the item. Those days are not scored."
         )
-        tables = summaries.backtest(**self.totals(parts), period=self.period)
+        tables = summaries.backtest(
+            (totals := self.totals(parts))["methods"], totals["items"], self.period
+        )
         return [*tables, Table(_LEGEND + unscored * bool(unknown), [], [])]
 
     def terminal(self, parts: Parts, done: Iterable[Done]) -> Iterator[Table]:
@@ -179,7 +259,9 @@ class Backtest(Verb):
         from twoechelon.report import backtest_charts
 
         curve = scores.curve(list(map(ItemSummary.from_json, parts)))
-        yield backtest_charts.service_against_stock(**self.totals(parts), textbook=curve)
+        yield backtest_charts.service_against_stock(
+            (totals := self.totals(parts))["methods"], totals["items"], curve
+        )
 
     def ranked(self, parts: Parts) -> list[str]:
         return [row["item"] for row in summaries.furthest_short(self.totals(parts)["items"])]
@@ -189,7 +271,7 @@ class Backtest(Verb):
         from twoechelon.report import backtest_charts
 
         [(_, _, task, outcome)] = done
-        sold: History = task.data
+        sold: History = task.data.history
         replayer = self._replayer(system := Item("", outcome.spec).system, sold)
         points, rate = (
             np.reshape(

@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
+from analytic.optimiser.corrections import NONE, Correction
 from simulation.run import brief_length
-from twoechelon.files.networks.items import POLICY, Item
+from twoechelon.files.networks.items import POLICY, Item, item_of
 from twoechelon.files.writing import output, policies
 from twoechelon.model.results import Result, Score
 from twoechelon.planning import checking
@@ -16,7 +17,7 @@ from twoechelon.planning.reading.options import Simulating
 from twoechelon.planning.running import catalogue
 from twoechelon.planning.running.results import Results
 from twoechelon.planning.running.tasks import Done, Outcome, Task, Work
-from twoechelon.planning.running.verb import Parts, Simulate, Verb, settings
+from twoechelon.planning.running.verb import Parts, Runner, Simulate, Verb, settings
 from twoechelon.report import summaries, views
 from twoechelon.report.summaries import Change
 from twoechelon.report.tables import Table
@@ -29,7 +30,11 @@ _MOST_PROVEN = 5  # items. Nobody reads more proofs, so more get the quick searc
 
 
 def optimize(
-    network: AnyNetwork, *, order_quantities: bool = False, **options: Unpack[Simulating]
+    network: AnyNetwork,
+    *,
+    order_quantities: bool = False,
+    calibration: bool = True,
+    **options: Unpack[Simulating],
 ) -> Results:
     """Choose the reorder points of least cost that meet each target, and check them by simulation.
 
@@ -40,6 +45,7 @@ def optimize(
         network: A `System`, a path, a DataFrame, a list of these, or what `read` gave. Its own
             reorder points are only a baseline, and may be left out.
         order_quantities: Choose each Q as well.
+        calibration: With `sales`, correct the goals by how such policies would have done last year.
         **options: Those of `simulate`, but for `precision`.
 
     Returns:
@@ -50,7 +56,11 @@ def optimize(
         InputError: The input has a fault, or a site's costs and target leave no best policy.
     """
     return catalogue.run(
-        lambda: Optimize(order_quantities=bool(order_quantities), simulation=settings(options)),
+        lambda: Optimize(
+            order_quantities=bool(order_quantities),
+            calibration=bool(calibration),
+            simulation=settings(options),
+        ),
         network,
         options,
         Simulating,
@@ -63,11 +73,24 @@ class Optimize(Verb):
     title: ClassVar[str] = "The chosen policy"
 
     order_quantities: bool
+    calibration: bool
+    correction: Correction = NONE
     quickly: bool = False
 
     @property
     def chosen_keys(self) -> tuple[str, ...]:
         return POLICY[: 1 + self.order_quantities]
+
+    def prepared(self, given: Inputs, run: Runner) -> Self:
+        if not (self.calibration and given.matcher):
+            return self
+        from twoechelon.planning.calibration import (
+            for_today,
+        )  # it needs pandas, which is slow to load
+
+        return replace(
+            self, correction=for_today(given, list(given.items), self.order_quantities, run)
+        )
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
         _, work = super().plan(given)
@@ -78,9 +101,15 @@ class Optimize(Verb):
         if self.quickly and not (asked["customers"] or asked["max_customers"]):
             simulate = partial(simulate, customers=brief_length(item.system, asked["engine"]))
         check = checking.choose(
-            item.system, self.order_quantities, item.has_policy, simulate, self.quickly
+            item.system,
+            self.order_quantities,
+            item.has_policy,
+            simulate,
+            self.quickly,
+            self.correction,
         )
         outcome = Outcome.from_result(check.result)
+        outcome.spec = item_of(checking.with_policy_of(item.system, check.result.system), "").spec
         chosen = check.simulated
         baseline = check.baseline
         outcome.tables.append(views.policies(chosen, baseline))
@@ -99,7 +128,9 @@ class Optimize(Verb):
     def charts(self, done: Sequence[Done]) -> Iterator["Chart"]:
         from twoechelon.planning import illustrations
 
-        return illustrations.of_policy(Item("", done[0].outcome.spec).system)
+        return illustrations.of_policy(
+            self.correction.applied(Item("", done[0].outcome.spec).system)
+        )
 
     def illustrated(self, section: "Section", done: Sequence[Done]) -> "Section":
         from twoechelon.planning import illustrations

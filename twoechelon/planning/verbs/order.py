@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
+from analytic.optimiser.corrections import NONE, Correction
 from analytic.optimiser.optimum import best
 from analytic.optimiser.stocking import UNSTOCKED
 from twoechelon.files.networks.items import POLICY, UNKNOWN_RATE, Item, item_of
@@ -13,13 +14,14 @@ from twoechelon.model.results import Record
 from twoechelon.model.sites import Site
 from twoechelon.model.system import Node, System
 from twoechelon.planning import reviewing
+from twoechelon.planning.calibration import for_today
 from twoechelon.planning.reading.inputs import AnyNetwork, Inputs
 from twoechelon.planning.reading.options import Ordering, Running, Tables
 from twoechelon.planning.reviewing import Review
 from twoechelon.planning.running import catalogue
 from twoechelon.planning.running.results import Results
 from twoechelon.planning.running.tasks import Done, Outcome, Task, Work
-from twoechelon.planning.running.verb import Parts, Simulate, Verb
+from twoechelon.planning.running.verb import Parts, Runner, Simulate, Verb
 from twoechelon.report import orders
 from twoechelon.report.tables import Table
 
@@ -40,6 +42,7 @@ def order(
     *,
     stock: Tables,
     open_orders: "Tables | None" = None,
+    calibration: bool = True,
     **options: Unpack[Running],
 ) -> Results:
     """Review every site's stock against its reorder point, and list today's orders.
@@ -51,6 +54,7 @@ def order(
             `backorders`.
         open_orders: A row for each, with `item`, `site`, `units` and perhaps `due`. They stand in
             for `on_order`.
+        calibration: As in `optimize`, for the reorder points that are missing.
         **options: Those of `evaluate`. With `sales`, today is the day after they end.
 
     Returns:
@@ -64,7 +68,10 @@ def order(
     if stock is None:
         raise InputError("order needs the stock on hand. Give a file or a DataFrame as `stock`.")
     return catalogue.run(
-        Order, network, {**options, "stock": stock, "open_orders": open_orders}, Ordering
+        lambda: Order(calibration=bool(calibration)),
+        network,
+        {**options, "stock": stock, "open_orders": open_orders},
+        Ordering,
     )
 
 
@@ -92,6 +99,8 @@ class Order(Verb):
         "shortages": ("system", "site", "on_hand", "runs_out", "delivery"),
     }
 
+    calibration: bool
+    correction: Correction = NONE
     today: str = ""
     has_sales: bool = False
 
@@ -106,8 +115,16 @@ class Order(Verb):
     def columns(self, fitted: bool) -> tuple[str, ...]:
         return _COLUMNS
 
+    @property
+    def hold(self) -> int:
+        return 1
+
     def is_light(self, task: Task) -> bool:
         return task.item.has_policy
+
+    def prepared(self, given: Inputs, run: Runner) -> Self:
+        lacking = [item for item in given.items if not item.has_policy and self.calibration]
+        return replace(self, correction=for_today(given, lacking, False, run))
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
         assert given.stock
@@ -121,7 +138,11 @@ class Order(Verb):
 
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
         item, outcome = task.item, Outcome("", task.item.spec)
-        system = item.system if item.has_policy else _optimized(item, outcome, self.has_sales)
+        system = (
+            item.system
+            if item.has_policy
+            else _optimized(item, outcome, self.has_sales, self.correction)
+        )
         reviews = reviewing.review(system, task.data[0])
         costs = {
             id(n.site): cost for n, cost in zip(system.policy_nodes, item.unit_costs, strict=True)
@@ -151,7 +172,7 @@ class Order(Verb):
         yield from ()
 
 
-def _optimized(item: Item, outcome: Outcome, has_sales: bool) -> System:
+def _optimized(item: Item, outcome: Outcome, has_sales: bool, correction: Correction) -> System:
     """Choose the missing reorder points as a backtest does. Those that are given stay."""
     system = item.system
     is_missing = {
@@ -167,7 +188,7 @@ def _optimized(item: Item, outcome: Outcome, has_sales: bool) -> System:
         goals = system.with_sites(
             [n.site if is_missing[n.row] else _fixed(n.site) for n in selling]
         )
-        optimum = best(goals, order_quantities=False, quickly=True)
+        optimum = best(correction.applied(goals), order_quantities=False, quickly=True)
         for node, chosen in zip(selling, optimum.system.policy_nodes, strict=True):
             points[node.row] = chosen.site.reorder_point
         outcome.warnings += [_ROUGH] * bool(optimum.warnings)

@@ -1,0 +1,144 @@
+"""The catalogue's own past chooses the method.
+
+Every 28 days is a trial: each method forecasts the next H days from the sales before. The method
+with the least loss in a year's trials is used. Stock is a quantile of demand, so the loss is that
+of the forecast's upper quantiles, and a method must know its own error to win.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from twoechelon.forecasting import averages, seasons
+from twoechelon.forecasting.history import Totals
+from twoechelon.forecasting.methods import Method
+from twoechelon.forecasting.methods.blend import Blend
+from twoechelon.forecasting.methods.mean import Mean
+from twoechelon.forecasting.methods.smoothing import Smoothing
+from twoechelon.forecasting.outlook import USUAL_HOLD, Forecast, Outlook
+from twoechelon.forecasting.past import SETTLED_DAYS, Past
+from twoechelon.model.arrays import Floats
+
+METHODS: tuple[Method, ...] = (
+    Smoothing(),
+    Blend(),
+    Mean((Smoothing(), Blend())),
+)  # the first serves until another does better
+NAIVE = "naive"  # the last H days again
+YEAR = 364
+FEWEST_TRIALS = 3  # one or two say more of those months than of a method
+_USUAL_QUANTILES = np.array([0.6, 0.8, 0.9])  # where costs set the stock, or nothing does
+# Of the share of demand that a target lets wait. Units are late in the few worst weeks, so a fill
+# rate rests on a tail that is rarer than that share.
+_TAILS = np.array([0.6, 0.2, 0.06])
+_LONGEST = 91  # days that a trial looks ahead, so that a year has several whole ones
+
+
+class Contest(NamedTuple):
+    """How the methods did in the trials of one year. Both figures are shares of the sales."""
+
+    trials: int
+    error: dict[str, float]  # the mean absolute error over H days, of `NAIVE` too
+    loss: dict[str, float]
+
+    @property
+    def winner(self) -> str:
+        return (
+            min(self.loss, key=self.loss.__getitem__)
+            if self.trials >= FEWEST_TRIALS
+            else METHODS[0].name
+        )
+
+
+class Chooser:
+    """Learns from these sales, for any day from those before it alone.
+
+    `exposure` is each row's H, `age` is that of `Method.learn`, and `target` is a typical site's.
+    """
+
+    def __init__(self, totals: Totals, exposure: Floats, age: float, target: float | None) -> None:
+        self.totals, self.exposure, self.age = totals, exposure, age
+        self._chances = 1 - (1 - target) * _TAILS if target else _USUAL_QUANTILES
+        self._horizon = np.round(exposure).clip(1, _LONGEST).astype(np.int64)
+        self._trials: dict[int, tuple[dict[str, Outlook], Floats]] = {}
+
+    def trial_days(self, day: int) -> range:
+        """Return those of the year before a day. They are the same whichever day asks."""
+        return range(max(-((YEAR - day) // USUAL_HOLD) * USUAL_HOLD, SETTLED_DAYS), day, USUAL_HOLD)
+
+    def outlook(self, day: int) -> Outlook:
+        winner = self.contest(day).winner
+        if day in self._trials:
+            return self._trials[day][0][winner]
+        return self._learn(day, [method for method in METHODS if method.name == winner])[0][0]
+
+    def contest(self, day: int) -> Contest:
+        calendar = self.totals.calendar
+        end = int(calendar.edges[calendar.complete(day)])
+        each = [self._trial(d) for d in self.trial_days(day) if d + self._horizon.max() <= end]
+        if not (each := [figures for figures in each if figures[0, 0]]):
+            return Contest(0, {}, {})
+        sold, error, loss = np.sum(each, axis=0)
+        names = [method.name for method in METHODS]
+        return Contest(
+            len(each),
+            dict(zip([*names, NAIVE], (error / sold).tolist(), strict=True)),
+            dict(zip(names, (loss / sold).tolist(), strict=False)),
+        )
+
+    def _learn(self, day: int, methods: Sequence[Method]) -> list[tuple[Outlook, Forecast]]:
+        past, found = Past(self.totals.before(day), self.exposure), []
+        season = seasons.of_items(past, common := seasons.of_catalogue(past))
+        for method in methods:
+            outlook = Outlook(
+                day, common, method.learn(past, season, self.age) if past.can_fit.any() else method
+            )
+            forecast = outlook.from_past(past, season, int(self._horizon.max()))
+            usual = np.median(forecast.dispersion[past.can_fit]) if past.can_fit.any() else 1
+            found.append((outlook._replace(dispersion=float(usual)), forecast))
+        return found
+
+    def _trial(self, day: int) -> Floats:
+        """Return the units sold, the error and the loss [figure, method], on the days with stock."""
+        if day not in self._trials:
+            outlooks, forecasts = zip(*self._learn(day, METHODS), strict=True)
+            (calendar, units, censored, *_), most = self.totals, int(self._horizon.max())
+            periods = slice(
+                max(calendar.complete(day - most), 0), calendar.complete(day + most) + 1
+            )
+            edges = calendar.edges[periods.start : periods.stop + 1]
+            known = ~censored[:, periods]
+            sales, seen = (
+                averages.between(known * x, edges, day + np.arange(-most, most + 1))
+                for x in (units[:, periods], np.diff(edges))
+            )
+            within = (np.arange(most) < self._horizon[:, None]) & forecasts[0].daily.any(
+                axis=1, keepdims=True
+            )
+            sold, coming = (sales[:, most:] * within).sum(axis=1), seen[:, most:] * within
+            last = averages.ratio(
+                *((x[:, most - 1 :: -1] * within).sum(axis=1) for x in (sales, seen))
+            )
+            means = [(forecast.daily * coming).sum(axis=1) for forecast in forecasts]
+            errors = [np.abs(sold - mean).sum() for mean in (*means, last * coming.sum(axis=1))]
+            losses = [
+                _loss(sold, mean, f.dispersion, self._chances)
+                for mean, f in zip(means, forecasts, strict=True)
+            ]
+            figures = np.array([np.full(len(errors), sold.sum()), errors, [*losses, 0]])
+            self._trials[day] = {outlook.method.name: outlook for outlook in outlooks}, figures
+        return self._trials[day][1]
+
+
+def quantiles(mean: Floats, dispersion: Floats, chances: Floats) -> Floats:
+    """Return those of a gamma distribution with this mean and variance over mean [chance, ...]."""
+    chances = chances.reshape(-1, *[1] * mean.ndim)
+    return np.asarray(np.nan_to_num(dispersion * gammaincinv(mean / dispersion, chances)))
+
+
+def _loss(sold: Floats, mean: Floats, dispersion: Floats, chances: Floats) -> float:
+    """Return the pinball loss, averaged over the quantiles."""
+    short = sold - quantiles(mean, dispersion, chances)
+    return float((short * (chances[:, None] - (short < 0))).sum() / len(chances))

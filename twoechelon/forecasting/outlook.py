@@ -1,0 +1,98 @@
+"""What the catalogue's past says on one day, and the forecast that this gives for any item."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from twoechelon.forecasting import seasons
+from twoechelon.forecasting.given import Given
+from twoechelon.forecasting.history import Totals
+from twoechelon.forecasting.methods import Method
+from twoechelon.forecasting.methods.smoothing import Smoothing
+from twoechelon.forecasting.past import Past
+from twoechelon.forecasting.seasons import Season
+from twoechelon.model import limits
+from twoechelon.model.arrays import Bools, Floats, Ints
+
+USUAL_HOLD = 28  # the days for which a policy is taken to stay, unless more is known
+_MOST_COVERED = 364  # days: the mean over more would be the same
+
+
+class Demand(NamedTuple):
+    """By the day, for each row. Both are 0 where there is no fit."""
+
+    rate: Floats
+    sd: Floats
+
+
+class Forecast(NamedTuple):
+    """For each row, from the start of one day on."""
+
+    daily: Floats  # [row, day]
+    dispersion: Floats  # the variance of the error over H days, over the demand in them
+    history: Ints  # the days of sales behind it
+    own: Floats  # `daily` without any forecast that was given
+    is_given: Bools  # [row, day]
+
+    def demand(self, covered: Ints) -> Demand:
+        """Return the mean over so many days of each row."""
+        rate = self.daily.cumsum(axis=1)[np.arange(len(covered)), covered - 1] / covered
+        rate[rate < 1 / limits.MAGNITUDE] = 0
+        return Demand(rate, np.sqrt(self.dispersion * rate))
+
+
+def covered(exposure: Floats, review_period: Floats | float, hold: int) -> Ints:
+    """Return the days that a policy covers: until H after the last review for which it holds."""
+    later = np.maximum(hold - np.maximum(review_period, 1), 0)
+    return np.asarray(np.ceil(exposure + later).clip(1, _MOST_COVERED), np.int64)
+
+
+class Outlook(NamedTuple):
+    day: int
+    season: Floats = seasons.NONE  # the catalogue's
+    method: Method = Smoothing()
+    dispersion: float = 1.0  # the catalogue's median, for a site that has a forecast but no sales
+
+    def forecast(
+        self, totals: Totals, exposure: Floats, days: int, given: Sequence[Given | None] = ()
+    ) -> Forecast:
+        """Forecast so many days, from the sales before its own.
+
+        `given` has an entry for each item.
+        """
+        past = Past(totals.before(self.day), exposure)
+        own = self.from_past(past, seasons.of_items(past, self.season), days)
+        if not any(given):
+            return own
+        daily, dispersion = (
+            own.daily.copy(),
+            np.where(past.can_fit, own.dispersion, self.dispersion),
+        )
+        is_given = own.is_given.copy()
+        for rows, theirs in zip(totals.rows(), given, strict=True):
+            if theirs:
+                coming = theirs.coming(len(daily[rows]), self.day, days)
+                is_given[rows] = ~np.isnan(coming)
+                daily[rows] = np.where(is_given[rows], coming, daily[rows])
+                erred = theirs.dispersion(Past(past.totals.of_rows(rows), exposure[rows]))
+                is_used = is_given[rows].any(axis=1) & ~np.isnan(erred)
+                dispersion[rows] = np.where(is_used, erred, dispersion[rows])
+        return own._replace(
+            daily=daily, dispersion=dispersion.clip(1, limits.DISPERSION), is_given=is_given
+        )
+
+    def from_past(self, past: Past, season: Season, days: int) -> Forecast:
+        level, dispersion = np.zeros((2, len(past.exposure)))
+        if past.can_fit.any():
+            level, dispersion = self.method.fit(past, season)
+        first = self.day - past.calendar.days  # a period that has not ended is not in the past
+        daily = (level * past.can_fit)[:, None] * season.between(first + np.arange(days + 1))
+        return Forecast(daily, dispersion.clip(1, limits.DISPERSION), past.days, daily, daily < 0)
+
+    def demand(
+        self, totals: Totals, exposure: Floats, days: Ints, given: Given | None = None
+    ) -> Demand:
+        """Return one item's demand over the `days` that each row's policy covers."""
+        return self.forecast(totals, exposure, math.ceil(days.max()), [given]).demand(days)

@@ -1,0 +1,30 @@
+"""Our own forecast and model, for each site as if its supplier were never short."""
+
+import math
+
+from analytic.optimiser import rough
+from analytic.optimiser.corrections import NONE
+from twoechelon.model.sites import Retailer
+from twoechelon.model.system import System
+from twoechelon.planning.backtesting import textbook
+
+_LANE = ("order_quantity", "transit_mean", "transit_sd", "transit", "lane", "review_period")
+
+
+def reorder_points(system: System) -> list[int]:
+    """Return R for each of the `policy_nodes` of a system that has its optimum.
+
+    The warehouse has all sites' demand, and the target that the textbook gives it.
+    """
+    if not (hub := system.warehouse):
+        return [site.reorder_point for site in system.retailers]
+    target = float(textbook.targets(system)[0])
+    pooled = Retailer(
+        **{key: getattr(hub, key) for key in _LANE if key in hub.model_fields_set},
+        reorder_point=hub.reorder_point,
+        demand_rate=system.demand_rate,
+        demand_sd=math.sqrt(system.dispersion * system.demand_rate),
+        service_target=None if math.isnan(target) else target,
+    )
+    alone = [System(retailers=sites) for sites in ([pooled], system.retailers) if sites]
+    return [int(point) for each in alone for point in rough.reorder_points(each, [NONE])[0]]

@@ -1,0 +1,192 @@
+"""`--forecast`: a table of the units to expect, as each item's `Given`."""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from twoechelon.files.networks.items import Source
+from twoechelon.files.sales import export
+from twoechelon.files.sales.layout import Known
+from twoechelon.files.tables import sheets
+from twoechelon.files.tables.hints import Hints
+from twoechelon.forecasting.given import ALWAYS, Given
+from twoechelon.forecasting.history import Calendar
+from twoechelon.forecasting.rules import lines as all_lines
+from twoechelon.forecasting.rules import periods
+from twoechelon.forecasting.rules.lines import NO_DAY, Lines, commonest, day_of, form
+from twoechelon.forecasting.rules.names import Names, code_form
+from twoechelon.forecasting.rules.periods import Periods
+from twoechelon.forecasting.rules.told import Told
+from twoechelon.model import limits
+from twoechelon.model.arrays import Ints
+from twoechelon.model.errors import Fault, InputError, listed, quoted
+
+
+class Forecasts:
+    """Days are counted from the start of the sales' `calendar`."""
+
+    def __init__(
+        self, tables: export.Tables, hints: Hints, known: Known, calendar: Calendar
+    ) -> None:
+        files, self._headers = export.read(
+            tables, export.FORECAST, hints._replace(told=Told()), known
+        )
+        cutoff = np.concatenate([_cutoffs(file) for file in files])
+        lines = all_lines.joined(files)
+        _require_figures(lines)
+        kept = np.flatnonzero(lines.used & ~np.isnan(lines.units))
+        self.lines, cutoff = (lines := lines.taken(kept)), cutoff[kept]
+        dates, date_of_line = np.unique(lines.day.astype(np.int64), return_inverse=True)
+        found = _periods(lines, dates, calendar)
+        if found.note:
+            (lines.notes if found.is_certain else lines.warnings).append(found.note)
+        period, first = found.of_date[date_of_line], day_of(calendar.first)
+        start, stop = found.edges[period], found.edges[period + 1]
+        self.has_cutoffs = bool((cutoff != ALWAYS).any())
+        made = np.where(cutoff == ALWAYS, ALWAYS, _first_use(cutoff, start, stop) - first)
+        self._entries = Given(
+            0 * start, start - first, stop - first, made, lines.units / (stop - start)
+        )
+        self._items, self._sites = Names(lines.item, code_form), Names(lines.site, form)
+        ends = np.bincount(lines.item.codes, minlength=len(lines.item.values)).cumsum()
+        self._of_item = np.split(np.argsort(lines.item.codes, kind="stable"), ends)
+        self._is_used = np.zeros(len(kept), bool)
+
+    def of(self, item: str, shops: Mapping[int, str]) -> Given | None:
+        """Return an item's entries. `shops` names the rows of its history that have customers."""
+        lines, own = self.lines, self._lines_of(item)
+        rows = np.full(len(lines.site.values), -1)
+        if lines.site.header:
+            for row, spellings in zip(
+                shops, self._sites.spellings(list(shops.values())), strict=True
+            ):
+                rows[spellings] = row
+        elif len(shops) == 1:
+            rows[:] = next(iter(shops))
+        elif len(own):
+            raise lines.refusal(
+                f"it has no site column, and {quoted(item)} has several sites. Add one, or name "
+                'it with --column "HEADER=site".'
+            )
+        own = own[rows[lines.site.codes[own]] >= 0]
+        if not lines.item.header and self._is_used[own].any():
+            raise lines.refusal(
+                "it has no item column, and there are several items. Add one, or name it with "
+                '--column "HEADER=item".'
+            )
+        self._is_used[own] = True
+        given = Given(*(column[own] for column in self._entries))._replace(
+            row=rows[lines.site.codes[own]]
+        )
+        keys = np.array([given.row, given.start, given.made])
+        order = np.lexsort(keys)
+        if len(twice := np.flatnonzero(~np.diff(keys[:, order]).any(axis=0))):
+            first, second = (lines.place(own[order[twice[0] + k]]) for k in (0, 1))
+            raise lines.refusal(
+                f"{first} and {second} are for the same item, site and period. Keep one."
+            )
+        return given if len(own) else None
+
+    def names_site(self, item: str, site: str) -> bool:
+        """Say whether the file has figures for an item at a site."""
+        sites = self.lines.site.codes[self._lines_of(item)]
+        return bool(np.isin(sites, self._sites.spellings([site])[0]).any())
+
+    def _lines_of(self, item: str) -> Ints:
+        codes = self._items.spellings([item])[0] if self.lines.item.header else [0]
+        return np.concatenate([np.empty(0, np.int64), *(self._of_item[code] for code in codes)])
+
+    def source(self) -> Source:
+        """Return what there is to say of the file, once every item has its entries."""
+        lines, unused = self.lines, np.flatnonzero(~self._is_used)
+        source = Source(
+            Path(listed(lines.files, 2)), [], [], lines.notes, lines.warnings, self._headers
+        )
+        if len(unused) == len(self._is_used):
+            text = "none of its rows has an item and a site of the network. Check their names."
+            source.faults.append(Fault(listed(lines.files), text))
+        elif len(unused):
+            where = f" at {commonest(lines.site, unused)}" * bool(lines.site.header)
+            source.warnings.append(
+                f"{len(unused):,} of its {len(self._is_used):,} figures are not used, since the "
+                f"network lacks their item or site: {commonest(lines.item, unused)}{where}."
+            )
+        return source
+
+
+def _require_figures(lines: Lines) -> None:
+    has_figure = lines.used & ~np.isnan(lines.units)
+    problems = {k: text.lstrip(": ") for k, text in lines.problems.items() if lines.used[k]}
+    for is_wrong, text in (
+        (lines.day == NO_DAY, "it has no date. Give one."),
+        (lines.units < 0, "its forecast is under 0. Give 0 or more."),
+        (
+            lines.units > limits.SALE_UNITS,
+            f"its forecast is over the limit of {limits.SALE_UNITS:,}. Count the item in larger "
+            "units.",
+        ),
+    ):
+        problems = (
+            dict.fromkeys(np.flatnonzero(has_figure & is_wrong)[:1].tolist(), text) | problems
+        )
+    if problems:
+        line = min(problems)
+        text = problems[line] + ". Correct it." * (not problems[line].endswith("."))
+        raise InputError(Fault(f"{lines.files[lines.file[line]]}, row {lines.row[line]}", text))
+    if not has_figure.any():
+        raise lines.refusal("it has no figures. Add some.")
+    if np.ptp(lines.day[has_figure]) >= limits.SALES_DAYS:
+        raise lines.refusal(
+            f"its dates are over {limits.SALES_DAYS // 366} years apart. Correct the stray one."
+        )
+
+
+def _cutoffs(lines: Lines) -> Ints:
+    """Return the date of the last sales behind each line's figure."""
+
+    def day(cell: object) -> int:
+        try:
+            return (
+                day_of(date.fromisoformat(text[:10])) if (text := sheets.text_of(cell)) else ALWAYS
+            )
+        except ValueError:
+            raise lines.refusal(
+                f"the cutoff {quoted(cell)} is no date. Write it as 2026-01-31."
+            ) from None
+
+    columns = lines.marks.get("cutoff")
+    return columns[0].mapped(day, np.int64) if columns else np.full(len(lines.row), ALWAYS)
+
+
+def _first_use(cutoff: Ints, start: Ints, stop: Ints) -> Ints:
+    """A cutoff may be the date of a whole week's sales, so it counts once that period has ended."""
+    cutoffs, which = np.unique(cutoff, return_inverse=True)
+    first = np.full(len(cutoffs), start.max())
+    np.minimum.at(first, which, start)
+    return np.asarray(np.minimum(first, cutoffs + (stop - start).max()).clip(cutoffs + 1)[which])
+
+
+def _periods(lines: Lines, dates: Ints, sales: Calendar) -> Periods:
+    """Find them as in sales. A planner may have kept only a few dates, so the sales' own help."""
+    found, gap = (
+        periods.found(dates, lines.labelled, lines.ending),
+        int(np.gcd.reduce(np.diff(dates), initial=0)),
+    )
+    if lines.labelled or found.name == "month":
+        return found
+    are_weeks = sales.period == "week" and np.median(np.diff(sales.edges)) == 7
+    if gap % 7 == 0 and (are_weeks or gap == 7):
+        ends_their_week = (
+            are_weeks and (dates[0] + 1 - day_of(sales.first) - sales.edges[1]) % 7 == 0
+        )
+        return periods.weeks(dates, lines.ending or bool(ends_their_week))
+    if sales.period == "month" and np.diff(dates).min(initial=28) >= 28:
+        return periods.months(dates, lines.ending)
+    if found.name == "day" and gap % 7 == 0:
+        raise lines.refusal(
+            "its dates are too few to show whether a figure is a day's or a week's. Add a row for "
+            "the day or the week after one of them."
+        )
+    return found._replace(is_certain=found.is_certain and gap % 7 != 0)

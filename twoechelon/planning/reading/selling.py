@@ -1,0 +1,107 @@
+"""One item of a network as the sales see it, and its draft with a demand."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twoechelon.files.networks.items import UNKNOWN_RATE, Draft, Entry
+from twoechelon.forecasting.given import Given
+from twoechelon.forecasting.ledger import Series
+from twoechelon.forecasting.outlook import covered
+from twoechelon.forecasting.past import exposure_time
+from twoechelon.model import limits
+from twoechelon.model.arrays import Floats, Ints
+
+
+class Selling(NamedTuple):
+    """Its history has a row for each node. The warehouse's is empty: its customers are last."""
+
+    draft: Draft  # with its entries `in_order`
+    series: Series
+    rows: list[int]  # of the history, where each entry's customers are
+    given: Given | None = None
+
+    @property
+    def names(self) -> dict[int, str]:
+        return dict(zip(self.rows, map(name_of, self.draft.entries), strict=True))
+
+    @property
+    def exposure(self) -> Floats:
+        """H, for each row."""
+        return self._times()[0]
+
+    @property
+    def targets(self) -> list[float]:
+        """The service targets that its sites have, as far as those are valid."""
+        each = (entry.keys.get("service_target") for entry in self.draft.entries)
+        return [target for target in each if isinstance(target, float) and 0 < target < 1]
+
+    def covered(self, hold: int) -> Ints:
+        """Return the days that each row's policy covers, if it holds for so many."""
+        return covered(*self._times(), hold)
+
+    def _times(self) -> tuple[Floats, Floats]:
+        entries, own = self.draft.entries, np.zeros((len(self.series.sites), 2))
+        supply = _times(entries[0]) if entries[0].role != "retailer" else (0.0, 0.0)
+        for row, entry in zip(self.rows, entries, strict=True):
+            if entry.role == "retailer":
+                own[row] = _times(entry)
+        exposure = np.array([exposure_time(*supply, *each) for each in own.tolist()])
+        return exposure, own[:, 1].clip(supply[1])
+
+    def unfitted(self) -> Draft:
+        """Return the draft with a demand that is not known, wherever there are customers."""
+        pairs = zip(self.draft.entries, self.rows, strict=True)
+        unknown = {"demand_rate": UNKNOWN_RATE}
+        return self.draft._replace(
+            entries=[
+                with_demand(e, unknown if row or e.role == "retailer" else {}) for e, row in pairs
+            ]
+        )
+
+
+def sample(items: Iterable[Selling], rows: int) -> list[Selling]:
+    """Return items with about so many rows, chosen by their names alone and in no file's order."""
+    in_turn = sorted(
+        items, key=lambda item: zlib.crc32(str(item.draft.name).encode(errors="replace"))
+    )
+    return next(batches(in_turn, rows), [])
+
+
+def batches(items: Sequence[Selling], rows: int) -> Iterator[list[Selling]]:
+    batch, count = [], 0
+    for item in items:
+        batch.append(item)
+        if (count := count + len(item.series.sites)) >= rows:
+            yield batch
+            batch, count = [], 0
+    if batch:
+        yield batch
+
+
+def in_order(draft: Draft) -> list[Entry]:
+    return sorted(draft.entries, key=lambda entry: entry.role == "retailer")
+
+
+def name_of(entry: Entry) -> str:
+    return str(entry.keys.get("name") or "warehouse" * (entry.role != "retailer"))
+
+
+def with_demand(entry: Entry, demand: dict[str, Any]) -> Entry:
+    keys = {key: v for key, v in entry.keys.items() if key not in ("demand_rate", "demand_sd")}
+    return entry._replace(keys=keys | demand)
+
+
+def without_demand(entry: Entry) -> Entry:
+    return with_demand(entry, {"demand_rate": UNKNOWN_RATE} if entry.role == "retailer" else {})
+
+
+def _times(entry: Entry) -> tuple[float, float]:
+    """A value that is no time counts as 0 here, and is refused when the item is built."""
+    transit, period = (
+        value if isinstance(value, int | float) and 0 < value <= limits.MAGNITUDE else 0.0
+        for value in map(entry.keys.get, ("transit_mean", "review_period"))
+    )
+    return transit, period
