@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from twoechelon.planning.verbs.backtest import backtest
     from twoechelon.planning.verbs.compare import compare
     from twoechelon.planning.verbs.evaluate import evaluate
+    from twoechelon.planning.verbs.forecast import forecast
     from twoechelon.planning.verbs.optimize import optimize
     from twoechelon.planning.verbs.order import order
     from twoechelon.planning.verbs.simulate import simulate
@@ -48,6 +49,7 @@ __all__ = [
     "backtest",
     "compare",
     "evaluate",
+    "forecast",
     "optimize",
     "order",
     "paper_systems",

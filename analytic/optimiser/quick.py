@@ -55,7 +55,7 @@ def search(network: Network) -> Found:
 
 
 def points_for(network: Network, fill_rates: ArrayLike) -> Ints:
-    """Return the least R_W at which the warehouse has stock for each of these shares of the time."""
+    """Return the least R_W at which the warehouse has each of these fill rates."""
     points = scans.spread(-network.quantity, reorder_points.never_short(network), _LOOKED_UP)
     metrics = network.warehouse_demand.metrics(points, network.quantity)
     least = np.searchsorted(np.maximum.accumulate(metrics.service_level), np.asarray(fill_rates))

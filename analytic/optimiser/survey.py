@@ -84,7 +84,7 @@ def _warehouse_cost(network: Network, points: Ints, waits: Waits) -> Floats:
     level = (
         demand.unit * (points + (network.quantity + 1) / 2) - demand.rate * warehouse.transit_mean
     )
-    owed = 0 * level
+    owed: Floats = 0 * level
     if warehouse.backorder_cost:
         owed = demand.unit * network.warehouse_demand.metrics(points, network.quantity).backorders
     cost = warehouse.cost(level + demand.streams.copies @ waits.units, owed, demand.rate)

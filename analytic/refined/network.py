@@ -5,8 +5,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
-import numpy as np
-
 from analytic.numerics import compound, lattice
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TAIL
@@ -151,9 +149,9 @@ class Network:
     @cached_property
     def cycles(self) -> dict[float, Cycle]:
         """For each of the retailers' periods but 0, the phases if all of them had that one."""
-        transit, own = Lattice(0.0, 0.0, np.ones(1)), 0.0
-        if self.system.warehouse:
-            transit, own = self.supply.lead_time, self.warehouse.review_period
+        if not self.system.warehouse:
+            return {period: reviews.lone_cycle(period) for period in self.periods if period}
+        transit, own = self.supply.lead_time, self.warehouse.review_period
         return {period: reviews.cycle(transit, period, own) for period in self.periods if period}
 
     @cached_property

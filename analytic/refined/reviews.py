@@ -14,6 +14,7 @@ and u is uniform on (0, T). A *phase* is one value of w, with the values of u th
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,12 @@ def cycle(transit: Lattice, period: float, warehouse_period: float) -> Cycle:
         at_review[used],
         exact and stride == 1,
     )
+
+
+@lru_cache
+def lone_cycle(period: float) -> Cycle:
+    """Return the one phase of a site whose supplier is never short."""
+    return cycle(Lattice(0.0, 0.0, np.ones(1)), period, 0.0)
 
 
 def _edges(transit: Lattice, delays: Floats, period: float) -> Floats:

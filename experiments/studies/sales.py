@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+from experiments.studies import vn2
 from twoechelon.files.writing import output
 from twoechelon.model.errors import AccuracyWarning, InputError
 from twoechelon.model.results import Record
@@ -60,7 +61,8 @@ def sets_in(folder: Path) -> dict[str, tuple[Path, list[Path]]]:
 
 
 def run(folder: Path, out: Path, how: Run, quick: bool, seed: int) -> None:
-    if not (sets := sets_in(folder)):
+    has_vn2 = all((folder / name).is_file() for name in vn2.FILES)
+    if not ((sets := sets_in(folder)) or has_vn2):
         raise InputError(
             f"{folder} has no NAME_network.csv with a NAME_sales.csv. Give a folder that has."
         )
@@ -82,10 +84,12 @@ def run(folder: Path, out: Path, how: Run, quick: bool, seed: int) -> None:
         for error in done.errors:
             say("warning", error)
         rows += done.to_frame("methods").assign(sales=name).to_dict("records")  # type: ignore[arg-type]
-    summary = [_totals(rows)]
+    summary = [_totals(rows)] if rows else []
+    summary += [vn2.table(folder, how, quick)] if has_vn2 else []
     credits = [
         [name, _source(folder, name).start or "", _source(folder, name).credit] for name in sets
     ]
+    credits += [["vn2", "", vn2.CREDIT]] * has_vn2
     parts = [
         "# On real sales\n",
         "Written by `twoechelon study sales FOLDER`, from files that are not part of this project. "
@@ -96,7 +100,7 @@ def run(folder: Path, out: Path, how: Run, quick: bool, seed: int) -> None:
     ]
     with output.staged(out) as stage:
         output.write(stage / "sales.md", "\n".join(parts))
-    catalogue.show(rows, summary, how.format, list(rows[0]))
+    catalogue.show(rows, summary, how.format, list(rows[0]) if rows else [])
 
 
 def _source(folder: Path, name: str) -> Source:

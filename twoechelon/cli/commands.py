@@ -8,10 +8,12 @@ import typer
 
 import twoechelon
 from twoechelon.cli.flags import (
+    FILES,
     AnEngine,
     Customers,
     Engine,
     Files,
+    Input,
     Paths,
     Seed,
     Simulation,
@@ -46,7 +48,7 @@ Uncalibrated = Annotated[
 ]
 
 
-def _call(verb: str, files: list[Path], **keywords: Any) -> None:
+def _call(verb: str, files: Paths, **keywords: Any) -> None:
     if getattr(twoechelon, verb)(files, **keywords).errors:
         raise typer.Exit(2)
 
@@ -66,7 +68,7 @@ def _before(
     require_own_packages(*PACKAGES)
 
 
-@command(Files, Work)
+@command(Files, Input, Work)
 def evaluate(
     method: Annotated[Method, option("Ours, or the paper's.")] = Method.refined,
     reading: AReading = Reading.tables,
@@ -77,13 +79,13 @@ def evaluate(
     _call("evaluate", method=method, reading=reading, out=out, **flags)
 
 
-@command(Files, Simulation, Work)
+@command(Files, Input, Simulation, Work)
 def simulate(precision: Precision = None, out: Out = None, **flags: Any) -> None:
     """Estimate the metrics by simulation, with intervals."""
     _call("simulate", precision=precision, out=out, **flags)
 
 
-@command(Files, Simulation, Work)
+@command(Files, Input, Simulation, Work)
 def compare(
     sweep: Annotated[str | None, option("Vary a numeric key.", "KEY=START:STOP:STEP")] = None,
     reading: AReading = Reading.tables,
@@ -95,7 +97,7 @@ def compare(
     _call("compare", sweep=sweep, reading=reading, precision=precision, out=out, **flags)
 
 
-@command(Files, Simulation, Work)
+@command(Files, Input, Simulation, Work)
 def optimize(
     order_quantities: Quantities = False,
     no_calibration: Uncalibrated = False,
@@ -112,7 +114,7 @@ def optimize(
     )
 
 
-@command(Files, Work)
+@command(Files, Input, Work)
 def backtest(
     start: Annotated[str, option("Set the first policy on this day.", "YYYY-MM-DD", "--from")] = "",
     every: Annotated[int, option("Days from one policy to the next.", "DAYS", min=1)] = 28,
@@ -128,7 +130,7 @@ def backtest(
     _call("backtest", start=start, every=every, calibration=not no_calibration, out=out, **flags)
 
 
-@command(Files, Work)
+@command(Files, Input, Work)
 def order(
     stock: Annotated[list[Path], option("Each site's stock on hand.", "FILE", readable=False)],
     open_orders: Annotated[
@@ -147,6 +149,17 @@ def order(
         out=out,
         **flags,
     )
+
+
+@command(Input, Work)
+def forecast(
+    files: Annotated[Paths, FILES] = None,
+    weeks: Annotated[int, option("How many to forecast.", "N")] = 13,
+    out: Annotated[Path | None, option("Save the forecast and its plots here.", "DIR")] = None,
+    **flags: Any,
+) -> None:
+    """Forecast weekly sales, in a file to edit and pass back as --forecast."""
+    _call("forecast", files or None, weeks=weeks, out=out, **flags)
 
 
 @command(Work)

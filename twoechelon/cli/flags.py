@@ -27,13 +27,18 @@ Many = list[str] | None
 Paths = list[Path] | None
 
 
+FILES = typer.Argument(metavar="FILE", help="TOML, CSV, TSV or XLSX.", readable=False)
+
+
 @dataclass
 class Files:
-    """What to read, and how."""
+    files: Annotated[list[Path], FILES]
 
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE", help="TOML, CSV, TSV or XLSX.", readable=False)
-    ]
+
+@dataclass
+class Input:
+    """What else to read, and how."""
+
     sales: Annotated[Paths, option("Fit the demand to these sales.", "FILE", readable=False)] = None
     columns: Annotated[
         Many, option("Read a column as a key, or ignore it.", "HEADER=[KEY]", "--column")

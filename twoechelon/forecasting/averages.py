@@ -5,10 +5,10 @@ import numpy as np
 from twoechelon.model.arrays import Floats
 
 
-def ratio(above: Floats, below: Floats, otherwise: float = 0.0) -> Floats:
-    return np.divide(
-        above, below, out=np.full(np.broadcast(above, below).shape, otherwise), where=below > 0
-    )
+def ratio(above: Floats, below: Floats, *, otherwise: float = 0.0) -> Floats:
+    result: Floats = np.full(np.broadcast(above, below).shape, otherwise)
+    np.divide(above, below, out=result, where=below > 0)
+    return result
 
 
 def recency(count: int, half_life: float) -> Floats:
@@ -17,7 +17,7 @@ def recency(count: int, half_life: float) -> Floats:
 
 
 def smoothed(sales: Floats, exposure: Floats, half_life: float) -> Floats:
-    """Return, for each period, the sales up to it for each unit of exposure, weighted by recency."""
+    """Return, for each period, the sales up to it over the exposure, weighted by recency."""
     weights = recency(sales.shape[-1], half_life)
     return ratio((weights * sales).cumsum(axis=-1), (weights * exposure).cumsum(axis=-1))
 
@@ -33,4 +33,4 @@ def between(values: Floats, edges: np.ndarray, new_edges: np.ndarray) -> Floats:
     so_far = np.append(np.zeros((len(values), 1)), values.cumsum(axis=1), axis=1)
     place = np.interp(new_edges, edges, np.arange(len(edges)))
     whole = place.astype(int).clip(max=len(edges) - 2)
-    return np.diff(so_far[:, whole] + (place - whole) * values[:, whole]).clip(0)
+    return np.asarray(np.diff(so_far[:, whole] + (place - whole) * values[:, whole]).clip(0))

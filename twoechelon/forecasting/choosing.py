@@ -101,7 +101,7 @@ class Chooser:
         return found
 
     def _trial(self, day: int) -> Floats:
-        """Return the units sold, the error and the loss [figure, method], on the days with stock."""
+        """Return the units sold, the error and the loss [figure, method], on days with stock."""
         if day not in self._trials:
             outlooks, forecasts = zip(*self._learn(day, METHODS), strict=True)
             (calendar, units, censored, *_), most = self.totals, int(self._horizon.max())

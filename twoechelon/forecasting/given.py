@@ -48,7 +48,7 @@ class Given(NamedTuple):
             if periods.sum() >= max(_FEWEST_ERRORS * horizon, _FEWEST_PERIODS):
                 error, mean = (ahead(x[row, periods], horizon) for x in (errors, forecast))
                 weights = recency(len(error), past.half_life)
-                found[row] = ratio(error**2 @ weights, mean @ weights, np.nan)
+                found[row] = ratio(error**2 @ weights, mean @ weights, otherwise=np.nan)
         return found
 
     def _daily(

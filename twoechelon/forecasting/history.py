@@ -51,7 +51,8 @@ class Totals(NamedTuple):
 
     @classmethod
     def joined(cls, items: Sequence["Totals"]) -> "Totals":
-        units, censored, trading = (np.vstack([item[k] for item in items]) for k in (1, 2, 3))
+        _, *figures, _ = zip(*items, strict=True)
+        units, censored, trading = map(np.vstack, figures)
         first_rows = np.cumsum([0, *(len(item.units) for item in items[:-1])])
         return cls(items[0].calendar, units, censored, trading, tuple(first_rows.tolist()))
 
@@ -74,8 +75,8 @@ class Totals(NamedTuple):
         """Return the periods that have ended by the start of this day."""
         end = self.calendar.complete(day)
         calendar = self.calendar._replace(edges=self.calendar.edges[: end + 1])
-        units, censored, trading = (values[:, :end] for values in self[1:4])
-        return Totals(calendar, units, censored, trading, self.first_rows)
+        figures = self.units[:, :end], self.censored[:, :end], self.trading[:, :end]
+        return Totals(calendar, *figures, self.first_rows)
 
     def launch(self) -> Ints:
         """Return, for each row, the first period in which its item sold anywhere."""

@@ -9,7 +9,7 @@ import numpy as np
 from twoechelon.forecasting import seasons
 from twoechelon.forecasting.given import Given
 from twoechelon.forecasting.history import Totals
-from twoechelon.forecasting.methods import Method
+from twoechelon.forecasting.methods import Fit, Method
 from twoechelon.forecasting.methods.smoothing import Smoothing
 from twoechelon.forecasting.past import Past
 from twoechelon.forecasting.seasons import Season
@@ -84,9 +84,8 @@ class Outlook(NamedTuple):
         )
 
     def from_past(self, past: Past, season: Season, days: int) -> Forecast:
-        level, dispersion = np.zeros((2, len(past.exposure)))
-        if past.can_fit.any():
-            level, dispersion = self.method.fit(past, season)
+        none = Fit(0 * past.exposure, 0 * past.exposure)
+        level, dispersion = self.method.fit(past, season) if past.can_fit.any() else none
         first = self.day - past.calendar.days  # a period that has not ended is not in the past
         daily = (level * past.can_fit)[:, None] * season.between(first + np.arange(days + 1))
         return Forecast(daily, dispersion.clip(1, limits.DISPERSION), past.days, daily, daily < 0)

@@ -69,7 +69,9 @@ class Past:
         """Count each row's item's periods in the last year, or give 0 if it sold in none."""
         totals = self.totals
         sold = totals.by_row(totals.by_item(totals.units[:, self.last_year].sum(axis=1))) > 0
-        return sold * (self.calendar.periods - totals.launch().clip(self.last_year.start))
+        return np.asarray(
+            sold * (self.calendar.periods - totals.launch().clip(self.last_year.start))
+        )
 
     @property
     def days(self) -> Ints:

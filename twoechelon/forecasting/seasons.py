@@ -25,13 +25,13 @@ _WIDTHS = (9, 3, 1)  # in weeks, of a season, a holiday period and a single even
 
 
 class Season(NamedTuple):
-    """`index` [row, week] starts with the week after the past ends."""
+    """`indices` [row, week] start with the week after the past ends."""
 
-    index: Floats
+    indices: Floats
 
     def of_weeks(self, weeks: Ints) -> Floats:
         """Return the index [row, week] of weeks that are counted from then, and may be negative."""
-        return self.index[:, _place(weeks)[1]]
+        return self.indices[:, _place(weeks)[1]]
 
     def between(self, edges: Ints) -> Floats:
         """Return the mean index [row, period] between days that are counted likewise."""
@@ -83,7 +83,7 @@ def _index(sales: Floats, expected: Floats) -> Floats:
     by_year = np.zeros((2, len(sales), -year[0], WEEKS))
     by_year[:, :, year, week] = sales, expected
     whole, expected = by_year.sum(axis=2, keepdims=True), by_year[1]
-    own = averages.ratio(*by_year, 1.0) - 1
+    own = averages.ratio(*by_year, otherwise=1.0) - 1
     index = np.ones((len(sales), WEEKS))
     for others, all_years in zip(_bands((whole - by_year).clip(0)), _bands(whole), strict=True):
         index += _slope(others, own, expected)[:, None] * all_years[:, 0]
@@ -92,7 +92,7 @@ def _index(sales: Floats, expected: Floats) -> Floats:
 
 def _bands(figures: Floats) -> list[Floats]:
     """Split sales over expected sales, less 1, into its slow part and the ever finer rest."""
-    means = [averages.ratio(*(figures @ _around(width)), 1.0) - 1 for width in _WIDTHS]
+    means = [averages.ratio(*(figures @ _around(width)), otherwise=1.0) - 1 for width in _WIDTHS]
     return [means[0], *np.diff(means, axis=0)]
 
 
@@ -114,5 +114,5 @@ def _slope(others: Floats, own: Floats, weights: Floats) -> Floats:
         for x, y in ((others, others), (others, own), (own, own))
     )
     slope, pairs = averages.ratio(together, spread), (weights > 0).sum(axis=(1, 2))
-    error = averages.ratio(total - slope * together, spread * (pairs / 2 - 1), np.inf)
+    error = averages.ratio(total - slope * together, spread * (pairs / 2 - 1), otherwise=np.inf)
     return np.asarray((slope - averages.ratio(_CHANCE**2 * error, slope)).clip(0, 1))

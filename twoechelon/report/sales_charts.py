@@ -1,6 +1,7 @@
 """Plots of sales over time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import plural
 from twoechelon.report import charts
 from twoechelon.report.charts import BLUE, Chart, grid
+from twoechelon.report.forecasts import Weekly, weeks_from
 
 _LEFT_OUT = ("#D55E00", "#E69F00", "#CC79A7", "#009E73", "#555555", "#56B4E9", "#F0E442")
 _HATCHES = ("", "////")  # tell apart the reasons that share a colour
 _HEADROOM = 4  # times the most that was used: the axis is cut there
+
+_SITES = 4  # in a plot of a forecast
 
 
 def account(edges: np.ndarray, units: Mapping[str, Floats], outside: int) -> Chart:
@@ -40,3 +44,33 @@ def account(edges: np.ndarray, units: Mapping[str, Floats], outside: int) -> Cha
     charts.date_axis(axes)
     charts.legend(figure, columns=3)
     return Chart("sales", caption, figure)
+
+
+def forecast(sites: Sequence[Weekly], start: date) -> Chart:
+    """Plot the busiest sites' weekly sales, and their forecasts with any range."""
+    shown = sorted(sites, key=lambda site: -sum(site.units))[:_SITES]
+    figure, panels = charts.grid(len(shown), 1, 8.4, 1.2 + 1.5 * len(shown), sharex=True)
+    for [axes], site in zip(panels, shown, strict=True):
+        past, coming = (
+            weeks_from(start, -len(site.sold), 1),
+            weeks_from(start, 0, len(site.units) + 1),
+        )
+        axes.stairs(site.sold, past, fill=True, color=charts.GREY, label="sales")
+        if site.low:
+            look = {"color": charts.BLUE, "alpha": 0.2, "linewidth": 0}
+            axes.stairs(
+                site.high,
+                coming,
+                baseline=site.low,
+                fill=True,
+                label="range of 4 weeks in 5",
+                **look,
+            )
+        axes.stairs(
+            site.units, coming, baseline=None, color=charts.BLUE, linewidth=1.4, label="forecast"
+        )
+        axes.set(title=charts.label(site.name), ylabel="units a week", ylim=(0, None))
+    charts.date_axis(panels[-1, 0])
+    charts.legend(figure)
+    others = f" These are the {_SITES} busiest of {len(sites):,} sites." * (len(sites) > _SITES)
+    return Chart("weeks", f"Weekly sales, and the forecast.{others}", figure)

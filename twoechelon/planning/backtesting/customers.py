@@ -49,11 +49,13 @@ def folded(sales: Sales, system: System, day: int) -> Sales:
     before, sites = slice(sales.first[day]), system.sites
     units = np.bincount(sales.site[before], sales.units[before], len(sites)).astype(np.int64)
     units %= np.lcm([site.order_quantity for site in sites], sites[0].order_quantity)
-    site, days = np.flatnonzero(units), len(sales.first) - 1
-    later = np.repeat(np.arange(day, days), np.diff(sales.first[day:]))
-    rows = zip(
-        (np.full(len(site), day), site, np.zeros(len(site)), units[site]),
-        (later, *(column[before.stop :] for column in sales[1:])),
-        strict=True,
+    site, days, later = np.flatnonzero(units), len(sales.first) - 1, slice(before.stop, None)
+    return timed(
+        days,
+        np.append(
+            np.full(len(site), day), np.repeat(np.arange(day, days), np.diff(sales.first[day:]))
+        ),
+        np.append(site, sales.site[later]),
+        np.append(np.zeros(len(site)), sales.time_of_day[later]),
+        np.append(units[site], sales.units[later]),
     )
-    return timed(days, *map(np.concatenate, rows))

@@ -1,16 +1,14 @@
 """What there is to say of the items' sales, gathered so that each kind takes one line."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from twoechelon.forecasting import alarms
 from twoechelon.forecasting.history import History, Totals
-from twoechelon.forecasting.ledger import Ledger, Series
+from twoechelon.forecasting.ledger import Ledger
 from twoechelon.forecasting.outlook import Forecast
 from twoechelon.forecasting.rules.lines import date_of
-from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import listed, plural
+from twoechelon.planning.reading.selling import Selling
 
 _NAMED = 10  # items or sites in one warning
 _DESCRIBED = 3  # where each takes a clause
@@ -41,25 +39,17 @@ class Findings:
     def add(self, what: str, name: object) -> None:
         self._names.setdefault(what, []).append(str(name))
 
-    def look_at(
-        self,
-        item: str,
-        sites: Mapping[int, str],
-        ledger: Ledger,
-        series: Series,
-        history: History,
-        totals: Totals,
-        exposure: Floats,
-    ) -> None:
-        """Run the alarms on one item. `sites` names the rows of its history."""
+    def look_at(self, selling: Selling, ledger: Ledger, history: History, totals: Totals) -> None:
+        """Run the alarms on one item."""
+        item, sites = selling.draft.name, selling.names
         calendar, listed_then = totals.calendar, totals.listed()
         self._censored += int((totals.censored & listed_then).sum())
         has_sold = totals.units.any(axis=1)
         self._late += int(
             (has_sold & (listed_then.sum(axis=1) < listed_then.sum(axis=1).max())).sum()
         )
-        if found := alarms.outlier(history, totals, exposure):
-            line, units = ledger.lines_of(series)[found.row], int(history.units[found.row])
+        if found := alarms.outlier(history, totals, selling.exposure):
+            line, units = ledger.lines_of(selling.series)[found.row], int(history.units[found.row])
             (rate, sd), (usual_rate, usual_sd) = found.with_it, found.without
             text = (
                 f"{ledger.lines.place(line)} ({item} at {sites[history.site[found.row]]}, "

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 AnyNetwork: TypeAlias = "Network | System | Sequence[System] | Tables"
 
+NO_NETWORK: Sequence[System] = []  # this very list stands for all items and sites in the sales
+
 ONE_UNIT = (
     "with no demand_sd, each customer is taken to buy one unit. Real sales vary more, and need "
     "more stock: give demand_sd, or --sales FILE."
@@ -174,13 +176,13 @@ def gather(
     needs_demand &= not has_stock
     if not (has_sales or needs_demand):
         optional = [*optional, "demand_rate"]
-    documents = _documents(network)
+    documents = _documents(network) if network is not NO_NETWORK else []
     sources = [Source(path) for path, _ in documents]
     drafts: list[Iterable[Draft]] = [
         specs.drafts(source, optional, hints, content)
         for source, (_, content) in zip(sources, documents, strict=True)
     ]
-    if has_sales and any(drafts := [list(each) for each in drafts]):
+    if has_sales and (any(drafts := [list(each) for each in drafts]) or not documents):
         from twoechelon.forecasting.outlook import USUAL_HOLD
         from twoechelon.planning.reading.matching import Matcher
 
@@ -197,7 +199,8 @@ def gather(
             has_stock,
             hold or USUAL_HOLD,
         )
-        drafts = list(map(matcher.complete, drafts))
+        sources = sources or [Source(sales[0][0])]
+        drafts = list(map(matcher.complete, drafts or [matcher.drafts]))
     elif options.get("forecast") is not None and not has_sales:
         raise InputError(
             "--forecast needs the sales too, to know how far demand strays from a forecast. Give "

@@ -12,7 +12,7 @@ from twoechelon.files.sales import export
 from twoechelon.files.tables.hints import Hints
 from twoechelon.forecasting import account, stage
 from twoechelon.forecasting.choosing import Chooser
-from twoechelon.forecasting.history import History, Totals
+from twoechelon.forecasting.history import History
 from twoechelon.forecasting.ledger import Series
 from twoechelon.forecasting.outlook import Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS, fewest_periods
@@ -23,8 +23,10 @@ from twoechelon.model.results import Record
 from twoechelon.planning.reading.findings import Findings
 from twoechelon.planning.reading.forecasts import Forecasts
 from twoechelon.planning.reading.selling import (
+    Panel,
     Selling,
     batches,
+    drafts_for,
     in_order,
     name_of,
     sample,
@@ -39,7 +41,8 @@ _NO_SALES, _ZERO = "no sales in the last year", "a forecast of 0"
 
 
 class Matcher:
-    """Reads the sales of these drafts, and then gives each its demand.
+    """Reads the sales of these drafts, and then gives each its demand. With no drafts, it makes one
+    for every item.
 
     With `keeps_history` it fits nothing, and its verb asks for each item's `history`. With
     `keeps_unsold`, items and sites that have no fit stay, with an unknown demand. A policy will
@@ -68,12 +71,14 @@ class Matcher:
         own = [c for c in hints.told.where if any(f"where {c.header}" in f.marks for f in files)]
         self.told = hints.told._replace(where=tuple(own)) if keeps_unsold else hints.told
         self.lines = lines = stage.sales_of(files, self.told)
+        self.drafts = drafts = drafts or drafts_for(lines)
         self.items, self.sites = Names(lines.item, code_form), Names(lines.site, form)
         self.keeps_history, self.findings = keeps_history, Findings()
         self.keeps_unsold = keeps_unsold
         self._fate = "have no known demand" if keeps_unsold else "were left out"
         self.hold = hold
         self.explained: list[str] = []  # notes on the forecast and its calibration
+        self.methods: list[Record] = []  # how each did in the trials
         self.first: list[str] = []  # warnings that come before all other remarks
         self._faults: list[Fault] = []
         self._replaces = {str(draft.name): draft.replaces for draft in drafts}
@@ -169,16 +174,21 @@ class Matcher:
     def chooser(self) -> Chooser:
         """What a sample of the items teaches of seasons and methods."""
         items = sample(self.selling.values(), _SAMPLED_ROWS)
-        totals = Totals.joined([self.history(item).totals() for item in items])
-        exposure = np.concatenate([item.exposure for item in items])
-        later = np.concatenate([item.covered(self.hold) for item in items]) - np.ceil(exposure)
+        panel = Panel(items, list(map(self.history, items)))
+        later = panel.covered(self.hold) - np.ceil(panel.exposure)
         targets = [target for item in items for target in item.targets]
         age, target = max(float(np.median(later)) / 2, 0), float(np.median(targets or 0))
-        return Chooser(totals, exposure, age, target)
+        return Chooser(panel.totals, panel.exposure, age, target)
 
     @cached_property
     def today(self) -> Outlook:
         return self.chooser.outlook(self.chooser.totals.calendar.days)
+
+    def explain(self, outlook: Outlook, when: str = "") -> None:
+        """Have the results say how a day's forecast was chosen."""
+        contest = self.chooser.contest(outlook.day)
+        self.explained.append(when + forecasts.chosen(contest, outlook))
+        self.methods = forecasts.records(contest)
 
     def selling_of(self, item: Item) -> Selling:
         return self.selling[item.place, item.name]
@@ -202,36 +212,21 @@ class Matcher:
     def _completed(self, items: Sequence[Selling]) -> list[list[Draft]]:
         """Look at some items' sales, and forecast them together."""
         assert self.ledger
-        each = []
-        for item in items:
-            each.append(totals := (history := self.history(item)).totals())
+        panel = Panel(items, list(map(self.history, items)))
+        for item, history, rows in zip(items, panel.histories, panel.totals.rows(), strict=True):
             if len(history.units):
-                self.findings.look_at(
-                    str(item.draft.name),
-                    item.names,
-                    self.ledger,
-                    item.series,
-                    history,
-                    totals,
-                    item.exposure,
-                )
+                self.findings.look_at(item, self.ledger, history, panel.totals.of_rows(rows))
         if self.keeps_history:
             return [[item.unfitted()] for item in items]
-        totals, days = (
-            Totals.joined(each),
-            np.concatenate([item.covered(self.hold) for item in items]),
-        )
-        exposure = np.concatenate([item.exposure for item in items])
-        forecast = self.today.forecast(
-            totals, exposure, int(days.max()), [item.given for item in items]
-        )
+        days = panel.covered(self.hold)
+        forecast = panel.forecast(self.today, int(days.max()))
         self.findings.compare(forecast)
         demand = np.transpose(
             [*forecast.demand(days), forecast.history, forecast.is_given.any(axis=1)]
         )
         return [
             self._fitted(item, demand[rows][item.rows].tolist())
-            for item, rows in zip(items, totals.rows(), strict=True)
+            for item, rows in zip(items, panel.totals.rows(), strict=True)
         ]
 
     def _unsold(self, draft: Draft, kind: str) -> list[Draft]:
@@ -289,9 +284,7 @@ class Matcher:
             )
         self.first = account.small_part(self.account)
         if self.selling and not self.keeps_history:
-            self.explained.append(
-                forecasts.chosen(self.chooser.contest(self.today.day), self.today)
-            )
+            self.explain(self.today)
         notes = [
             *lines.notes,
             *self.notes,

@@ -8,11 +8,19 @@ import numpy as np
 
 from twoechelon.files.networks.items import UNKNOWN_RATE, Draft, Entry
 from twoechelon.forecasting.given import Given
+from twoechelon.forecasting.history import History, Totals
 from twoechelon.forecasting.ledger import Series
-from twoechelon.forecasting.outlook import covered
+from twoechelon.forecasting.outlook import Demand, Forecast, Outlook, covered
 from twoechelon.forecasting.past import exposure_time
+from twoechelon.forecasting.rules.lines import Lines, form
 from twoechelon.model import limits
 from twoechelon.model.arrays import Floats, Ints
+
+_ANY_SITE = {
+    "reorder_point": 0,
+    "order_quantity": 1,
+    "transit_mean": 14,
+}  # so errors are of two weeks
 
 
 class Selling(NamedTuple):
@@ -60,6 +68,47 @@ class Selling(NamedTuple):
                 with_demand(e, unknown if row or e.role == "retailer" else {}) for e, row in pairs
             ]
         )
+
+
+class Panel:
+    """Several items, which are forecast together."""
+
+    def __init__(self, items: Sequence[Selling], histories: Sequence[History]) -> None:
+        self.items, self.histories = items, histories
+        self.totals = Totals.joined([history.totals() for history in histories])
+        self.exposure = np.concatenate([item.exposure for item in items])
+
+    def covered(self, hold: int) -> Ints:
+        return np.concatenate([item.covered(hold) for item in self.items])
+
+    def forecast(self, outlook: Outlook, days: int) -> Forecast:
+        return outlook.forecast(
+            self.totals, self.exposure, days, [item.given for item in self.items]
+        )
+
+    def demand(self, outlook: Outlook, hold: int) -> Demand:
+        days = self.covered(hold)
+        return self.forecast(outlook, int(days.max())).demand(days)
+
+
+def drafts_for(lines: Lines) -> list[Draft]:
+    """Return a network for sales that come with none: each item at the sites that sold it."""
+    sites, used = len(lines.site.values), lines.used
+    pairs = np.unique(lines.item.codes[used].astype(np.int64) * sites + lines.site.codes[used])
+    names: dict[str, dict[str, str]] = {}
+    for item, site in zip(*np.divmod(pairs, sites), strict=True):
+        item, site = lines.item.values[item], lines.site.values[site]
+        if (item or not lines.item.header) and (site or not lines.site.header):
+            names.setdefault(item, {}).setdefault(form(site), site)
+
+    def draft(name: str, sites: Iterable[str]) -> Draft:
+        return Draft(
+            name,
+            name,
+            [Entry("retailer", {"name": site, **_ANY_SITE}, lambda _: name) for site in sites],
+        )
+
+    return [draft(item or "sales", own.values()) for item, own in names.items()]
 
 
 def sample(items: Iterable[Selling], rows: int) -> list[Selling]:

@@ -9,7 +9,7 @@ from twoechelon.model.installation import version
 from twoechelon.planning import illustrations
 from twoechelon.planning.running.finished import Finished
 from twoechelon.planning.running.tasks import Done
-from twoechelon.report import charts, latex, page, sales_charts, summaries, tables
+from twoechelon.report import charts, forecasts, latex, page, sales_charts, summaries, tables
 from twoechelon.report.charts import Chart
 from twoechelon.report.page import Picture, Section
 
@@ -44,6 +44,7 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
     def saved(drawn: Iterable[Chart], stem: str) -> list[Picture]:
         return [illustrations.saved(c._replace(name=f"{stem}-{c.name}"), folder) for c in drawn]
 
+    explained = finished.given.matcher.explained if finished.given.matcher else []
     said_here = ("error",) if verb.has_item_sections else ("error", "warning")
     lost = [text for kind, text in finished.remarks() if kind in said_here]
     yield Section(
@@ -51,14 +52,17 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
         warnings=[*(text for kind, text in remarks if kind != "note"), *lost],
         tables=verb.summary(parts) if parts else [],
         pictures=saved(verb.summary_charts(parts) if parts else (), verb.name),
+        notes=explained,
     )
     section = Section(
-        "How the input was read", notes=[text for kind, text in remarks if kind == "note"]
+        "How the input was read",
+        notes=[text for kind, text in remarks if kind == "note" and text not in explained],
     )
     if (matcher := finished.given.matcher) and matcher.ledger:
         chart = sales_charts.account(*account.over_time(matcher.ledger))
         section = section._replace(
-            tables=[summaries.account(matcher.account)], pictures=saved([chart], verb.name)
+            tables=[summaries.account(matcher.account), *forecasts.methods(matcher.methods)],
+            pictures=saved([chart], verb.name),
         )
     if section.notes:
         yield section

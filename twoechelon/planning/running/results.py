@@ -45,8 +45,9 @@ class Results(Remarks):
 
         Args:
             table: "records" has the columns and figures of `--format csv`. With sales, "account"
-                says what became of their rows, and "left-out" lists those that were not used. Each
-                verb's docstring names any other tables that it has.
+                says what became of their rows, "left-out" lists those that were not used, and
+                "trials" has each forecast method's past errors. Each verb's docstring names any
+                other tables that it has.
 
         Raises:
             InputError: There is no such table. The message lists those that there are.
@@ -55,7 +56,8 @@ class Results(Remarks):
 
         finished, verb = self._finished, self._finished.verb
         totals = verb.totals(finished.parts)
-        totals |= {"account": finished.given.matcher.account} if finished.given.matcher else {}
+        if matcher := finished.given.matcher:
+            totals |= {"account": matcher.account, "trials": matcher.methods}
         require_choice("table", table, [*finished.tables, *totals])
         if table in totals:
             return pd.DataFrame(totals[table])

@@ -85,7 +85,7 @@ class Verb:
         return {"records": self.columns(fitted=bool(given.matcher)), **self.more_tables, **left_out}
 
     def prepared(self, given: Inputs, run: Runner) -> Self:
-        """Return itself with whatever it must learn from the whole catalogue before it can `plan`."""
+        """Return itself with what it must learn from the whole catalogue before its `plan`."""
         return self
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:

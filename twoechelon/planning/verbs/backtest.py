@@ -19,14 +19,15 @@ from twoechelon.planning.backtesting.fitted import Sold
 from twoechelon.planning.backtesting.replays import Backtest as ItemBacktest
 from twoechelon.planning.backtesting.replays import Replayer
 from twoechelon.planning.backtesting.scores import ItemSummary
-from twoechelon.planning.calibration import Calibration, calibrations
+from twoechelon.planning.calibrating.catalogue import calibrations
+from twoechelon.planning.calibrating.rule import Calibration
 from twoechelon.planning.reading.inputs import AnyNetwork, Inputs
 from twoechelon.planning.reading.options import Running
 from twoechelon.planning.running import catalogue
 from twoechelon.planning.running.results import Results
 from twoechelon.planning.running.tasks import Done, Outcome, Task, Work
 from twoechelon.planning.running.verb import Parts, Runner, Simulate, Verb, settings
-from twoechelon.report import forecasts, summaries, views
+from twoechelon.report import summaries, views
 from twoechelon.report.tables import Table
 
 if TYPE_CHECKING:
@@ -139,16 +140,10 @@ class Backtest(Verb):
         days = schedule.starting(calendar, self.start, self.every).days(calendar)
         found = [Calibration()] * len(days)
         if self.calibration:
-            found = calibrations(matcher, list(given.items), days, self.order_quantities, run)
-        contest, last = (
-            matcher.chooser.contest(days[-1]),
-            f"at the last refit, {calendar.date_of(days[-1])}, ",
-        )
-        said = [
-            forecasts.chosen(contest, matcher.chooser.outlook(days[-1])),
-            *(found[-1].sentences() if self.calibration else ()),
-        ]
-        matcher.explained += [last + text for text in said]
+            found = calibrations(given, list(given.items), days, self.order_quantities, run)
+        last = f"at the last refit, {calendar.date_of(days[-1])}: "
+        matcher.explain(matcher.chooser.outlook(days[-1]), last)
+        matcher.explained += [last + text for text in found[-1].sentences() if self.calibration]
         refits = [
             _Refit(
                 str(calendar.date_of(day)),

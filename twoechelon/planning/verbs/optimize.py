@@ -84,7 +84,7 @@ class Optimize(Verb):
     def prepared(self, given: Inputs, run: Runner) -> Self:
         if not (self.calibration and given.matcher):
             return self
-        from twoechelon.planning.calibration import (
+        from twoechelon.planning.calibrating.catalogue import (
             for_today,
         )  # it needs pandas, which is slow to load
 

@@ -14,7 +14,7 @@ from twoechelon.model.results import Record
 from twoechelon.model.sites import Site
 from twoechelon.model.system import Node, System
 from twoechelon.planning import reviewing
-from twoechelon.planning.calibration import for_today
+from twoechelon.planning.calibrating.catalogue import for_today
 from twoechelon.planning.reading.inputs import AnyNetwork, Inputs
 from twoechelon.planning.reading.options import Ordering, Running, Tables
 from twoechelon.planning.reviewing import Review

@@ -1,0 +1,128 @@
+"""From a year's replays to one correction. docs/forecast.md has the reasons."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.optimiser.corrections import NONE, Correction
+from twoechelon.forecasting.averages import recency
+from twoechelon.forecasting.choosing import FEWEST_TRIALS
+from twoechelon.forecasting.outlook import USUAL_HOLD
+from twoechelon.forecasting.past import USUAL_DAYS
+from twoechelon.model.arrays import Floats
+from twoechelon.report.formats import share
+
+# They take a 95% target from 85% to 99.5%, and a cost from a third of itself to eleven times.
+STEPS = np.array([-1.2, -0.6, 0, 0.6, 1.4, 2.4])
+TRIED = [Correction(step, math.exp(step)) for step in STEPS.tolist()]
+_AS_GIVEN = TRIED.index(NONE)
+_PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is believed
+
+
+class Tallies(NamedTuple):
+    """[item, period], and [item, period, step] for the last two."""
+
+    asked: Floats  # units, at the sites that have a target
+    promised: Floats  # those times their targets
+    served: Floats
+    cost: Floats  # of the items that have no target
+
+
+class Calibration(NamedTuple):
+    """The correction for one day, and its grounds. A figure that does not apply is NaN."""
+
+    correction: Correction = NONE
+    days: int = 0  # that were replayed
+    target: float = math.nan  # the mean over items
+    achieved: float = math.nan  # with no correction
+    saving: float = math.nan  # the share of the cost that the best factor would have saved
+
+    def sentences(self) -> Iterator[str]:
+        when = "last year" if self.days > 11 * USUAL_HOLD else f"in the last {self.days} days"
+        if not self.days:
+            yield (
+                "the history is too short to calibrate the policies, so they rest on the forecast "
+                "alone."
+            )
+        if not math.isnan(self.target):
+            yield (
+                f"{when} these policies would have given {share(self.achieved)} for a target of "
+                f"{share(self.target)}, so we plan for "
+                f"{share(self.correction.target(self.target))}."
+            )
+        if not math.isnan(self.saving):
+            yield (
+                f"{when} another cost of a shortage would have given policies that cost "
+                f"{share(self.saving)} less, so we plan with {self.correction.factor:.2f} times "
+                "yours."
+            )
+
+
+def calibration(tallies: Tallies, days: int) -> Calibration:
+    found = Calibration()
+    if (sold := tallies.asked.any(axis=1)).any():
+        own, shifts = Tallies(*(figure[sold] for figure in tallies)), list[float]()
+        for periods in range(tallies.asked.shape[1] + 1):
+            shifts.append(_shift(Tallies(*(figure[:, :periods] for figure in own)), shifts))
+        target, achieved = (
+            float(_fill_rate(x, own.asked)) for x in (own.promised, own.served[..., _AS_GIVEN])
+        )
+        found = Calibration(Correction(shifts[-1]), days, target, achieved)
+    if (costs := tallies.cost.sum(axis=(0, 1))).all():
+        (step, least), items = _least(costs), int(tallies.cost.any(axis=(1, 2)).sum())
+        factor = math.exp(step * _believed(tallies.cost.shape[1], items))
+        saving = 1 - least / float(costs[_AS_GIVEN])
+        found = found._replace(
+            correction=found.correction._replace(factor=factor), days=days, saving=saving
+        )
+    return found
+
+
+def _believed(periods: int, items: int) -> float:
+    return periods / (periods + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
+
+
+def _fill_rate(served: Floats, asked: Floats) -> Floats:
+    """Return the mean over the items that were asked for. Any further axis of `served` stays."""
+    sold = asked.any(axis=1)
+    return np.asarray((served[sold].sum(axis=1).T / asked[sold].sum(axis=1)).mean(axis=-1))
+
+
+def _shift(tallies: Tallies, earlier: list[float]) -> float:
+    """Make up for the whole year's miss, and for what the `earlier` shifts have lately still
+    missed.
+    """
+    asked, promised, served, _ = tallies
+    if len(earlier) < FEWEST_TRIALS or not asked.any():
+        return 0.0
+    target, fill_rates = (
+        _fill_rate(promised, asked),
+        np.maximum.accumulate(_fill_rate(served, asked)),
+    )
+    in_force = np.array([np.interp(earlier, STEPS, step) for step in np.eye(len(STEPS))]).T
+    weights = recency(len(earlier), USUAL_DAYS / USUAL_HOLD)
+    lately = _fill_rate((served * in_force).sum(axis=2) * weights, asked * weights)
+    misses = (target - fill_rates[_AS_GIVEN]) + (target - lately)
+    believed = _believed(len(earlier), int(asked.any(axis=1).sum()))
+    return _step_that_meets(float(fill_rates[_AS_GIVEN] + believed * misses), fill_rates)
+
+
+def _step_that_meets(target: float, fill_rates: Floats) -> float:
+    """Go no further than a step still changes the fill rate."""
+    reachable = np.clip(target, fill_rates[0], fill_rates[-1])
+    if reachable == fill_rates[_AS_GIVEN]:
+        return 0.0
+    side = slice(_AS_GIVEN, None, 1 if reachable > fill_rates[_AS_GIVEN] else -1)
+    gains, first = np.unique(np.abs(fill_rates[side] - fill_rates[_AS_GIVEN]), return_index=True)
+    return float(np.interp(abs(reachable - fill_rates[_AS_GIVEN]), gains, STEPS[side][first]))
+
+
+def _least(costs: Floats) -> tuple[float, float]:
+    """Return the step of least cost and that cost, from a parabola through the lowest three."""
+    best = min(range(len(costs)), key=lambda k: (costs[k], abs(STEPS[k])))
+    if best in (0, len(costs) - 1) or costs[best] in (costs[best - 1], costs[best + 1]):
+        return float(STEPS[best]), float(costs[best])
+    parabola = np.polyfit(STEPS[best - 1 : best + 2], costs[best - 1 : best + 2], 2)
+    return float(step := -parabola[1] / (2 * parabola[0])), float(np.polyval(parabola, step))

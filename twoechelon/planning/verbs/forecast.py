@@ -1,0 +1,164 @@
+"""`forecast`: the units to expect in each of the coming weeks, in a file to edit and pass back."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from numbers import Integral
+from typing import TYPE_CHECKING, ClassVar, Self, Unpack
+
+import numpy as np
+
+from twoechelon.forecasting import averages
+from twoechelon.forecasting.choosing import quantiles
+from twoechelon.model.errors import InputError, quoted
+from twoechelon.model.results import Record
+from twoechelon.planning.backtesting import fitted
+from twoechelon.planning.backtesting.fitted import Sold
+from twoechelon.planning.reading.inputs import NO_NETWORK, AnyNetwork, Inputs
+from twoechelon.planning.reading.options import Running
+from twoechelon.planning.running import catalogue
+from twoechelon.planning.running.results import Results
+from twoechelon.planning.running.tasks import Done, Outcome, Task, Work
+from twoechelon.planning.running.verb import Parts, Simulate, Verb
+from twoechelon.report import forecasts
+from twoechelon.report.forecasts import Weekly
+from twoechelon.report.tables import Table
+
+if TYPE_CHECKING:
+    from twoechelon.report.charts import Chart
+
+_MOST_WEEKS = 104  # the second year already repeats the first
+_SHOWN_WEEKS = 104  # of past sales in a plot: two years show a season
+_RANGE = np.array([0.1, 0.9])
+_DIGITS = 4  # enough to give the same policy when the file is passed back
+
+
+def forecast(
+    network: "AnyNetwork | None" = None, *, weeks: int = 13, **options: Unpack[Running]
+) -> Results:
+    """Forecast each item's weekly sales at each site, from the day after the sales end.
+
+    Args:
+        network: That of `optimize`, whose very forecast this then is. With none, every item is
+            forecast at the sites that sold it.
+        weeks: How many, up to 104.
+        **options: Those of `evaluate`. `sales` is required, here or in `read`.
+
+    Returns:
+        A record with `item`, `site`, `date` and `units` for each week, which any verb takes as its
+        `forecast`. `.to_frame("range")` has the units that four weeks in five should lie between.
+        `.plot()` shows the whole catalogue, and `.plot(item)` one item's sites.
+
+    Raises:
+        InputError: The input has a fault, or `weeks` is out of its range.
+    """
+    return catalogue.run(
+        lambda: Forecast(weeks=weeks), NO_NETWORK if network is None else network, options, Running
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast(Verb):
+    name: ClassVar[str] = "forecast"
+    title: ClassVar[str] = "The forecast"
+    legend: ClassVar[str] = "Four weeks in five should sell within the range."
+    keeps_history: ClassVar[bool] = True
+    more_tables: ClassVar[Mapping[str, Sequence[str]]] = {
+        "range": ("item", "site", "date", "low", "high")
+    }
+
+    weeks: int
+    start: date = date.min
+    names_items: bool = True
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.weeks, Integral) and 1 <= self.weeks <= _MOST_WEEKS):
+            raise InputError(
+                f"--weeks is {quoted(self.weeks)}. Give a whole number from 1 to {_MOST_WEEKS}."
+            )
+
+    @property
+    def chosen_keys(self) -> tuple[str, ...]:
+        return ("reorder_point", "order_quantity")
+
+    def columns(self, fitted: bool) -> tuple[str, ...]:
+        return ("item", "site", "date", "units")
+
+    def is_light(self, task: Task) -> bool:
+        return True
+
+    def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
+        matcher, work = given.matcher, []
+        assert matcher
+        matcher.explain(matcher.today)
+        for source in given.sources:
+            for item in source.items:
+                own = matcher.selling_of(item)
+                sold = Sold(matcher.history(own), own.given, [matcher.today])
+                work.append(Work(source, item, Task(item, data=(sold, tuple(own.names.items())))))
+        start = matcher.chooser.totals.calendar.date_of(matcher.today.day)
+        return replace(self, start=start, names_items=bool(matcher.lines.item.header)), work
+
+    def solve(self, task: Task, simulate: Simulate) -> Outcome:
+        sites, outcome = self._weekly(task), Outcome(task.item.name)
+        if not sites:
+            outcome.warnings.append(
+                "there is no forecast, since there are too few sales in the last year."
+            )
+            return outcome
+        dates = [str(day) for day in forecasts.weeks_from(self.start, 0, self.weeks)]
+        for site in sites:
+            for when, units, low, high in zip(dates, site.units, site.low, site.high, strict=True):
+                week: Record = {
+                    "item": outcome.name * self.names_items,
+                    "site": site.name,
+                    "date": when,
+                }
+                outcome.records.append(
+                    week | {"units": round(units, max(_DIGITS - len(str(int(units))), 0))}
+                )
+                outcome.more.setdefault("range", []).append(week | {"low": low, "high": high})
+        outcome.spec, outcome.tables = task.item.spec, [forecasts.by_site(outcome.name, sites)]
+        outcome.summary = [
+            np.sum(each, axis=0).tolist()
+            for each in zip(*((s.sold, s.units) for s in sites), strict=True)
+        ]
+        return outcome
+
+    def _weekly(self, task: Task) -> list[Weekly]:
+        (history, given, [outlook]), names = task.data
+        totals, calendar = history.totals(), history.calendar
+        found = outlook.forecast(
+            totals, fitted.exposures(task.item.system), 7 * self.weeks, [given]
+        )
+        units = found.daily.reshape(len(found.daily), self.weeks, 7).sum(axis=2)
+        low, high = quantiles(units, found.dispersion[:, None], _RANGE).round().astype(int)
+        weeks = calendar.days + 7 * np.arange(-min(calendar.days // 7, _SHOWN_WEEKS), 1)
+        sold = averages.between(totals.units, calendar.edges, weeks)
+        return [
+            Weekly(name, *(figure[row].tolist() for figure in (sold, units, low, high)))
+            for row, name in names
+            if units[row].any() or found.is_given[row].any()
+        ]
+
+    def _whole(self, parts: Parts) -> Weekly:
+        sold, units = (np.sum(each, axis=0).tolist() for each in zip(*parts, strict=True))
+        return Weekly("All items at all sites", sold, units, [], [])
+
+    def summary(self, parts: Parts) -> list[Table]:
+        return [forecasts.by_week(self._whole(parts), self.start, len(parts))]
+
+    def terminal(self, parts: Parts, done: Iterable[Done]) -> Iterator[Table]:
+        """Yield the summary, and the sites only if there is just one item."""
+        yield from self.summary(parts) if parts else ()
+        yield from super().terminal(parts, done) if len(parts) == 1 else ()
+
+    def summary_charts(self, parts: Parts) -> Iterator["Chart"]:
+        from twoechelon.report import sales_charts
+
+        yield sales_charts.forecast([self._whole(parts)], self.start)
+
+    def charts(self, done: Sequence[Done]) -> Iterator["Chart"]:
+        from twoechelon.report import sales_charts
+
+        yield sales_charts.forecast(self._weekly(done[0].task), self.start)
