@@ -103,7 +103,7 @@ def ours(data: Data, how: Run, advance: Callable[[], None]) -> Rule:
     )
 
     def rule(week: int, shelf: Floats, coming: Floats) -> Floats:
-        sales, in_stock = (frame.iloc[:, :week].reset_index() for frame in data.frames)
+        sales, in_stock = (frame.iloc[:, :week].copy().reset_index() for frame in data.frames)
         stock = sites.assign(on_hand=shelf.astype(int), on_order=coming.sum(axis=0).astype(int))
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             done = order(

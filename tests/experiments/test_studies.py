@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import twoechelon as te
-from experiments.studies import accuracy, optimiser, weights
+from experiments.studies import accuracy, optimiser, vn2, weights
+from twoechelon.planning.running.execution import Run
 
 
 def test_the_accuracy_study_is_on_the_public_systems_and_finds_exact_ones_exact(
@@ -65,3 +66,15 @@ def test_the_sales_study_writes_totals_and_credit_but_no_sale(command):
     assert "A grocer, with thanks." in page
     assert "secret" not in page
     assert command("study sales").status == command("study sales results").status == 2
+
+
+def test_the_rolling_test_counts_lost_sales_and_stock_by_the_contests_rules(tmp_path):
+    weeks = pd.date_range("2024-01-01", periods=12, freq="7D").astype(str)
+    rows = pd.MultiIndex.from_tuples([(1, 7), (2, 7)], names=["Store", "Product"])
+    pd.DataFrame(10.0, rows, weeks).to_csv(tmp_path / "vn2_sales.csv")
+    pd.DataFrame(True, rows, weeks).to_csv(tmp_path / "vn2_in_stock.csv")
+    data = vn2.read(tmp_path)
+    assert vn2.cost(data, lambda week, shelf, coming: 0 * shelf, 6) == 6 * 2 * 10
+    assert vn2.cost(data, vn2.benchmark(data), 6) == pytest.approx(6 * 2 * 10 * 0.2)
+    [_, (_, cost, _)] = vn2.table(tmp_path, Run(1), quick=True).rows
+    assert 0 < float(cost) < 6 * 2 * 10 * 0.2

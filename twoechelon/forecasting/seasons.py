@@ -84,16 +84,15 @@ def _index(sales: Floats, expected: Floats) -> Floats:
     by_year[:, :, year, week] = sales, expected
     whole, expected = by_year.sum(axis=2, keepdims=True), by_year[1]
     own = averages.ratio(*by_year, otherwise=1.0) - 1
-    index = np.ones((len(sales), WEEKS))
-    for others, all_years in zip(_bands((whole - by_year).clip(0)), _bands(whole), strict=True):
-        index += _slope(others, own, expected)[:, None] * all_years[:, 0]
+    slopes = _slopes(_bands((whole - by_year).clip(0)), own, expected)
+    index = 1 + np.einsum("br,brw->rw", slopes, _bands(whole)[:, :, 0])
     return np.asarray(index.clip(_LOWEST))
 
 
-def _bands(figures: Floats) -> list[Floats]:
+def _bands(figures: Floats) -> Floats:
     """Split sales over expected sales, less 1, into its slow part and the ever finer rest."""
     means = [averages.ratio(*(figures @ _around(width)), otherwise=1.0) - 1 for width in _WIDTHS]
-    return [means[0], *np.diff(means, axis=0)]
+    return np.diff(means, axis=0, prepend=0)
 
 
 @cache
@@ -103,16 +102,17 @@ def _around(width: int) -> Floats:
     return np.asarray(np.minimum(apart, WEEKS - apart) <= width // 2, float)
 
 
-def _slope(others: Floats, own: Floats, weights: Floats) -> Floats:
-    """Return each row's slope b of `own` on `others`, times 1 − (2·its standard error / b)².
+def _slopes(others: Floats, own: Floats, weights: Floats) -> Floats:
+    """Return the slope b [band, row] of `own` on `others`, times 1 − (2·its standard error / b)².
 
     Two years predict each other, so the weeks count as half as many.
     """
-    weights = weights * (others != 0)
-    spread, together, total = (
-        np.einsum("ryw,ryw,ryw->r", weights, x, y)
-        for x, y in ((others, others), (others, own), (own, own))
+    weights = weights * others.any(axis=0)
+    spread, together = (np.einsum("ryw,bryw->br", weights, others * x) for x in (others, own))
+    slopes = averages.ratio(together, spread)
+    residuals = own - np.einsum("br,bryw->ryw", slopes.clip(0, 1), others)
+    freedom = (weights > 0).sum(axis=(1, 2)) / 2 - len(others)
+    error = averages.ratio(
+        (weights * residuals**2).sum(axis=(1, 2)), spread * freedom, otherwise=np.inf
     )
-    slope, pairs = averages.ratio(together, spread), (weights > 0).sum(axis=(1, 2))
-    error = averages.ratio(total - slope * together, spread * (pairs / 2 - 1), otherwise=np.inf)
-    return np.asarray((slope - averages.ratio(_CHANCE**2 * error, slope)).clip(0, 1))
+    return np.asarray((slopes - averages.ratio(_CHANCE**2 * error, slopes)).clip(0, 1))

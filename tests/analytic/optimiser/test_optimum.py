@@ -3,7 +3,7 @@ import pytest
 from helpers import network, one_site, policy
 
 import analytic
-from analytic.optimiser import optimum, trials
+from analytic.optimiser import optimum, reorder_points, survey, survey_waits, trials
 from analytic.refined.network import Network
 from analytic.refined.resolution import SKETCH
 from analytic.refined.solution import solve
@@ -226,3 +226,29 @@ def test_the_quick_search_meets_every_target_and_costs_little_more():
         assert all(
             found.sites[n.row].service_level >= (n.service_target or 0) for n in found.system.nodes
         )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_survey_prices_each_reorder_point_as_a_solve_there_does(seed):
+    rng = np.random.default_rng(seed)
+    system = random_systems.with_costs(
+        rng, random_systems.network(rng, "constant", 3, 1 + seed % 3 * 4)
+    )
+    own = {"demand_rate": 0.3, "demand_sd": 1.0, "backorder_cost": 2} if seed % 2 else {}
+    shops = [
+        r.replace(count=1 + seed % 2, transit_mean=r.transit_mean or 1) for r in system.retailers
+    ]
+    network = Network(
+        system.replace(
+            warehouse=system.warehouse.replace(service_target=None, **own), retailers=shops
+        )
+    )
+    lowest, top = (
+        -network.quantity - 3,
+        int(system.demand_rate * system.warehouse.transit_mean) // network.system.unit + 3,
+    )
+    points = np.unique([lowest, lowest + 3, -2, -1, 0, top // 2, top])
+    costs = np.add(*survey._costs(survey_waits.Tables(network, lowest, top), points))
+    assert costs == pytest.approx(
+        [reorder_points.trial_at(network, int(p)).cost for p in points], rel=1e-4
+    )

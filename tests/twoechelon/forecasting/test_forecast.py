@@ -1,11 +1,15 @@
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from twoechelon.forecasting import smoothing
+from twoechelon.forecasting import choosing, seasons
 from twoechelon.forecasting.history import Calendar, Totals
+from twoechelon.forecasting.methods import Fit
+from twoechelon.forecasting.outlook import Outlook
+from twoechelon.forecasting.past import Past
 from twoechelon.planning.backtesting import customers
 
 DAYS = Calendar(date(2026, 1, 1), np.arange(365))
@@ -15,7 +19,7 @@ WEEKS = Calendar(DAYS.first, np.arange(0, 365, 7), "week")
 def fit(units, calendar, day, exposure, censored=False):
     shape = units.shape
     totals = Totals(calendar, units, np.broadcast_to(censored, shape), np.ones(shape, bool))
-    return smoothing.fit(totals, day, exposure)
+    return Outlook(day).demand(totals, exposure, np.ones(len(units), int))
 
 
 def drawn(seed, rate, sd, sites=4):
@@ -89,3 +93,94 @@ def test_a_slow_sites_late_first_sale_is_chance_and_a_busy_ones_is_its_opening()
     units[0], units[1, 60::35], units[2, 150:] = 1, 1, 1
     listed = Totals(Calendar(DAYS.first, np.arange(201)), units, units < 0, units >= 0).listed()
     assert listed.sum(axis=1).tolist() == [200, 200, 50]
+
+
+def catalogue(seed, means, sites=2):
+    """Poisson sales of items with these weekly means [item, week], at so many sites each."""
+    rng = np.random.default_rng(seed)
+    calendar = Calendar(DAYS.first, 7 * np.arange(means.shape[1] + 1), "week")
+    each = (rng.poisson(own, (sites, len(own))).astype(float) for own in means)
+    return Totals.joined([Totals(calendar, units, units < 0, units >= 0) for units in each])
+
+
+def season_of(totals):
+    past = Past(totals, np.full(len(totals.units), 14.0))
+    return seasons.of_items(past, seasons.of_catalogue(past)).indices
+
+
+def wave(weeks, phase=0.0):
+    return 1 + 0.5 * np.sin(2 * np.pi * (7 * weeks + 3.5) / 365.25 + phase)
+
+
+def test_slow_items_get_the_catalogues_season_and_a_busy_one_its_own():
+    weeks = np.arange(-157, 52)
+    means = np.vstack([np.tile(wave(weeks), (200, 1)), 200 * wave(weeks, np.pi)])
+    found = season_of(catalogue(1, means[:, :157]))
+    assert np.abs(np.median(found[:-2], axis=0) - wave(weeks[157:])).mean() < 0.1
+    assert np.abs(found[-1] - wave(weeks[157:], np.pi)).mean() < 0.06
+
+
+def test_a_peak_of_one_week_stays_in_that_week():
+    means = np.full((40, 157), 10.0)
+    means[:, [157 - 52 + 5, 157 - 104 + 5, 5]] = 30
+    [found, *_] = season_of(catalogue(2, means))
+    assert found[5] == pytest.approx(30 / (10 + 20 / 52), rel=0.1)
+    assert np.abs(np.delete(found, 5) - 1).max() < 0.15
+
+
+@pytest.mark.parametrize("weeks", [57, 60, 104, 157])
+@pytest.mark.parametrize("growth", [0, 0.01], ids=["steady", "growing"])
+def test_no_season_is_found_where_there_is_none(weeks, growth):
+    means = np.tile(10 * (1 + growth * np.arange(weeks)), (30, 1))
+    off = [np.abs(season_of(catalogue(seed, means)) - 1).mean() for seed in range(5)]
+    assert np.mean(off) < (0.01 if weeks > 57 else 1e-12)
+
+
+def test_a_peak_that_came_in_one_year_only_is_no_season():
+    means = np.full((40, 157), 10.0)
+    means[:, 110:114] = 30
+    assert np.abs(season_of(catalogue(3, means)) - 1).max() < 0.1
+
+
+@pytest.mark.parametrize("method", choosing.METHODS, ids=lambda method: method.name)
+def test_each_method_forecasts_an_item_alone_as_among_the_others(method):
+    totals = catalogue(4, np.outer([0.2, 3, 40], wave(np.arange(130))))
+    exposure = np.full(6, 21.0)
+    past = Past(totals, exposure)
+    common = seasons.of_catalogue(past)
+    outlook = Outlook(910, common, method.learn(past, seasons.of_items(past, common), 7))
+    together = outlook.forecast(totals, exposure, 28)
+    for rows in totals.rows():
+        alone = outlook.forecast(totals.of_rows(rows), exposure[rows], 28)
+        assert alone.daily == pytest.approx(together.daily[rows])
+        assert alone.dispersion == pytest.approx(together.dispersion[rows])
+    assert together.daily[-1].sum() == pytest.approx(40 * wave(np.arange(130, 134)).sum(), rel=0.12)
+
+
+class Knowing(NamedTuple):
+    level: float
+    name: str = "knowing"
+
+    def learn(self, past, season, age):
+        return self
+
+    def fit(self, past, season):
+        return Fit(np.full(len(past.exposure), self.level), np.ones(len(past.exposure)))
+
+
+@pytest.mark.parametrize(("level", "wins"), [(1.0, True), (0.5, False)])
+def test_another_method_is_chosen_only_if_it_would_have_done_better(monkeypatch, level, wins):
+    monkeypatch.setattr(choosing, "METHODS", (*choosing.METHODS, Knowing(level)))
+    totals = catalogue(5, np.full((40, 52), 7.0))
+    chooser = choosing.Chooser(totals, np.full(80, 14.0), 0, None)
+    assert (chooser.outlook(364).method.name == "knowing") == wins
+    assert chooser.outlook(100).method.name == "smoothing"
+
+
+def test_the_errors_in_the_trials_are_those_of_poisson_sales(monkeypatch):
+    monkeypatch.setattr(choosing, "METHODS", (Knowing(10.0),))
+    totals = catalogue(6, np.full((100, 52), 70.0))
+    contest = choosing.Chooser(totals, np.full(200, 14.0), 0, None).contest(364)
+    expected, error = np.sqrt(2 / np.pi / 140), 0.76 / np.sqrt(200 * contest.trials)
+    assert contest.error["knowing"] == pytest.approx(expected, rel=4 * error)
+    assert contest.error["naive"] == pytest.approx(expected * 2**0.5, rel=4 * error)

@@ -1,16 +1,27 @@
 """The fit and the backtest, from DataFrames."""
 
 import math
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import network, policy
 from scipy import stats
 
+import analytic
 import experiments
 from twoechelon import AccuracyWarning, InputError
+from twoechelon.forecasting.history import Calendar
 from twoechelon.model.results import Score
-from twoechelon.planning.backtesting import customers, replays, scores
+from twoechelon.planning.backtesting import (
+    customers,
+    replays,
+    schedule,
+    scores,
+    single_echelon,
+    textbook,
+)
 
 START = pd.Timestamp("2025-01-01")
 NETWORK = pd.DataFrame(
@@ -50,11 +61,10 @@ def test_the_fit_gives_a_row_for_each_item_and_site_with_sales():
 
 
 def test_on_the_models_own_sales_the_promise_is_kept():
-    done = experiments.backtest(NETWORK, sales_of(10, 600), every=140, jobs=1)
+    done = experiments.backtest(NETWORK, sales_of(20, 460), every=140, jobs=1)
     ours = done.items[done.items["method"] == "optimized"]
-    # Whole reorder points, and a fit that leans high, add a little.
     excess = ours["fill_rate"] - 0.9
-    assert -3 * stats.sem(excess) < excess.mean() < 0.04 + 3 * stats.sem(excess)
+    assert -3 * stats.sem(excess) < excess.mean() < 0.01 + 3 * stats.sem(excess)
     assert ours["missed"].sum() <= 1
     assert done.methods["mean_fill_rate"][0] == pytest.approx(ours["fill_rate"].mean())
 
@@ -112,7 +122,7 @@ def test_both_engines_give_one_answer_with_customers_at_the_warehouse():
 def test_lone_sites_can_have_their_order_quantities_chosen():
     network = NETWORK[1:].drop(columns=["role", "order_quantity"]).assign(order_cost=25)
     done = experiments.backtest(network, sales_of(), order_quantities=True)
-    assert done.sites["site"].tolist() == ["A", "B", "A", "B"]
+    assert done.sites["site"].tolist() == ["A", "B"] * 4
     assert done.policies.groupby("site")["order_quantity"].agg(set).map(len).tolist() == [1, 1]
     assert done.policies["order_quantity"].between(8, 20).all()
 
@@ -128,3 +138,46 @@ def test_lone_sites_can_have_their_order_quantities_chosen():
 def test_a_bad_schedule_is_refused(option, cause):
     with pytest.raises(InputError, match=cause):
         experiments.backtest(NETWORK, sales_of(), **option)
+
+
+@pytest.mark.parametrize(("quantity", "sd"), [(1, 30.0), (40, 12.0), (500, 3.0), (20, 0.0)])
+def test_the_fill_rate_textbook_takes_the_least_point_that_the_normal_model_allows(quantity, sd):
+    system = network(None, policy(0, quantity, 1, demand_rate=1, service_target=0.95))
+    mean, sd = np.array([[100.0]]), np.array([[sd]])
+    [[point]] = textbook.reorder_points(system, mean, sd, textbook.fill_rate_factors(system, sd))
+
+    def fill_rate(point):
+        positions = point + quantity * (np.arange(10_000) + 0.5) / 10_000
+        return stats.norm.cdf(positions, 100, sd.item() or 1e-9).mean()
+
+    assert fill_rate(point - 1) < 0.95 <= fill_rate(point) + 1e-9
+
+
+def test_single_echelon_optimises_each_site_as_a_lone_one():
+    shop = policy(0, 4, 3, demand_rate=2, demand_sd=3, holding_cost=1, service_target=0.9)
+    system = network(policy(0, 20, 10, holding_cost=1), shop, shop | {"service_target": 0.97})
+    pooled = shop | policy(0, 20, 10, demand_rate=4, demand_sd=18**0.5, service_target=0.97)
+    alone = analytic.optimize(network(None, pooled, shop, shop | {"service_target": 0.97}))
+    assert single_echelon.reorder_points(system) == [site.reorder_point for site in alone.sites]
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_replay_with_its_early_sales_folded_is_the_whole_replay(timed):
+    shops = (policy(5, quantity, 3, demand_rate=1) for quantity in (4, 15))
+    system, calendar = (
+        network(policy(-6, 50, 9), *shops),
+        Calendar(date(2026, 1, 1), np.arange(401)),
+    )
+    rate = np.tile([0.0, 2, 3], (400, 1))
+    sales, points = (
+        customers.drawn(np.random.default_rng(1), rate, 2 * rate, timed),
+        np.array([[-6, 5, 9]]),
+    )
+    when = schedule.Schedule(300, 1000)
+    whole = replays.Replayer(
+        calendar, when, 1, "compiled", replays.scored_days(system, rate.T >= 0, calendar, when)
+    )
+    brief = whole.briefly(system)
+    short = brief.run(system, customers.folded(sales, system, brief.skipped), points)
+    assert brief.skipped > 200
+    assert short.level[-100:] == pytest.approx(whole.run(system, sales, points).level[-100:])

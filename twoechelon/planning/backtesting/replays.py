@@ -103,16 +103,12 @@ def run(
         *(0 * own_z + z for z in CURVE_Z),
     ]
     usual, by_fill_rate, *others = (textbook.reorder_points(system, mean, sd, z) for z in factors)
-    chosen = {
-        "optimized": plan.points,
-        "textbook": usual,
-        "textbook-fill-rate": by_fill_rate,
-        "single-echelon": plan.single_echelon,
-    }
-    policies = {name: (plan.system, points) for name, points in chosen.items()}
+    policies = {"optimized": (plan.system, plan.points), "textbook": (plan.system, usual)}
     if has_policy:
         points = [site.reorder_point for site in system.sites]
         policies["file"] = system, np.tile(points, (len(usual), 1))
+    policies["textbook-fill-rate"] = plan.system, by_fill_rate
+    policies["single-echelon"] = plan.system, plan.single_echelon
     sales, quick = customers.real(history), replayer.briefly(system)
     replays = {name: replayer.run(s, sales, points, name) for name, (s, points) in policies.items()}
     scores = {name: replayer.score(replayed) for name, replayed in replays.items()}

@@ -7,8 +7,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from analytic.optimiser import corrections, one_site, rough
+from analytic.optimiser.corrections import NONE
+from analytic.optimiser.optimum import best
+from analytic.refined import method
+from twoechelon.forecasting.choosing import YEAR
 from twoechelon.forecasting.history import History
 from twoechelon.forecasting.outlook import USUAL_HOLD, Demand
+from twoechelon.forecasting.past import SETTLED_DAYS
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import customers, fitted, replays, schedule
@@ -53,8 +58,21 @@ class Calibrate(Verb):
         asked, has_costs = runs[0].asked, not corrections.has_targets(system)
         served = np.transpose([so_far(run.served, targets > 0) for run in runs]).tolist()
         cost = np.transpose([so_far(run.cost, has_costs) for run in runs]).tolist()
+        late = np.zeros((len(days), 2))
+        for trial, demand in enumerate(demands):
+            if (day := days[0] + trial * USUAL_HOLD) % YEAR == SETTLED_DAYS and not has_costs:
+                late[np.greater(days, day)] += _late(
+                    system, demand, points[trial, TRIED.index(NONE)]
+                )
         return Outcome(
-            system.name, summary=[so_far(asked, targets > 0), so_far(asked, targets), served, cost]
+            system.name,
+            summary=[
+                so_far(asked, targets > 0),
+                so_far(asked, targets),
+                served,
+                cost,
+                late.tolist(),
+            ],
         )
 
 
@@ -66,6 +84,25 @@ def _rough(system: System, demand: Demand) -> Ints:
             fitted.with_demand(system, demand), TRIED
         )
     return points
+
+
+def _late(system: System, demand: Demand, points: Ints) -> list[float]:
+    """Return the model's share of late units under these reorder points and under the optimiser's.
+
+    That takes a search, so it is done for one trial in each year.
+    """
+    if not (system.warehouse and demand.rate.any()):
+        return [0.0, 0.0]
+    now, own = (
+        fitted.with_demand(system, demand),
+        points[fitted.policy_rows(system, demand)].tolist(),
+    )
+    sites = [n.site.replace(reorder_point=r) for n, r in zip(now.policy_nodes, own, strict=True)]
+    weights = [n.demand_rate / now.demand_rate * bool(n.service_target) for n in now.demand_nodes]
+    return [
+        float(np.dot(weights, [1 - result.sites[n.row].service_level for n in now.demand_nodes]))
+        for result in (method.evaluate(now.with_sites(sites)), best(now, False, quickly=True))
+    ]
 
 
 def _with_economic_quantities(system: System, rate: Floats) -> System:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from analytic.optimiser.corrections import NONE, Correction
 from twoechelon.forecasting.averages import recency
@@ -22,12 +23,13 @@ _PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is be
 
 
 class Tallies(NamedTuple):
-    """[item, period], and [item, period, step] for the last two."""
+    """[item, period], and [item, period, step] for `served` and `cost`."""
 
     asked: Floats  # units, at the sites that have a target
     promised: Floats  # those times their targets
     served: Floats
     cost: Floats  # of the items that have no target
+    late: Floats  # [item, period, 2]: by the model, under the rough policy and the optimiser's
 
 
 class Calibration(NamedTuple):
@@ -64,6 +66,7 @@ def calibration(tallies: Tallies, days: int) -> Calibration:
     found = Calibration()
     if (sold := tallies.asked.any(axis=1)).any():
         own, shifts = Tallies(*(figure[sold] for figure in tallies)), list[float]()
+        own = own._replace(served=_as_optimized(own))
         for periods in range(tallies.asked.shape[1] + 1):
             shifts.append(_shift(Tallies(*(figure[:, :periods] for figure in own)), shifts))
         target, achieved = (
@@ -80,6 +83,22 @@ def calibration(tallies: Tallies, days: int) -> Calibration:
     return found
 
 
+def _as_optimized(tallies: Tallies) -> Floats:
+    """Return what the optimiser's own policies would have served at each step.
+
+    Whole reorder points overshoot a target, and the optimiser finds the R_W at which they do so
+    least. So it is like the rough policy at a lower step, by the logarithm of their late shares.
+    """
+    rough, optimized = tallies.late.sum(axis=(0, 1))
+    lower = math.log(optimized / rough) if rough > 0 < optimized else 0.0
+    return np.asarray(tallies.served @ _between_steps(STEPS - lower).T)
+
+
+def _between_steps(shifts: ArrayLike) -> Floats:
+    """Return the weights [shift, step] that interpolate at these shifts."""
+    return np.transpose([np.interp(np.asarray(shifts), STEPS, step) for step in np.eye(len(STEPS))])
+
+
 def _believed(periods: int, items: int) -> float:
     return periods / (periods + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
 
@@ -94,16 +113,15 @@ def _shift(tallies: Tallies, earlier: list[float]) -> float:
     """Make up for the whole year's miss, and for what the `earlier` shifts have lately still
     missed.
     """
-    asked, promised, served, _ = tallies
+    asked, promised, served, *_ = tallies
     if len(earlier) < FEWEST_TRIALS or not asked.any():
         return 0.0
     target, fill_rates = (
         _fill_rate(promised, asked),
         np.maximum.accumulate(_fill_rate(served, asked)),
     )
-    in_force = np.array([np.interp(earlier, STEPS, step) for step in np.eye(len(STEPS))]).T
     weights = recency(len(earlier), USUAL_DAYS / USUAL_HOLD)
-    lately = _fill_rate((served * in_force).sum(axis=2) * weights, asked * weights)
+    lately = _fill_rate((served * _between_steps(earlier)).sum(axis=2) * weights, asked * weights)
     misses = (target - fill_rates[_AS_GIVEN]) + (target - lately)
     believed = _believed(len(earlier), int(asked.any(axis=1).sum()))
     return _step_that_meets(float(fill_rates[_AS_GIVEN] + believed * misses), fill_rates)
