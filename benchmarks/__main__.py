@@ -24,6 +24,7 @@ GROUPS = {
     "sales": sales,
     "ordering": ordering,
     "catalogues": catalogues,
+    "backtests": backtests,
     "release": release,
 }
 

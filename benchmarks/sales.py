@@ -8,7 +8,6 @@ import numpy as np
 
 from benchmarks.catalogues import cost
 from benchmarks.timing import Row
-from twoechelon.files.examples import starters
 
 ROWS, SITES, ROWS_PER_ITEM, DAYS = 10_000_000, 10, 5000, 730
 _PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
@@ -54,15 +53,3 @@ def measure() -> Iterator[Row]:
                 "the same against a quarter of the rows: time, memory",
                 f"{seconds / quarter[0]:.1f}×, {megabytes / quarter[1]:.1f}×",
             )
-        starters.write(Path(folder, "giftware"))
-        yield from _backtest(Path(folder))
-
-
-def _backtest(folder: Path) -> Iterator[Row]:
-    files = folder / "giftware_network.csv", "--sales", folder / "giftware_sales.csv.gz"
-    whole = cost("-m", "twoechelon", "backtest", *files, "--jobs", 1)[0]
-    once = cost("-m", "twoechelon", "optimize", *files, "--jobs", 1, "--customers", 1e6)[0]
-    yield (
-        "backtest of the giftware sales, with 7 refits, against one optimize",
-        f"{whole / once:.1f}× ({whole:.0f} s)",
-    )

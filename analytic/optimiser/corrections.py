@@ -7,6 +7,8 @@ from twoechelon.model import limits
 from twoechelon.model.sites import Site
 from twoechelon.model.system import System
 
+_MOST_LATE = 0.99  # so that a target stays over 0
+
 
 class Correction(NamedTuple):
     """A system with any target for its customers gets the shift, and any other the factor."""
@@ -15,8 +17,9 @@ class Correction(NamedTuple):
     factor: float = 1.0  # on the cost of a shortage
 
     def target(self, target: float) -> float:
-        raised = target * math.exp(self.shift)
-        return raised / (raised + 1 - target)
+        """Return the target to plan for, with its late share rounded to two digits."""
+        late = (1 - target) / (target * math.exp(self.shift) + 1 - target)
+        return round(1 - float(f"{min(late, _MOST_LATE):.2g}"), 14) if self.shift else target
 
     def goals(self, system: System, site: Site) -> dict[str, float]:
         """Return the keys that it changes at one of the system's sites."""

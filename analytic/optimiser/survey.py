@@ -97,7 +97,9 @@ def _retailer_cost(network: Network, retailer: Retailer, waits: Waits) -> Floats
     stream, quantity = network.demand.stream(retailer), retailer.order_quantity
     in_transit = retailer.demand_rate * retailer.transit_mean
     mean = in_transit + waits.units[stream]
-    circle = Circle(_enough(retailer, float(mean[0])) + quantity + 1)
+    circle = Circle(
+        _enough(retailer, in_transit + retailer.demand_rate * waits.longest) + quantity + 1
+    )
     (growth, rest), z = growth_of(circle, retailer), circle.z
     unhindered, later = np.exp(retailer.transit_mean * growth), waits.until_ordered[stream]
     by_time = unhindered * growth * np.exp(waits.times[:, None] * growth)

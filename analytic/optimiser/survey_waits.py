@@ -26,6 +26,7 @@ class Waits(NamedTuple):
     chance: Floats  # P(Δ > 0) [stream, R_W]
     until_ordered: list[Floats]  # each stream's P(V > k) [R_W, k], for the R_W under −1
     units: Floats  # the mean demand during the wait [stream, R_W]
+    longest: float  # about the longest wait at the lowest R_W
 
 
 class Tables:
@@ -51,7 +52,11 @@ class Tables:
         weighted = survival * self.weights
         units = streams.rate[:, None] * weighted.sum(axis=2)
         units[:, : len(below)] += [each.sum(axis=1) for each in later]
-        return Waits(self.times, weighted, survival[..., 0], later, units)
+        demand, transit = self.network.demand, self.network.warehouse.transit_mean
+        owed = len(below) and demand.unit * (streams.size.max() - below[0])
+        return Waits(
+            self.times, weighted, survival[..., 0], later, units, transit + owed / demand.rate
+        )
 
 
 def _supplied(network: Network, lengths: Floats, highest: int) -> Floats:

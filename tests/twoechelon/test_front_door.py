@@ -39,7 +39,8 @@ def test_every_flag_is_a_keyword():
         if (name := entry.callback.__name__) in te.__all__:
             *own, shared = inspect.signature(getattr(te, name)).parameters.values()
             keywords = {p.name for p in own} | set(shared.annotation.__args__[0].__annotations__)
-            assert set(inspect.signature(entry.callback).parameters) - keywords == {"files"}
+            flags = inspect.signature(entry.callback).parameters
+            assert {flag.removeprefix("no_") for flag in flags} - keywords == {"files"}
 
 
 def test_saving_writes_the_files_of_out_and_clears_only_its_own_leftovers(command):

@@ -58,7 +58,14 @@ def service_against_stock(
         whole.plot(method["stock"], method["fill_rate"], marker, color=colour, label=name)
         rates = [fill_rates[row["item"], name] for row in ordered]
         size = 5 if len(ordered) < 100 else 2
-        each.plot(range(1, len(rates) + 1), rates, marker, color=colour, markersize=size)
+        each.plot(
+            range(1, len(rates) + 1),
+            rates,
+            marker,
+            color=colour,
+            markersize=size,
+            zorder=2 + (name == "optimized"),
+        )
     dashed = {"color": "black", "linestyle": "--", "linewidth": 0.8}
     whole.axhline(methods[0]["promised"], label="target", **dashed)
     targets = [row["promised"] for row in ordered]

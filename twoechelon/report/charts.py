@@ -81,7 +81,7 @@ def label(name: str, most: int = 28) -> str:
 
 
 def date_axis(axes: Any) -> None:
-    locator: Any = AutoDateLocator(maxticks=7)  # type: ignore[no-untyped-call]
+    locator: Any = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 

@@ -302,3 +302,10 @@ def test_a_resumed_run_gives_a_fresh_ones_answer_whatever_has_changed(tmp_path, 
     sales.loc[(sales.item == "i0") & (sales.date > "2025-10-01"), "units"] *= 9
     assert (again := run(sales, out=tmp_path)).equals(run(sales))
     assert not again[1:].equals(fresh[1:])
+
+
+def test_no_goal_is_lowered_on_less_than_a_year():
+    fill_rates = np.array([Correction(step + 0.5).target(0.95) for step in rule.STEPS])
+    found = rule.calibration(tallies(fill_rates, periods=6), 168)
+    assert found.correction.shift == 0
+    assert "until a whole year" in next(found.sentences())

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from analytic.optimiser.corrections import NONE, Correction
 from twoechelon.forecasting.averages import recency
-from twoechelon.forecasting.choosing import FEWEST_TRIALS
+from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR
 from twoechelon.forecasting.outlook import USUAL_HOLD
 from twoechelon.forecasting.past import USUAL_DAYS
 from twoechelon.model.arrays import Floats
@@ -19,6 +19,8 @@ from twoechelon.report.formats import share
 STEPS = np.array([-1.2, -0.6, 0, 0.6, 1.4, 2.4])
 TRIED = [Correction(step, math.exp(step)) for step in STEPS.tolist()]
 _AS_GIVEN = TRIED.index(NONE)
+_WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the year's first trial
+_NOTABLE = 0.005  # a difference in fill rates
 _PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is believed
 
 
@@ -39,42 +41,66 @@ class Calibration(NamedTuple):
     days: int = 0  # that were replayed
     target: float = math.nan  # the mean over items
     achieved: float = math.nan  # with no correction
+    lately: float = math.nan  # the same, weighted towards the last quarter
     saving: float = math.nan  # the share of the cost that the best factor would have saved
 
     def sentences(self) -> Iterator[str]:
-        when = "last year" if self.days > 11 * USUAL_HOLD else f"in the last {self.days} days"
+        when = "last year" if self.days >= _WHOLE_YEAR else f"in the last {self.days} days"
         if not self.days:
             yield (
                 "the history is too short to calibrate the policies, so they rest on the forecast "
                 "alone."
             )
         if not math.isnan(self.target):
-            yield (
-                f"{when} these policies would have given {share(self.achieved)} for a target of "
-                f"{share(self.target)}, so we plan for "
-                f"{share(self.correction.target(self.target))}."
+            lately = f" ({share(self.lately)} of late)" * (
+                abs(self.lately - self.achieved) > _NOTABLE
             )
-        if not math.isnan(self.saving):
+            plan = f"so we plan for {share(self.correction.target(self.target))}."
+            if (
+                not self.correction.shift
+                and self.achieved > self.target
+                and self.days < _WHOLE_YEAR
+            ):
+                plan = "and we keep that target until a whole year shows that a lower one will do."
             yield (
-                f"{when} another cost of a shortage would have given policies that cost "
-                f"{share(self.saving)} less, so we plan with {self.correction.factor:.2f} times "
-                "yours."
+                f"{when} these policies would have given {share(self.achieved)}{lately} for a "
+                f"target of {share(self.target)}, {plan}"
             )
+        if (factor := self.correction.factor) != 1:
+            yield (
+                f"{when} policies that were set for a {'higher' if factor > 1 else 'lower'} cost "
+                f"of a shortage would have cost {share(self.saving)} less, so we plan with "
+                f"{factor:.2f} times yours."
+            )
+        elif not math.isnan(self.saving):
+            yield f"{when} your cost of a shortage would have served well, so we plan with it."
 
 
 def calibration(tallies: Tallies, days: int) -> Calibration:
-    found = Calibration()
+    """Goals are lowered only after a whole year, since the months to come may be the hard ones."""
+    found, lowest = Calibration(), -math.inf if days >= _WHOLE_YEAR else 0.0
     if (sold := tallies.asked.any(axis=1)).any():
         own, shifts = Tallies(*(figure[sold] for figure in tallies)), list[float]()
         own = own._replace(served=_as_optimized(own))
         for periods in range(tallies.asked.shape[1] + 1):
-            shifts.append(_shift(Tallies(*(figure[:, :periods] for figure in own)), shifts))
+            shifts.append(
+                max(_shift(Tallies(*(figure[:, :periods] for figure in own)), shifts), lowest)
+            )
         target, achieved = (
             float(_fill_rate(x, own.asked)) for x in (own.promised, own.served[..., _AS_GIVEN])
         )
-        found = Calibration(Correction(shifts[-1]), days, target, achieved)
+        found = Calibration(
+            Correction(shifts[-1]),
+            days,
+            target,
+            achieved,
+            _lately(own.served[..., _AS_GIVEN], own.asked),
+        )
     if (costs := tallies.cost.sum(axis=(0, 1))).all():
-        (step, least), items = _least(costs), int(tallies.cost.any(axis=(1, 2)).sum())
+        (step, least), items = (
+            _least(np.where(lowest > STEPS, costs[_AS_GIVEN], costs)),
+            int(tallies.cost.any(axis=(1, 2)).sum()),
+        )
         factor = math.exp(step * _believed(tallies.cost.shape[1], items))
         saving = 1 - least / float(costs[_AS_GIVEN])
         found = found._replace(
@@ -109,6 +135,11 @@ def _fill_rate(served: Floats, asked: Floats) -> Floats:
     return np.asarray((served[sold].sum(axis=1).T / asked[sold].sum(axis=1)).mean(axis=-1))
 
 
+def _lately(served: Floats, asked: Floats) -> float:
+    weights = recency(asked.shape[1], USUAL_DAYS / USUAL_HOLD)
+    return float(_fill_rate(served * weights, asked * weights))
+
+
 def _shift(tallies: Tallies, earlier: list[float]) -> float:
     """Make up for the whole year's miss, and for what the `earlier` shifts have lately still
     missed.
@@ -120,8 +151,7 @@ def _shift(tallies: Tallies, earlier: list[float]) -> float:
         _fill_rate(promised, asked),
         np.maximum.accumulate(_fill_rate(served, asked)),
     )
-    weights = recency(len(earlier), USUAL_DAYS / USUAL_HOLD)
-    lately = _fill_rate((served * _between_steps(earlier)).sum(axis=2) * weights, asked * weights)
+    lately = _lately((served * _between_steps(earlier)).sum(axis=2), asked)
     misses = (target - fill_rates[_AS_GIVEN]) + (target - lately)
     believed = _believed(len(earlier), int(asked.any(axis=1).sum()))
     return _step_that_meets(float(fill_rates[_AS_GIVEN] + believed * misses), fill_rates)
