@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks import (
+    backtests,
     catalogues,
     engines,
     extremes,

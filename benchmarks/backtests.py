@@ -14,7 +14,7 @@ _SHOPS, _DAYS = ("North", "South", "East"), pd.date_range("2025-01-01", periods=
 
 
 def files(folder: Path, items: int) -> tuple[object, ...]:
-    """Write a template network, and a year of sales with about one customer in two days at a shop."""
+    """Write a template network, and a year of sales with a customer in two days at each shop."""
     rng, network, sales = np.random.default_rng(1), folder / "network.csv", folder / f"{items}.csv"
     shops = "".join(f"{shop},retailer,6,3,1,95%\n" for shop in _SHOPS)
     network.write_text(f"site,role,Q,lead time,h,fill rate\nHub,warehouse,24,14,1,\n{shops}")

@@ -65,7 +65,7 @@ def _supplied(network: Network, lengths: Floats, highest: int) -> Floats:
     It is [stream, R_W + Q_W, length].
     """
     demand, quantity, found = network.demand, network.quantity, []
-    circle = Circle(demand.unit * (highest + quantity + 2))
+    circle = Circle(demand.unit * (highest + quantity + 2) + int(demand.streams.quantity.max()))
     mean_cdf = circle.uniform(quantity) / (1 - circle.z)  # over the Q_W values up to each term
     for retailer, (own, others) in zip(
         demand.retailers, _windows(network, circle, lengths), strict=True
@@ -126,7 +126,7 @@ def growth_of(circle: Circle, retailer: Retailer) -> tuple[Complexes, Complexes]
 
 
 def _in_orders(circle: Circle, units: Complexes, quantity: int, unit: int) -> Complexes:
-    """Return the function of Q·⌊X / Q⌋, counted in units of q."""
+    """Return the function of Q·⌊X / Q⌋, counted in units of q. Its last Q terms are incomplete."""
     if quantity == 1:
         return units
     starts = np.arange(0, circle.size, quantity)
