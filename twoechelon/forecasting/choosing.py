@@ -21,11 +21,8 @@ from twoechelon.forecasting.outlook import USUAL_HOLD, Forecast, Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS, Past
 from twoechelon.model.arrays import Floats
 
-METHODS: tuple[Method, ...] = (
-    Smoothing(),
-    Blend(),
-    Mean((Smoothing(), Blend())),
-)  # the first serves until another does better
+# The first serves until another does better. It alone takes periods that are longer than a week.
+METHODS: tuple[Method, ...] = (Smoothing(), Blend(), Mean((Smoothing(), Blend())))
 NAIVE = "naive"  # the last H days again
 YEAR = 364
 FEWEST_TRIALS = 3  # one or two say more of those months than of a method
@@ -61,7 +58,9 @@ class Chooser:
     def __init__(self, totals: Totals, exposure: Floats, age: float, target: float | None) -> None:
         self.totals, self.exposure, self.age = totals, exposure, age
         self._chances = 1 - (1 - target) * _TAILS if target else _USUAL_QUANTILES
-        self._horizon = np.round(exposure).clip(1, _LONGEST).astype(np.int64)
+        length = int(np.median(np.diff(totals.calendar.edges)))
+        self._methods = METHODS if length <= 7 else METHODS[:1]
+        self._horizon = np.round(exposure).clip(length, _LONGEST).astype(np.int64)
         self._trials: dict[int, tuple[dict[str, Outlook], Floats]] = {}
 
     def trial_days(self, day: int) -> range:
@@ -72,7 +71,7 @@ class Chooser:
         winner = self.contest(day).winner
         if day in self._trials:
             return self._trials[day][0][winner]
-        return self._learn(day, [method for method in METHODS if method.name == winner])[0][0]
+        return self._learn(day, [method for method in self._methods if method.name == winner])[0][0]
 
     def contest(self, day: int) -> Contest:
         calendar = self.totals.calendar
@@ -81,7 +80,7 @@ class Chooser:
         if not (each := [figures for figures in each if figures[0, 0]]):
             return Contest(0, {}, {})
         sold, error, loss = np.sum(each, axis=0)
-        names = [method.name for method in METHODS]
+        names = [method.name for method in self._methods]
         return Contest(
             len(each),
             dict(zip([*names, NAIVE], (error / sold).tolist(), strict=True)),
@@ -101,35 +100,35 @@ class Chooser:
         return found
 
     def _trial(self, day: int) -> Floats:
-        """Return the units sold, the error and the loss [figure, method], on days with stock."""
         if day not in self._trials:
-            outlooks, forecasts = zip(*self._learn(day, METHODS), strict=True)
-            (calendar, units, censored, *_), most = self.totals, int(self._horizon.max())
-            periods = slice(
-                max(calendar.complete(day - most), 0), calendar.complete(day + most) + 1
-            )
-            edges = calendar.edges[periods.start : periods.stop + 1]
-            known = ~censored[:, periods]
-            sales, seen = (
-                averages.between(known * x, edges, day + np.arange(-most, most + 1))
-                for x in (units[:, periods], np.diff(edges))
-            )
-            within = (np.arange(most) < self._horizon[:, None]) & forecasts[0].daily.any(
-                axis=1, keepdims=True
-            )
-            sold, coming = (sales[:, most:] * within).sum(axis=1), seen[:, most:] * within
-            last = averages.ratio(
-                *((x[:, most - 1 :: -1] * within).sum(axis=1) for x in (sales, seen))
-            )
-            means = [(forecast.daily * coming).sum(axis=1) for forecast in forecasts]
-            errors = [np.abs(sold - mean).sum() for mean in (*means, last * coming.sum(axis=1))]
-            losses = [
-                _loss(sold, mean, f.dispersion, self._chances)
-                for mean, f in zip(means, forecasts, strict=True)
-            ]
-            figures = np.array([np.full(len(errors), sold.sum()), errors, [*losses, 0]])
-            self._trials[day] = {outlook.method.name: outlook for outlook in outlooks}, figures
+            outlooks, forecasts = zip(*self._learn(day, self._methods), strict=True)
+            by_name = {outlook.method.name: outlook for outlook in outlooks}
+            self._trials[day] = by_name, self._scores(day, forecasts)
         return self._trials[day][1]
+
+    def _scores(self, day: int, forecasts: Sequence[Forecast]) -> Floats:
+        """Return the units sold, the error and the loss [figure, method], on days with stock."""
+        most = int(self._horizon.max())
+        has_fit = forecasts[0].daily.any(axis=1, keepdims=True)
+        within = (np.arange(most) < self._horizon[:, None]) & has_fit
+        sales, known = (each * within for each in self._daily(day, day + most))
+        before = ((each[:, ::-1] * within).sum(axis=1) for each in self._daily(day - most, day))
+        sold, naive = sales.sum(axis=1), averages.ratio(*before) * known.sum(axis=1)
+        means = [(forecast.daily * known).sum(axis=1) for forecast in forecasts]
+        errors = [np.abs(sold - mean).sum() for mean in (*means, naive)]
+        pairs = zip(means, forecasts, strict=True)
+        losses = [_loss(sold, mean, own.dispersion, self._chances) for mean, own in pairs]
+        return np.array([np.full(len(errors), sold.sum()), errors, [*losses, 0]])
+
+    def _daily(self, first: int, stop: int) -> list[Floats]:
+        """Return the sales [row, day] on the days with stock, and 1 for each such day."""
+        calendar, units, censored, *_ = self.totals
+        periods = slice(max(calendar.complete(first), 0), calendar.complete(stop) + 1)
+        edges, known = calendar.edges[periods.start : periods.stop + 1], ~censored[:, periods]
+        days = np.arange(first, stop + 1)
+        return [
+            averages.between(known * x, edges, days) for x in (units[:, periods], np.diff(edges))
+        ]
 
 
 def quantiles(mean: Floats, dispersion: Floats, chances: Floats) -> Floats:

@@ -49,7 +49,7 @@ def of_catalogue(past: Past) -> Floats:
     sales, expected = totals.by_item(past.weeks.sales * (expected > 0)), totals.by_item(expected)
     # An item weighs by the root of its size, or the largest few would make the season alone.
     weight = 1 / np.sqrt(1 + averages.ratio(expected.sum(axis=1), (expected > 0).sum(axis=1)))
-    return np.asarray(_index(weight[None] @ sales, weight[None] @ expected)[0])
+    return np.asarray(_index(weight[None] @ sales, weight[None] @ expected, past.length)[0])
 
 
 def of_items(past: Past, common: Floats) -> Season:
@@ -59,7 +59,7 @@ def of_items(past: Past, common: Floats) -> Season:
         return Season(np.broadcast_to(common, (len(totals.units), WEEKS)))
     sales, days = past.weeks
     expected = _expected(Weeks(sales, days * season.of_weeks(np.arange(-days.shape[1], 0))))
-    own = _index(totals.by_item(sales * (expected > 0)), totals.by_item(expected))
+    own = _index(totals.by_item(sales * (expected > 0)), totals.by_item(expected), past.length)
     return Season(totals.by_row((own * common).clip(_LOWEST)))
 
 
@@ -77,14 +77,17 @@ def _expected(weeks: Weeks) -> Floats:
     return np.asarray(averages.ratio(sales, days)[:, middle] * weeks.days)
 
 
-def _index(sales: Floats, expected: Floats) -> Floats:
-    """Return the shrunk index [row, week of the year] of these figures [row, week]."""
+def _index(sales: Floats, expected: Floats, period: float) -> Floats:
+    """Return the shrunk index [row, week of the year] of these figures [row, week].
+
+    They were recorded in periods of so many days.
+    """
     year, week = _place(np.arange(-sales.shape[1], 0))
     by_year = np.zeros((2, len(sales), -year[0], WEEKS))
     by_year[:, :, year, week] = sales, expected
     whole, expected = by_year.sum(axis=2, keepdims=True), by_year[1]
     own = averages.ratio(*by_year, otherwise=1.0) - 1
-    slopes = _slopes(_bands((whole - by_year).clip(0)), own, expected)
+    slopes = _slopes(_bands((whole - by_year).clip(0)), own, expected, 2 * max(period / 7, 1))
     index = 1 + np.einsum("br,brw->rw", slopes, _bands(whole)[:, :, 0])
     return np.asarray(index.clip(_LOWEST))
 
@@ -102,16 +105,17 @@ def _around(width: int) -> Floats:
     return np.asarray(np.minimum(apart, WEEKS - apart) <= width // 2, float)
 
 
-def _slopes(others: Floats, own: Floats, weights: Floats) -> Floats:
+def _slopes(others: Floats, own: Floats, weights: Floats, repeats: float) -> Floats:
     """Return the slope b [band, row] of `own` on `others`, times 1 − (2·its standard error / b)².
 
-    Two years predict each other, so the weeks count as half as many.
+    So many weeks are `repeats` of one piece of evidence: two years predict each other, and a
+    month's sales are spread over its weeks.
     """
     weights = weights * others.any(axis=0)
     spread, together = (np.einsum("ryw,bryw->br", weights, others * x) for x in (others, own))
     slopes = averages.ratio(together, spread)
     residuals = own - np.einsum("br,bryw->ryw", slopes.clip(0, 1), others)
-    freedom = (weights > 0).sum(axis=(1, 2)) / 2 - len(others)
+    freedom = (weights > 0).sum(axis=(1, 2)) / repeats - len(others)
     error = averages.ratio(
         (weights * residuals**2).sum(axis=(1, 2)), spread * freedom, otherwise=np.inf
     )

@@ -184,3 +184,19 @@ def test_the_errors_in_the_trials_are_those_of_poisson_sales(monkeypatch):
     expected, error = np.sqrt(2 / np.pi / 140), 0.76 / np.sqrt(200 * contest.trials)
     assert contest.error["knowing"] == pytest.approx(expected, rel=4 * error)
     assert contest.error["naive"] == pytest.approx(expected * 2**0.5, rel=4 * error)
+
+
+def test_monthly_totals_give_a_season_only_if_they_have_one():
+    calendar = Calendar(DAYS.first, (np.arange(37) * 365.25 / 12).round().astype(int), "month")
+
+    def spread(amplitude):
+        means = np.diff(calendar.edges) * (1 + amplitude * np.sin(np.arange(36) * np.pi / 6))
+        each = np.random.default_rng(1).poisson(means, (40, 1, 36)).astype(float)
+        return (
+            season_of(Totals.joined([Totals(calendar, x, x < 0, x >= 0) for x in each]))
+            .std(axis=1)
+            .mean()
+        )
+
+    assert spread(0) < 0.01
+    assert spread(0.5) == pytest.approx(0.5 / 2**0.5, rel=0.1)

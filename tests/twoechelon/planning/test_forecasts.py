@@ -309,3 +309,13 @@ def test_no_goal_is_lowered_on_less_than_a_year():
     found = rule.calibration(tallies(fill_rates, periods=6), 168)
     assert found.correction.shift == 0
     assert "until a whole year" in next(found.sentences())
+
+
+def test_sales_with_no_names_are_one_named_items_and_its_forecast_can_be_passed_back():
+    sales, network = (
+        STEADY.query("item == 'i0' and site == 'North'")[["date", "units"]],
+        SHOP.assign(item="kettle"),
+    )
+    doubled = te.forecast(sales=sales).to_frame().eval("units = 2 * units")
+    assert demand(None, sales, network).demand_rate.item() == pytest.approx(5, rel=0.15)
+    assert demand(doubled, sales, network).demand_rate.item() == pytest.approx(10, rel=0.15)

@@ -76,7 +76,9 @@ class Blend(NamedTuple):
         own, evidence = self._spread(weeks, level)
         spread = (evidence * own + _CATALOGUES_SAY * self.spread) / (evidence + _CATALOGUES_SAY)
         demand = (
-            level[:, -1] * past.exposure * season.of_weeks(np.arange(self.horizon)).mean(axis=1)
+            level[:, -1]
+            * past.exposure.clip(7)
+            * season.of_weeks(np.arange(self.horizon)).mean(axis=1)
         )
         return Fit(level[:, -1], 1 + spread * np.sqrt(demand))
 

@@ -25,10 +25,10 @@ def for_today(
     given: Inputs, items: Collection[Item], order_quantities: bool, run: Runner
 ) -> Correction:
     """Return the correction for the day after any sales end, and say what it is."""
-    if not ((matcher := given.matcher) and matcher.selling and items):
+    if not (given.matcher and (fitter := given.fitter).selling and items):
         return NONE
-    [found] = calibrations(given, items, [matcher.today.day], order_quantities, run)
-    matcher.explained += found.sentences()
+    [found] = calibrations(given, items, [fitter.today.day], order_quantities, run)
+    fitter.explained += found.sentences()
     return found.correction
 
 
@@ -36,24 +36,23 @@ def calibrations(
     given: Inputs, items: Collection[Item], days: Sequence[int], order_quantities: bool, run: Runner
 ) -> list[Calibration]:
     """Return one for each of these rising days, from a sample of these items."""
-    matcher = given.matcher
-    assert matcher
-    calendar, years = matcher.chooser.totals.calendar, []
+    fitter = given.fitter
+    calendar, years = fitter.chooser.totals.calendar, []
     for day in days:
         end = int(calendar.edges[calendar.complete(day)])  # a week's sales are known once it ends
-        years.append([*(trial for trial in matcher.chooser.trial_days(day) if trial < end), end])
+        years.append([*(trial for trial in fitter.chooser.trial_days(day) if trial < end), end])
     years = [year for year in years if len(year) > FEWEST_TRIALS]
     chosen = sample(
-        filter(None, (matcher.selling.get((i.place, i.name)) for i in items)), _SAMPLED_ROWS
+        filter(None, (fitter.selling.get((i.place, i.name)) for i in items)), _SAMPLED_ROWS
     )
     if not (years and chosen):
         return [Calibration()] * len(days)
     trial_days = range(years[0][0], years[-1][-1], USUAL_HOLD)
     edges, panel = (
         sorted({day for year in years for day in year}),
-        Panel(chosen, list(map(matcher.history, chosen))),
+        Panel(chosen, list(map(fitter.history, chosen))),
     )
-    demands = [panel.demand(matcher.chooser.outlook(day), USUAL_HOLD) for day in trial_days]
+    demands = [panel.demand(fitter.chooser.outlook(day), USUAL_HOLD) for day in trial_days]
     tasks = []
     for item, history, rows in zip(chosen, panel.histories, panel.totals.rows(), strict=True):
         with suppress(InputError):  # it is valid only without the sites that have stopped selling

@@ -78,35 +78,27 @@ class Calibration(NamedTuple):
 
 def calibration(tallies: Tallies, days: int) -> Calibration:
     """Goals are lowered only after a whole year, since the months to come may be the hard ones."""
-    found, lowest = Calibration(), -math.inf if days >= _WHOLE_YEAR else 0.0
-    if (sold := tallies.asked.any(axis=1)).any():
-        own, shifts = Tallies(*(figure[sold] for figure in tallies)), list[float]()
-        own = own._replace(served=_as_optimized(own))
-        for periods in range(tallies.asked.shape[1] + 1):
-            shifts.append(
-                max(_shift(Tallies(*(figure[:, :periods] for figure in own)), shifts), lowest)
-            )
-        target, achieved = (
-            float(_fill_rate(x, own.asked)) for x in (own.promised, own.served[..., _AS_GIVEN])
-        )
-        found = Calibration(
-            Correction(shifts[-1]),
-            days,
-            target,
-            achieved,
-            _lately(own.served[..., _AS_GIVEN], own.asked),
-        )
-    if (costs := tallies.cost.sum(axis=(0, 1))).all():
-        (step, least), items = (
-            _least(np.where(lowest > STEPS, costs[_AS_GIVEN], costs)),
-            int(tallies.cost.any(axis=(1, 2)).sum()),
-        )
-        factor = math.exp(step * _believed(tallies.cost.shape[1], items))
-        saving = 1 - least / float(costs[_AS_GIVEN])
-        found = found._replace(
-            correction=found.correction._replace(factor=factor), days=days, saving=saving
-        )
-    return found
+    lowest = -math.inf if days >= _WHOLE_YEAR else 0.0
+    found = _for_targets(tallies, days, lowest) if tallies.asked.any() else Calibration()
+    if not (costs := tallies.cost.sum(axis=(0, 1))).all():
+        return found
+    step, least = _least(np.where(lowest > STEPS, costs[_AS_GIVEN], costs))
+    believed = _believed(tallies.cost.shape[1], int(tallies.cost.any(axis=(1, 2)).sum()))
+    correction = found.correction._replace(factor=math.exp(step * believed))
+    return found._replace(
+        correction=correction, days=days, saving=1 - least / float(costs[_AS_GIVEN])
+    )
+
+
+def _for_targets(tallies: Tallies, days: int, lowest: float) -> Calibration:
+    """Go through the year, with the shift that the periods before each would have given."""
+    tallies, shifts = tallies._replace(served=_as_optimized(tallies)), list[float]()
+    for periods in range(tallies.asked.shape[1] + 1):
+        so_far = Tallies(*(figure[:, :periods] for figure in tallies))
+        shifts.append(max(_shift(so_far, shifts), lowest))
+    asked, plain = tallies.asked, tallies.served[..., _AS_GIVEN]
+    target, achieved = float(_fill_rate(tallies.promised, asked)), float(_fill_rate(plain, asked))
+    return Calibration(Correction(shifts[-1]), days, target, achieved, _lately(plain, asked))
 
 
 def _as_optimized(tallies: Tallies) -> Floats:
@@ -141,16 +133,12 @@ def _lately(served: Floats, asked: Floats) -> float:
 
 
 def _shift(tallies: Tallies, earlier: list[float]) -> float:
-    """Make up for the whole year's miss, and for what the `earlier` shifts have lately still
-    missed.
-    """
+    """Make up for the whole year's miss, and for the recent one under the `earlier` shifts."""
     asked, promised, served, *_ = tallies
     if len(earlier) < FEWEST_TRIALS or not asked.any():
         return 0.0
-    target, fill_rates = (
-        _fill_rate(promised, asked),
-        np.maximum.accumulate(_fill_rate(served, asked)),
-    )
+    target = _fill_rate(promised, asked)
+    fill_rates = np.maximum.accumulate(_fill_rate(served, asked))
     lately = _lately((served * _between_steps(earlier)).sum(axis=2), asked)
     misses = (target - fill_rates[_AS_GIVEN]) + (target - lately)
     believed = _believed(len(earlier), int(asked.any(axis=1).sum()))

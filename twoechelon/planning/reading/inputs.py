@@ -18,6 +18,7 @@ from twoechelon.planning.reading.options import Reading, Remark, Remarks, Tables
 if TYPE_CHECKING:
     import pandas as pd
 
+    from twoechelon.planning.reading.fitting import Fitter
     from twoechelon.planning.reading.matching import Matcher
     from twoechelon.planning.reading.stock import Stock
 
@@ -48,6 +49,12 @@ class Inputs(NamedTuple):
         )
 
     @property
+    def fitter(self) -> "Fitter":
+        """That of a verb which needs sales."""
+        assert self.matcher
+        return self.matcher.fitter
+
+    @property
     def faults(self) -> list[Fault]:
         return [fault for source in self.sources for fault in source.faults]
 
@@ -61,7 +68,7 @@ class Inputs(NamedTuple):
             yield from (("note", f"{source.path}: {note}") for note in source.notes)
             yield from (("warning", f"{source.path}: {text}") for text in source.warnings)
             yield from (("error", str(fault)) for fault in source.faults)
-        yield from (("note", text) for text in (self.matcher.explained if self.matcher else ()))
+        yield from (("note", text) for text in (self.fitter.explained if self.matcher else ()))
         guesses = (item for item in self.items if not (self.stock and item.has_policy))
         if not self.matcher and any('"demand_sd":' not in item.spec for item in guesses):
             yield "note", ONE_UNIT
@@ -184,6 +191,7 @@ def gather(
     ]
     if has_sales and (any(drafts := [list(each) for each in drafts]) or not documents):
         from twoechelon.forecasting.outlook import USUAL_HOLD
+        from twoechelon.planning.reading.fitting import Purpose
         from twoechelon.planning.reading.matching import Matcher
 
         sales, in_stock, forecast = (
@@ -195,9 +203,7 @@ def gather(
             in_stock,
             forecast,
             hints,
-            keeps_history,
-            has_stock,
-            hold or USUAL_HOLD,
+            Purpose(keeps_history, has_stock, hold or USUAL_HOLD),
         )
         sources = sources or [Source(sales[0][0])]
         drafts = list(map(matcher.complete, drafts or [matcher.drafts]))

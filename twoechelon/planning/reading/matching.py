@@ -1,53 +1,32 @@
 """Joining a network to its sales: which rows are whose, and the demand that they give."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from twoechelon.files.networks.items import Draft, Item, Source
+from twoechelon.files.networks.items import Draft, Source
 from twoechelon.files.sales import export
 from twoechelon.files.tables.hints import Hints
 from twoechelon.forecasting import account, stage
-from twoechelon.forecasting.choosing import Chooser
-from twoechelon.forecasting.history import History
 from twoechelon.forecasting.ledger import Series
-from twoechelon.forecasting.outlook import Outlook
-from twoechelon.forecasting.past import SETTLED_DAYS, fewest_periods
 from twoechelon.forecasting.rules.lines import form
 from twoechelon.forecasting.rules.names import Names, code_form
 from twoechelon.model.errors import Fault, listed
 from twoechelon.model.results import Record
 from twoechelon.planning.reading.findings import Findings
+from twoechelon.planning.reading.fitting import Fitter, Purpose
 from twoechelon.planning.reading.forecasts import Forecasts
 from twoechelon.planning.reading.selling import (
-    Panel,
     Selling,
-    batches,
     drafts_for,
     in_order,
     name_of,
-    sample,
-    with_demand,
-    without_demand,
 )
-from twoechelon.report import forecasts
-
-_SAMPLED_ROWS = 1000  # sites, to learn from: more would hardly move a season or a weight
-_FITTED_ROWS = 250  # that are forecast together, so that their arrays fit the cache
-_NO_SALES, _ZERO = "no sales in the last year", "a forecast of 0"
 
 
 class Matcher:
-    """Reads the sales of these drafts, and then gives each its demand. With no drafts, it makes one
-    for every item.
-
-    With `keeps_history` it fits nothing, and its verb asks for each item's `history`. With
-    `keeps_unsold`, items and sites that have no fit stay, with an unknown demand. A policy will
-    `hold` for so many days.
-    """
+    """Reads the sales of these drafts, or with no drafts makes one for every item in the sales."""
 
     def __init__(
         self,
@@ -56,9 +35,7 @@ class Matcher:
         in_stock: export.Tables,
         given: export.Tables,
         hints: Hints,
-        keeps_history: bool,
-        keeps_unsold: bool,
-        hold: int,
+        purpose: Purpose,
     ) -> None:
         known = {
             "item": {str(draft.name) for draft in drafts if not draft.is_template},
@@ -69,16 +46,11 @@ class Matcher:
         self.headers |= flags.headers
         self.paths = [path for path, _ in (*sales, *in_stock, *given)]
         own = [c for c in hints.told.where if any(f"where {c.header}" in f.marks for f in files)]
-        self.told = hints.told._replace(where=tuple(own)) if keeps_unsold else hints.told
+        self.told = hints.told._replace(where=tuple(own)) if purpose.keeps_unsold else hints.told
         self.lines = lines = stage.sales_of(files, self.told)
         self.drafts = drafts = drafts or drafts_for(lines)
         self.items, self.sites = Names(lines.item, code_form), Names(lines.site, form)
-        self.keeps_history, self.findings = keeps_history, Findings()
-        self.keeps_unsold = keeps_unsold
-        self._fate = "have no known demand" if keeps_unsold else "were left out"
-        self.hold = hold
-        self.explained: list[str] = []  # notes on the forecast and its calibration
-        self.methods: list[Record] = []  # how each did in the trials
+        self.findings = Findings()
         self.first: list[str] = []  # warnings that come before all other remarks
         self._faults: list[Fault] = []
         self._replaces = {str(draft.name): draft.replaces for draft in drafts}
@@ -95,11 +67,8 @@ class Matcher:
             Forecasts(given, hints, known, self.ledger.calendar) if given and self.ledger else None
         )
         self._found = {id(draft): list(self._matched(draft)) for draft in drafts}
-        self.selling = {  # by an item's place and name
-            (item.draft.place, str(item.draft.name)): item
-            for item in chain.from_iterable(self._found.values())
-            if isinstance(item, Selling)
-        }
+        selling = (x for each in self._found.values() for x in each if isinstance(x, Selling))
+        self.fitter = Fitter(self.ledger, selling, self.findings, purpose)
 
     def _items_of(self, draft: Draft) -> list[tuple[str, list[int]]]:
         """Return the names that a draft stands for, each with its codes in the sales."""
@@ -125,10 +94,10 @@ class Matcher:
         named, sites = self._items_of(draft), self._sites_of(draft)
         if unknown := [old for old in draft.replaces if not self.items.spellings([old])[0]]:
             self.findings.add("items that are replaced have no sales", listed(unknown))
-        draft = draft._replace(entries=in_order(draft))
+        entries = in_order(draft)
         for name, items in named:
             place = f"{draft.place}, item {name:.60}" if len(named) > 1 else draft.place
-            own = draft._replace(name=name, place=place)
+            own = draft._replace(name=name, place=place, entries=entries)
             if faults := list(self._faults_of(draft, items, place)):
                 self._faults += faults
                 if self.ledger and items:
@@ -170,107 +139,11 @@ class Matcher:
             )
         return item if item.given or len(self.ledger.lines_of(series)) else None
 
-    @cached_property
-    def chooser(self) -> Chooser:
-        """What a sample of the items teaches of seasons and methods."""
-        items = sample(self.selling.values(), _SAMPLED_ROWS)
-        panel = Panel(items, list(map(self.history, items)))
-        later = panel.covered(self.hold) - np.ceil(panel.exposure)
-        targets = [target for item in items for target in item.targets]
-        age, target = max(float(np.median(later)) / 2, 0), float(np.median(targets or 0))
-        return Chooser(panel.totals, panel.exposure, age, target)
-
-    @cached_property
-    def today(self) -> Outlook:
-        return self.chooser.outlook(self.chooser.totals.calendar.days)
-
-    def explain(self, outlook: Outlook, when: str = "") -> None:
-        """Have the results say how a day's forecast was chosen."""
-        contest = self.chooser.contest(outlook.day)
-        self.explained.append(when + forecasts.chosen(contest, outlook))
-        self.methods = forecasts.records(contest)
-
-    def selling_of(self, item: Item) -> Selling:
-        return self.selling[item.place, item.name]
-
-    def history(self, item: Selling) -> History:
-        assert self.ledger
-        return self.ledger.history(item.series)
-
     def complete(self, drafts: Iterable[Draft]) -> Iterator[Draft]:
         """Yield each item of these drafts with its demand."""
-        found = [each for draft in drafts for each in self._found.pop(id(draft))]
-        selling = [each for each in found if isinstance(each, Selling)]
-        done = chain.from_iterable(map(self._completed, batches(selling, _FITTED_ROWS)))
-        for each in found:
-            yield from (
-                next(done)
-                if isinstance(each, Selling)
-                else self._unsold(each, "items with no sales")
-            )
-
-    def _completed(self, items: Sequence[Selling]) -> list[list[Draft]]:
-        """Look at some items' sales, and forecast them together."""
-        assert self.ledger
-        panel = Panel(items, list(map(self.history, items)))
-        for item, history, rows in zip(items, panel.histories, panel.totals.rows(), strict=True):
-            if len(history.units):
-                self.findings.look_at(item, self.ledger, history, panel.totals.of_rows(rows))
-        if self.keeps_history:
-            return [[item.unfitted()] for item in items]
-        days = panel.covered(self.hold)
-        forecast = panel.forecast(self.today, int(days.max()))
-        self.findings.compare(forecast)
-        demand = np.transpose(
-            [*forecast.demand(days), forecast.history, forecast.is_given.any(axis=1)]
+        return self.fitter.complete(
+            [each for draft in drafts for each in self._found.pop(id(draft))]
         )
-        return [
-            self._fitted(item, demand[rows][item.rows].tolist())
-            for item, rows in zip(items, panel.totals.rows(), strict=True)
-        ]
-
-    def _unsold(self, draft: Draft, kind: str) -> list[Draft]:
-        self.findings.add(f"{kind} {self._fate}", draft.name)
-        return [
-            draft._replace(entries=list(map(without_demand, draft.entries)))
-        ] * self.keeps_unsold
-
-    def _fitted(self, item: Selling, figures: list[list[float]]) -> list[Draft]:
-        """Keep the warehouse, and the sites that have a demand.
-
-        Each entry's figures are its rate, its sd, its days of history and whether it has a forecast
-        given.
-        """
-        assert self.ledger
-        draft, calendar, (rates, _, (days, *_), given) = (
-            item.draft,
-            self.ledger.calendar,
-            zip(*figures, strict=True),
-        )
-        if not any(rates):
-            self.ledger.leave_out(item.series)
-            short = f"under {fewest_periods(calendar)} {calendar.period}s of history"
-            return self._unsold(
-                draft, f"items with {_ZERO if any(given) else short if days else _NO_SALES}"
-            )
-        if days < SETTLED_DAYS:
-            self.findings.add(
-                f"the fit is rough for items with under {SETTLED_DAYS // 7} weeks of history",
-                draft.name,
-            )
-        kept = []
-        for entry, (rate, sd, _, is_given) in zip(draft.entries, figures, strict=True):
-            if rate or entry.role != "retailer":
-                kept.append(
-                    with_demand(entry, {"demand_rate": rate, "demand_sd": sd} if rate else {})
-                )
-            else:
-                kept += [without_demand(entry)] * self.keeps_unsold
-                self.findings.add(
-                    f"sites with {_ZERO if is_given else _NO_SALES} {self._fate}",
-                    f"{name_of(entry)} ({draft.name})",
-                )
-        return [draft._replace(entries=kept)]
 
     def source(self, anything_left: bool) -> Source:
         """Return what there is to say of the sales, once every draft is complete."""
@@ -283,8 +156,8 @@ class Matcher:
                 Fault(str(path), text + one_site * bool(lines.site.header and not self.ledger))
             )
         self.first = account.small_part(self.account)
-        if self.selling and not self.keeps_history:
-            self.explain(self.today)
+        if self.fitter.selling and not self.fitter.purpose.keeps_history:
+            self.fitter.explain(self.fitter.today)
         notes = [
             *lines.notes,
             *self.notes,

@@ -44,7 +44,7 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
     def saved(drawn: Iterable[Chart], stem: str) -> list[Picture]:
         return [illustrations.saved(c._replace(name=f"{stem}-{c.name}"), folder) for c in drawn]
 
-    explained = finished.given.matcher.explained if finished.given.matcher else []
+    explained = finished.given.fitter.explained if finished.given.matcher else []
     said_here = ("error",) if verb.has_item_sections else ("error", "warning")
     lost = [text for kind, text in finished.remarks() if kind in said_here]
     yield Section(
@@ -61,7 +61,7 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
     if (matcher := finished.given.matcher) and matcher.ledger:
         chart = sales_charts.account(*account.over_time(matcher.ledger))
         section = section._replace(
-            tables=[summaries.account(matcher.account), *forecasts.methods(matcher.methods)],
+            tables=[summaries.account(matcher.account), *forecasts.methods(matcher.fitter.methods)],
             pictures=saved([chart], verb.name),
         )
     if section.notes:

@@ -57,7 +57,7 @@ class Results(Remarks):
         finished, verb = self._finished, self._finished.verb
         totals = verb.totals(finished.parts)
         if matcher := finished.given.matcher:
-            totals |= {"account": matcher.account, "trials": matcher.methods}
+            totals |= {"account": matcher.account, "trials": matcher.fitter.methods}
         require_choice("table", table, [*finished.tables, *totals])
         if table in totals:
             return pd.DataFrame(totals[table])

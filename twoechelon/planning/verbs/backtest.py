@@ -134,20 +134,19 @@ class Backtest(Verb):
         return (*records.COLUMNS, "demand")
 
     def prepared(self, given: Inputs, run: Runner) -> Self:
-        matcher = given.matcher
-        assert matcher
-        calendar = matcher.chooser.totals.calendar
+        fitter = given.fitter
+        calendar = fitter.chooser.totals.calendar
         days = schedule.starting(calendar, self.start, self.every).days(calendar)
         found = [Calibration()] * len(days)
         if self.calibration:
             found = calibrations(given, list(given.items), days, self.order_quantities, run)
         last = f"at the last refit, {calendar.date_of(days[-1])}: "
-        matcher.explain(matcher.chooser.outlook(days[-1]), last)
-        matcher.explained += [last + text for text in found[-1].sentences() if self.calibration]
+        fitter.explain(fitter.chooser.outlook(days[-1]), last)
+        fitter.explained += [last + text for text in found[-1].sentences() if self.calibration]
         refits = [
             _Refit(
                 str(calendar.date_of(day)),
-                matcher.chooser.contest(day).winner,
+                fitter.chooser.contest(day).winner,
                 own.target,
                 own.achieved,
                 own.correction.target(own.target),
@@ -162,26 +161,25 @@ class Backtest(Verb):
         return replace(self, start=calendar.date_of(days[0]), period=period, refits=tuple(refits))
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
-        matcher = given.matcher
-        assert matcher
-        calendar, work = matcher.chooser.totals.calendar, []
+        fitter = given.fitter
+        calendar, work = fitter.chooser.totals.calendar, []
         outlooks = list(
             map(
-                matcher.chooser.outlook,
+                fitter.chooser.outlook,
                 schedule.starting(calendar, self.start, self.every).days(calendar),
             )
         )
         for source in given.sources:
             for item in source.items:
-                own = matcher.selling_of(item)
+                own = fitter.selling_of(item)
                 work.append(
                     Work(
                         source,
                         item,
-                        Task(item, data=Sold(matcher.history(own), own.given, outlooks)),
+                        Task(item, data=Sold(fitter.history(own), own.given, outlooks)),
                     )
                 )
-        if matcher.forecasts and not matcher.forecasts.has_cutoffs:
+        if given.matcher and (theirs := given.matcher.forecasts) and not theirs.has_cutoffs:
             given.sources[-2].warnings.append(_NO_CUTOFF)
         return self, work
 

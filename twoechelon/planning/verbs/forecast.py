@@ -88,16 +88,17 @@ class Forecast(Verb):
         return True
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
-        matcher, work = given.matcher, []
-        assert matcher
-        matcher.explain(matcher.today)
+        fitter, work = given.fitter, []
+        fitter.explain(fitter.today)
         for source in given.sources:
             for item in source.items:
-                own = matcher.selling_of(item)
-                sold = Sold(matcher.history(own), own.given, [matcher.today])
+                own = fitter.selling_of(item)
+                sold = Sold(fitter.history(own), own.given, [fitter.today])
                 work.append(Work(source, item, Task(item, data=(sold, tuple(own.names.items())))))
-        start = matcher.chooser.totals.calendar.date_of(matcher.today.day)
-        return replace(self, start=start, names_items=bool(matcher.lines.item.header)), work
+        start = fitter.chooser.totals.calendar.date_of(fitter.today.day)
+        return replace(
+            self, start=start, names_items=bool(given.matcher and given.matcher.lines.item.header)
+        ), work
 
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
         sites, outcome = self._weekly(task), Outcome(task.item.name)
