@@ -28,7 +28,7 @@ def measure() -> Iterator[Row]:
         old, new = _copies(folder)
 
         def seconds(copy: Path, *arguments: object) -> float:
-            return cost("-m", "twoechelon", *arguments, folder=copy)[0]
+            return cost("-m", "experiments", *arguments, folder=copy)[0]  # both have this entry
 
         def gain(*arguments: object) -> str:
             before, now = (seconds(copy, *arguments) for copy in (old, new))

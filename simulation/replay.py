@@ -10,7 +10,6 @@ from simulation.engines.compiled import blocks
 from simulation.history import Replay
 from twoechelon.model.arrays import Bools, Floats
 from twoechelon.model.results import Result, SiteResult
-from twoechelon.model.system import System
 
 ENGINES = {"compiled": blocks.replay, "simpy": replica.replay}
 
@@ -24,7 +23,17 @@ class Replayed(NamedTuple):
     level: Floats  # the day's mean of inventory − backorders
     demand: list[int]  # the units asked of each site on the measured days
     ordered: Floats  # units
-    cost: Floats
+    tallies: Floats  # the engine's own, with a third axis
+
+    def daily_costs(self) -> Floats:
+        sites, tallies = self.result.system.sites, self.tallies
+        rates = [(s.holding_cost, s.shortage_cost, s.order_cost, s.loses_sales) for s in sites]
+        holding, shortage, ordering, loses_sales = np.transpose(rates)
+        short = np.where(loses_sales, self.asked - self.served, tallies[..., column.BACKORDERS])
+        shelf = tallies[..., column.INVENTORY] + tallies[..., column.RESERVED]
+        return np.asarray(
+            holding * shelf + shortage * short + ordering * tallies[..., column.ORDERS]
+        )
 
 
 def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") -> Replayed:
@@ -71,14 +80,5 @@ def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") ->
         tallies[..., column.INVENTORY] - tallies[..., column.BACKORDERS],
         demand,
         tallies[..., column.ORDERS] * quantities,
-        _daily_costs(system, tallies),
+        tallies,
     )
-
-
-def _daily_costs(system: System, tallies: Floats) -> Floats:
-    rates = [(s.holding_cost, s.shortage_cost, s.order_cost, s.loses_sales) for s in system.sites]
-    holding, shortage, ordering, loses_sales = np.transpose(rates)
-    lost = tallies[..., column.DEMANDS] - tallies[..., column.SERVED_AT_ONCE]
-    short = np.where(loses_sales, lost, tallies[..., column.BACKORDERS])
-    shelf = tallies[..., column.INVENTORY] + tallies[..., column.RESERVED]
-    return np.asarray(holding * shelf + shortage * short + ordering * tallies[..., column.ORDERS])

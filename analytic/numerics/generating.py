@@ -6,7 +6,7 @@ first N terms. Term k + N falls on term k, but θᴺ times smaller. So no tail h
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy.fft import next_fast_len
 
 from twoechelon.model.arrays import Floats
 
@@ -19,7 +19,7 @@ class Circle:
     """The points z for at least so many terms. Arrays have them, or the terms, on the last axis."""
 
     def __init__(self, terms: int) -> None:
-        self.size = int(fft.next_fast_len(terms, real=True))
+        self.size = int(next_fast_len(terms, real=True))
         self._weights = _DAMPING ** (np.arange(self.size) / self.size)
         self._log = (np.log(_DAMPING) - 2j * np.pi * np.arange(self.size // 2 + 1)) / self.size
         self.z: Complexes = np.exp(self._log)
@@ -32,8 +32,8 @@ class Circle:
         return np.asarray((1 - self.power(count)) / (count * (1 - self.z)))
 
     def terms(self, values: Complexes) -> Floats:
-        return np.asarray(fft.irfft(values, self.size) / self._weights)
+        return np.asarray(np.fft.irfft(values, self.size) / self._weights)
 
     def values(self, terms: Floats) -> Complexes:
         kept = terms[..., : self.size]
-        return np.asarray(fft.rfft(kept * self._weights[: kept.shape[-1]], self.size))
+        return np.asarray(np.fft.rfft(kept * self._weights[: kept.shape[-1]], self.size))

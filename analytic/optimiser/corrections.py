@@ -23,9 +23,9 @@ class Correction(NamedTuple):
 
     def goals(self, system: System, site: Site) -> dict[str, float]:
         """Return the keys that it changes at one of the system's sites."""
-        if site is system.warehouse and not system.own_customers:
+        if self == NONE or (site is system.warehouse and not system.own_customers):
             return {}
-        if has_targets(system):
+        if site.service_target or has_targets(system):
             target = site.service_target
             return {"service_target": self.target(target)} if target and self.shift else {}
         key = "lost_sale_cost" if site.loses_sales else "backorder_cost"

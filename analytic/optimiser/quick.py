@@ -14,7 +14,7 @@ from analytic.optimiser import intervals, reorder_points, scans, survey
 from analytic.optimiser.reorder_points import BranchAndBound, Effort, Found, trial_at
 from analytic.optimiser.trials import Trial
 from analytic.refined.network import Network
-from analytic.refined.resolution import DRAFT, SKETCH
+from analytic.refined.resolution import DRAFT, GLANCE
 from twoechelon.model.arrays import Ints
 
 TIE = 2e-3  # of the cost: the error of any forecast is far larger
@@ -36,7 +36,7 @@ def search(network: Network) -> Found:
         return Found(trial, False)
     draft = network.at_resolution(DRAFT)
     if reorder_points.is_smooth(draft):
-        draft = draft.at_resolution(SKETCH)
+        draft = draft.at_resolution(GLANCE)
     cross_dock, top = -draft.quantity, reorder_points.never_short(draft)
     wanted = _FIRST_FILL_RATES if len(draft.lanes) > _FEW_KINDS else _MORE_FILL_RATES
     first = points_for(draft, wanted)

@@ -11,18 +11,16 @@ import numpy as np
 from analytic.optimiser import one_site, quick, stocking
 from analytic.optimiser.corrections import Correction
 from analytic.refined.network import Network
-from analytic.refined.resolution import Resolution
+from analytic.refined.resolution import GLANCE
 from analytic.refined.solution import solve
 from twoechelon.model.arrays import Ints
 from twoechelon.model.system import System
-
-_GLANCE = Resolution(work=5e5, nodes=24, points=128)  # moves an R by 0.2% on average
 
 
 def reorder_points(system: System, corrections: Sequence[Correction]) -> Ints:
     """Return R [correction, policy node]."""
     system = stocking.everywhere(system) if system.loses_sales else system
-    network, points, point = Network(system, _GLANCE), [], None
+    network, points, point = Network(system, GLANCE), [], None
     if (hub := system.warehouse) and hub.keeps_reorder_point:
         points.append([hub.reorder_point] * len(corrections))
     elif hub:

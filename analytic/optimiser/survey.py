@@ -21,7 +21,8 @@ from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 
 _POINTS = 160  # values of R_W that are priced in one pass
-_FIRST_LOOK = 32  # of a longer range, to find the stretch that is worth such a pass
+_FIRST_LOOK, _CLOSER_LOOK = 24, 64  # of a longer range, and then of its best stretch
+_FEW = 2  # retailers. With so few their rounding matters most, and twice the points cost little
 _LUCK = 0.015  # of the cost: what rounding the retailers' R may gain between two of those
 _SHORTAGES = (0.1, 1e-3, 1e-6)  # the warehouse's chance of one at the top of each range tried
 _MOST_WORK = 6e5  # times · streams · terms. With more, a few solves are quicker
@@ -54,18 +55,26 @@ def best_point(network: Network) -> int | None:
         if work > _MOST_WORK or -lowest * unit > _MOST_TERMS:
             return None
         tables = Tables(network, lowest, top)
-        points = scans.spread(lowest, top, _POINTS if top - lowest < _POINTS else _FIRST_LOOK)
+        points = scans.spread(
+            lowest, top, _POINTS if top - lowest < _POINTS else _look(network, _FIRST_LOOK)
+        )
         own, shops = _costs(tables, points)
         if own[-1] + shops.min() > (own + shops).min():  # so a higher R_W only costs
             return _closer_look(tables, points, own + shops)
     return None
 
 
+def _look(network: Network, points: int) -> int:
+    return 2 * points if len(network.system.retailers) <= _FEW else points
+
+
 def _closer_look(tables: Tables, points: Ints, costs: Floats) -> int:
     if len(points) <= points[-1] - points[0]:
         near = np.flatnonzero(costs <= costs.min() * (1 + _LUCK))
         first, last = scans.around(points, near[0], 1)[0], scans.around(points, near[-1], 1)[1]
-        points = np.union1d(scans.spread(first, last, _POINTS), points[costs.argmin()])
+        points = np.union1d(
+            scans.spread(first, last, _look(tables.network, _CLOSER_LOOK)), points[costs.argmin()]
+        )
         costs = np.add(*_costs(tables, points))
     return int(points[costs.argmin()])
 

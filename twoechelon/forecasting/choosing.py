@@ -1,8 +1,8 @@
 """The catalogue's own past chooses the method.
 
-Every 28 days is a trial: each method forecasts the next H days from the sales before. The method
-with the least loss in a year's trials is used. Stock is a quantile of demand, so the loss is that
-of the forecast's upper quantiles, and a method must know its own error to win.
+Every 28 days is a trial: each method, and their mean, forecasts the next H days from the sales
+before. The method with the least loss in a year's trials is used. Stock is a quantile of demand, so
+the loss is that of the forecast's upper quantiles, and a method must know its own error to win.
 """
 
 from collections.abc import Sequence
@@ -15,14 +15,14 @@ from twoechelon.forecasting import averages, seasons
 from twoechelon.forecasting.history import Totals
 from twoechelon.forecasting.methods import Method
 from twoechelon.forecasting.methods.blend import Blend
-from twoechelon.forecasting.methods.mean import Mean
+from twoechelon.forecasting.methods.mean import Mean, combined
 from twoechelon.forecasting.methods.smoothing import Smoothing
 from twoechelon.forecasting.outlook import USUAL_HOLD, Forecast, Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS, Past
 from twoechelon.model.arrays import Floats
 
 # The first serves until another does better. It alone takes periods that are longer than a week.
-METHODS: tuple[Method, ...] = (Smoothing(), Blend(), Mean((Smoothing(), Blend())))
+METHODS: tuple[Method, ...] = (Smoothing(), Blend())
 NAIVE = "naive"  # the last H days again
 YEAR = 364
 FEWEST_TRIALS = 3  # one or two say more of those months than of a method
@@ -61,17 +61,16 @@ class Chooser:
         length = int(np.median(np.diff(totals.calendar.edges)))
         self._methods = METHODS if length <= 7 else METHODS[:1]
         self._horizon = np.round(exposure).clip(length, _LONGEST).astype(np.int64)
-        self._trials: dict[int, tuple[dict[str, Outlook], Floats]] = {}
+        self._trials: dict[int, tuple[list[Outlook], Floats]] = {}
 
     def trial_days(self, day: int) -> range:
         """Return those of the year before a day. They are the same whichever day asks."""
         return range(max(-((YEAR - day) // USUAL_HOLD) * USUAL_HOLD, SETTLED_DAYS), day, USUAL_HOLD)
 
     def outlook(self, day: int) -> Outlook:
+        each = self._trials[day][0] if day in self._trials else self._learn(day)[0]
         winner = self.contest(day).winner
-        if day in self._trials:
-            return self._trials[day][0][winner]
-        return self._learn(day, [method for method in self._methods if method.name == winner])[0][0]
+        return next(outlook for outlook in each if outlook.method.name == winner)
 
     def contest(self, day: int) -> Contest:
         calendar = self.totals.calendar
@@ -80,30 +79,29 @@ class Chooser:
         if not (each := [figures for figures in each if figures[0, 0]]):
             return Contest(0, {}, {})
         sold, error, loss = np.sum(each, axis=0)
-        names = [method.name for method in self._methods]
+        names = [outlook.method.name for outlook in next(iter(self._trials.values()))[0]]
         return Contest(
             len(each),
             dict(zip([*names, NAIVE], (error / sold).tolist(), strict=True)),
             dict(zip(names, (loss / sold).tolist(), strict=False)),
         )
 
-    def _learn(self, day: int, methods: Sequence[Method]) -> list[tuple[Outlook, Forecast]]:
-        past, found = Past(self.totals.before(day), self.exposure), []
-        season = seasons.of_items(past, common := seasons.of_catalogue(past))
-        for method in methods:
-            outlook = Outlook(
-                day, common, method.learn(past, season, self.age) if past.can_fit.any() else method
-            )
-            forecast = outlook.from_past(past, season, int(self._horizon.max()))
-            usual = np.median(forecast.dispersion[past.can_fit]) if past.can_fit.any() else 1
-            found.append((outlook._replace(dispersion=float(usual)), forecast))
-        return found
+    def _learn(self, day: int) -> tuple[list[Outlook], list[Forecast]]:
+        """Return each method's outlook on a day and its forecast, and last those of their mean."""
+        past, days = Past(self.totals.before(day), self.exposure), int(self._horizon.max())
+        season, can_fit = seasons.of_items(past, common := seasons.of_catalogue(past)), past.can_fit
+        learnt = [m.learn(past, season, self.age) if can_fit.any() else m for m in self._methods]
+        fits = [Outlook(day, common, method).fit(past, season) for method in learnt]
+        if len(learnt) > 1:
+            learnt, fits = [*learnt, Mean(tuple(learnt))], [*fits, combined(fits)]
+        forecasts = [Outlook(day).from_fit(fit, past, season, days) for fit in fits]
+        usual = [float(np.median(f.dispersion[can_fit])) if can_fit.any() else 1 for f in forecasts]
+        return [Outlook(day, common, *each) for each in zip(learnt, usual, strict=True)], forecasts
 
     def _trial(self, day: int) -> Floats:
         if day not in self._trials:
-            outlooks, forecasts = zip(*self._learn(day, self._methods), strict=True)
-            by_name = {outlook.method.name: outlook for outlook in outlooks}
-            self._trials[day] = by_name, self._scores(day, forecasts)
+            outlooks, forecasts = self._learn(day)
+            self._trials[day] = outlooks, self._scores(day, forecasts)
         return self._trials[day][1]
 
     def _scores(self, day: int, forecasts: Sequence[Forecast]) -> Floats:

@@ -63,7 +63,8 @@ class Outlook(NamedTuple):
         `given` has an entry for each item.
         """
         past = Past(totals.before(self.day), exposure)
-        own = self.from_past(past, seasons.of_items(past, self.season), days)
+        season = seasons.of_items(past, self.season)
+        own = self.from_fit(self.fit(past, season), past, season, days)
         if not any(given):
             return own
         daily, dispersion = (
@@ -83,9 +84,13 @@ class Outlook(NamedTuple):
             daily=daily, dispersion=dispersion.clip(1, limits.DISPERSION), is_given=is_given
         )
 
-    def from_past(self, past: Past, season: Season, days: int) -> Forecast:
-        none = Fit(0 * past.exposure, 0 * past.exposure)
-        level, dispersion = self.method.fit(past, season) if past.can_fit.any() else none
+    def fit(self, past: Past, season: Season) -> Fit:
+        nothing = Fit(0 * past.exposure, 0 * past.exposure)
+        return self.method.fit(past, season) if past.can_fit.any() else nothing
+
+    def from_fit(self, fit: Fit, past: Past, season: Season, days: int) -> Forecast:
+        """Put the season back."""
+        level, dispersion = fit
         first = self.day - past.calendar.days  # a period that has not ended is not in the past
         daily = (level * past.can_fit)[:, None] * season.between(first + np.arange(days + 1))
         return Forecast(daily, dispersion.clip(1, limits.DISPERSION), past.days, daily, daily < 0)

@@ -8,6 +8,7 @@ from scipy import stats
 from twoechelon.forecasting import choosing, seasons
 from twoechelon.forecasting.history import Calendar, Totals
 from twoechelon.forecasting.methods import Fit
+from twoechelon.forecasting.methods.mean import Mean
 from twoechelon.forecasting.outlook import Outlook
 from twoechelon.forecasting.past import Past
 from twoechelon.planning.backtesting import customers
@@ -142,7 +143,9 @@ def test_a_peak_that_came_in_one_year_only_is_no_season():
     assert np.abs(season_of(catalogue(3, means)) - 1).max() < 0.1
 
 
-@pytest.mark.parametrize("method", choosing.METHODS, ids=lambda method: method.name)
+@pytest.mark.parametrize(
+    "method", [*choosing.METHODS, Mean(choosing.METHODS)], ids=lambda method: method.name
+)
 def test_each_method_forecasts_an_item_alone_as_among_the_others(method):
     totals = catalogue(4, np.outer([0.2, 3, 40], wave(np.arange(130))))
     exposure = np.full(6, 21.0)

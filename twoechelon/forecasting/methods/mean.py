@@ -11,11 +11,15 @@ from twoechelon.forecasting.seasons import Season
 
 class Mean(NamedTuple):
     parts: tuple[Method, ...]
-    name: str = "mean of both"
+    name: str = "mean of all"
 
     def learn(self, past: Past, season: Season, age: float) -> "Mean":
         return self._replace(parts=tuple(part.learn(past, season, age) for part in self.parts))
 
     def fit(self, past: Past, season: Season) -> Fit:
-        level, dispersion = np.stack([part.fit(past, season) for part in self.parts], axis=1)
-        return Fit(level.mean(axis=0), dispersion.clip(1).mean(axis=0))
+        return combined([part.fit(past, season) for part in self.parts])
+
+
+def combined(fits: list[Fit]) -> Fit:
+    level, dispersion = np.stack(fits, axis=1)
+    return Fit(level.mean(axis=0), dispersion.clip(1).mean(axis=0))

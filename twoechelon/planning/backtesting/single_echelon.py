@@ -21,10 +21,11 @@ def reorder_points(system: System) -> list[int]:
     target = float(textbook.targets(system)[0])
     pooled = Retailer(
         **{key: getattr(hub, key) for key in _LANE if key in hub.model_fields_set},
+        name=system.nodes[0].name,
         reorder_point=hub.reorder_point,
         demand_rate=system.demand_rate,
         demand_sd=math.sqrt(system.dispersion * system.demand_rate),
         service_target=None if math.isnan(target) else target,
     )
-    alone = [System(retailers=sites) for sites in ([pooled], system.retailers) if sites]
-    return [int(point) for each in alone for point in rough.reorder_points(each, [NONE])[0]]
+    alone = System(retailers=[pooled, *system.retailers])
+    return list(rough.reorder_points(alone, [NONE])[0].tolist())

@@ -57,7 +57,7 @@ class Calibrate(Verb):
 
         asked, has_costs = runs[0].asked, not corrections.has_targets(system)
         served = np.transpose([so_far(run.served, targets > 0) for run in runs]).tolist()
-        cost = np.transpose([so_far(run.cost, has_costs) for run in runs]).tolist()
+        cost = np.transpose([so_far(run.daily_costs(), has_costs) for run in runs]).tolist()
         late = np.zeros((len(days), 2))
         for trial, demand in enumerate(demands):
             if (day := days[0] + trial * USUAL_HOLD) % YEAR == SETTLED_DAYS and not has_costs:

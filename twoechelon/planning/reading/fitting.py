@@ -110,10 +110,10 @@ class Fitter:
         days = panel.covered(self.purpose.hold)
         forecast = panel.forecast(self.today, int(days.max()))
         self.findings.compare(forecast)
-        each = zip(
-            *forecast.demand(days), forecast.history, forecast.is_given.any(axis=1), strict=True
+        figures = np.column_stack(
+            [*forecast.demand(days), forecast.history, forecast.is_given.any(axis=1)]
         )
-        fits = [_Fit(float(rate), float(sd), *others) for rate, sd, *others in each]
+        fits = [_Fit(rate, sd, int(n), bool(given)) for rate, sd, n, given in figures.tolist()]
         firsts = zip(items, panel.totals.first_rows, strict=True)
         return [
             self._fitted(item, [fits[first + row] for row in item.rows]) for item, first in firsts
