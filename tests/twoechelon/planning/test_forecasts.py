@@ -319,3 +319,11 @@ def test_sales_with_no_names_are_one_named_items_and_its_forecast_can_be_passed_
     doubled = te.forecast(sales=sales).to_frame().eval("units = 2 * units")
     assert demand(None, sales, network).demand_rate.item() == pytest.approx(5, rel=0.15)
     assert demand(doubled, sales, network).demand_rate.item() == pytest.approx(10, rel=0.15)
+
+
+def test_monthly_totals_which_flatter_a_replay_lower_no_target():
+    sales = sales_of(np.full((3, 30), 90.0), ["North"], "MS")
+    stock = sales[["item", "site"]].drop_duplicates().assign(on_hand=0)
+    on, off = (te.order(SHOP, sales=sales, stock=stock, calibration=each) for each in (True, False))
+    assert on.to_frame().equals(off.to_frame())
+    assert any("flatter" in note for note in on.notes)

@@ -65,11 +65,12 @@ def calibrations(
     done = [(task.data, o.summary) for task, o in zip(tasks, outcomes, strict=True) if o.summary]
     so_far = [np.array(figure) for figure in zip(*(summary for _, summary in done), strict=True)]
     found = []
-    for year in years if done else ():
+    is_flattered = np.median(np.diff(calendar.edges)) > max(np.median(panel.exposure), 1)
+    for day, year in zip(days[-len(years) :], years if done else (), strict=False):
         # A new item has no policy at first, and no correction would have helped it.
         on_sale = [trials.demands[trial_days.index(year[0])].rate.any() for trials, _ in done]
         tallies = (
             np.diff(figure[on_sale][:, np.searchsorted(edges, year)], axis=1) for figure in so_far
         )
-        found.append(rule.calibration(Tallies(*tallies), year[-1] - year[0]))
+        found.append(rule.calibration(Tallies(*tallies), day - year[0], is_flattered))
     return [Calibration()] * (len(days) - len(found)) + found

@@ -43,6 +43,7 @@ class Calibration(NamedTuple):
     achieved: float = math.nan  # with no correction
     lately: float = math.nan  # the same, weighted towards the last quarter
     saving: float = math.nan  # the share of the cost that the best factor would have saved
+    kept: str = ""  # why no goal may be lowered, if none may
 
     def sentences(self) -> Iterator[str]:
         when = "last year" if self.days >= _WHOLE_YEAR else f"in the last {self.days} days"
@@ -56,12 +57,8 @@ class Calibration(NamedTuple):
                 abs(self.lately - self.achieved) > _NOTABLE
             )
             plan = f"so we plan for {share(self.correction.target(self.target))}."
-            if (
-                not self.correction.shift
-                and self.achieved > self.target
-                and self.days < _WHOLE_YEAR
-            ):
-                plan = "and we keep that target until a whole year shows that a lower one will do."
+            if self.kept and not self.correction.shift and self.achieved > self.target:
+                plan = f"and we keep that target {self.kept}."
             yield (
                 f"{when} these policies would have given {share(self.achieved)}{lately} for a "
                 f"target of {share(self.target)}, {plan}"
@@ -76,10 +73,17 @@ class Calibration(NamedTuple):
             yield f"{when} your cost of a shortage would have served well, so we plan with it."
 
 
-def calibration(tallies: Tallies, days: int) -> Calibration:
-    """Goals are lowered only after a whole year, since the months to come may be the hard ones."""
-    lowest = -math.inf if days >= _WHOLE_YEAR else 0.0
+def calibration(tallies: Tallies, days: int, is_flattered: bool = False) -> Calibration:
+    """Goals are lowered only after a whole year, since the months to come may be the hard ones.
+
+    Nor are they if the replay `is_flattered`, by totals that are spread evenly over more than H
+    days.
+    """
+    kept = "until a whole year shows that a lower one will do" * (days < _WHOLE_YEAR)
+    kept = "because totals of such long periods flatter a replay" if is_flattered else kept
+    lowest = 0.0 if kept else -math.inf
     found = _for_targets(tallies, days, lowest) if tallies.asked.any() else Calibration()
+    found = found._replace(kept=kept)
     if not (costs := tallies.cost.sum(axis=(0, 1))).all():
         return found
     step, least = _least(np.where(lowest > STEPS, costs[_AS_GIVEN], costs))
