@@ -173,6 +173,8 @@ def test_a_backtest_takes_the_latest_cutoff_that_has_passed():
         SHOPS, sales=STEADY, forecast=weeks(70, start=start), start=start.date(), jobs=1
     )
     assert any("no cutoff" in text for text in undated.warnings)
+    later = te.backtest(SHOPS, sales=STEADY, forecast=weeks(70), start=start.date(), jobs=1)
+    assert any("none of its dates" in text for text in later.warnings)
 
 
 @pytest.mark.parametrize(

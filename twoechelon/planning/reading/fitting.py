@@ -14,6 +14,7 @@ from twoechelon.forecasting.ledger import Ledger
 from twoechelon.forecasting.outlook import Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS, fewest_periods
 from twoechelon.model.results import Record
+from twoechelon.planning.backtesting.fitted import Sold
 from twoechelon.planning.reading.findings import Findings
 from twoechelon.planning.reading.selling import (
     Panel,
@@ -82,6 +83,10 @@ class Fitter:
 
     def selling_of(self, item: Item) -> Selling:
         return self.selling[item.place, item.name]
+
+    def sold(self, item: Item, outlooks: Sequence[Outlook]) -> Sold:
+        own = self.selling_of(item)
+        return Sold(self.history(own), own.given, outlooks)
 
     def history(self, item: Selling) -> History:
         assert self.ledger

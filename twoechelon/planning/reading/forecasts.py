@@ -44,7 +44,6 @@ class Forecasts:
             (lines.notes if found.is_certain else lines.warnings).append(found.note)
         period, first = found.of_date[date_of_line], day_of(calendar.first)
         start, stop = found.edges[period], found.edges[period + 1]
-        self.has_cutoffs = bool((cutoff != ALWAYS).any())
         made = np.where(cutoff == ALWAYS, ALWAYS, _first_use(cutoff, start, stop) - first)
         self._entries = Given(
             0 * start, start - first, stop - first, made, lines.units / (stop - start)
@@ -97,6 +96,20 @@ class Forecasts:
     def _lines_of(self, item: str) -> Ints:
         codes = self._items.spellings([item])[0] if self.lines.item.header else [0]
         return np.concatenate([np.empty(0, np.int64), *(self._of_item[code] for code in codes)])
+
+    def in_a_backtest(self, first: int, stop: int) -> list[str]:
+        """Return the warnings for one from the day `first` to before `stop`."""
+        entries = self._entries
+        used = (
+            self._is_used & (entries.stop > first) & (entries.start < stop) & (entries.made < stop)
+        )
+        if not used.any():
+            return ["none of its dates is in the backtest, so our own forecast is used."]
+        undated = (
+            "it has figures with no cutoff, which are taken as known from the start. If any was "
+            "made with later sales in hand, the backtest flatters it."
+        )
+        return [undated] if (entries.made[used] == ALWAYS).any() else []
 
     def source(self) -> Source:
         """Return what there is to say of the file, once every item has its entries."""

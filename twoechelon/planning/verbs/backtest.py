@@ -15,7 +15,6 @@ from twoechelon.forecasting.history import History
 from twoechelon.model.results import Record
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import customers, replays, schedule, scores
-from twoechelon.planning.backtesting.fitted import Sold
 from twoechelon.planning.backtesting.replays import Backtest as ItemBacktest
 from twoechelon.planning.backtesting.replays import Replayer
 from twoechelon.planning.backtesting.scores import ItemSummary
@@ -38,11 +37,6 @@ _LEGEND = (
     "The mean fill rate is over the items. An item is near its target if it is no more than "
     f"{100 * scores.NEAR:g} points short. Stock is the mean at all sites, and the last column "
     "sets it against the textbook's with z tuned in hindsight to serve as many units."
-)
-
-_NO_CUTOFF = (
-    "it has no cutoff column, so each figure is taken as known from the start. If any was made "
-    "with later sales in hand, the backtest flatters it."
 )
 
 
@@ -161,27 +155,16 @@ class Backtest(Verb):
         return replace(self, start=calendar.date_of(days[0]), period=period, refits=tuple(refits))
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
-        fitter = given.fitter
-        calendar, work = fitter.chooser.totals.calendar, []
-        outlooks = list(
-            map(
-                fitter.chooser.outlook,
-                schedule.starting(calendar, self.start, self.every).days(calendar),
-            )
-        )
-        for source in given.sources:
-            for item in source.items:
-                own = fitter.selling_of(item)
-                work.append(
-                    Work(
-                        source,
-                        item,
-                        Task(item, data=Sold(fitter.history(own), own.given, outlooks)),
-                    )
-                )
-        if given.matcher and (theirs := given.matcher.forecasts) and not theirs.has_cutoffs:
-            given.sources[-2].warnings.append(_NO_CUTOFF)
-        return self, work
+        fitter, calendar = given.fitter, given.fitter.chooser.totals.calendar
+        days = schedule.starting(calendar, self.start, self.every).days(calendar)
+        outlooks = list(map(fitter.chooser.outlook, days))
+        if given.matcher and (theirs := given.matcher.forecasts):
+            given.sources[-2].warnings += theirs.in_a_backtest(days.start, calendar.days)
+        return self, [
+            Work(source, item, Task(item, data=fitter.sold(item, outlooks)))
+            for source in given.sources
+            for item in source.items
+        ]
 
     def _replayer(self, system: System, sold: History) -> Replayer:
         when = schedule.starting(sold.calendar, self.start, self.every)

@@ -13,7 +13,6 @@ from twoechelon.forecasting.choosing import quantiles
 from twoechelon.model.errors import InputError, quoted
 from twoechelon.model.results import Record
 from twoechelon.planning.backtesting import fitted
-from twoechelon.planning.backtesting.fitted import Sold
 from twoechelon.planning.reading.inputs import NO_NETWORK, AnyNetwork, Inputs
 from twoechelon.planning.reading.options import Running
 from twoechelon.planning.running import catalogue
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
 _MOST_WEEKS = 104  # the second year already repeats the first
 _SHOWN_WEEKS = 104  # of past sales in a plot: two years show a season
 _RANGE = np.array([0.1, 0.9])
-_DIGITS = 4  # enough to give the same policy when the file is passed back
+_TOO_FEW = "there is no forecast, since there are too few sales in the last year."
 
 
 def forecast(
@@ -89,41 +88,29 @@ class Forecast(Verb):
 
     def plan(self, given: Inputs) -> tuple[Self, list[Work]]:
         fitter, work = given.fitter, []
-        fitter.explain(fitter.today)
+        fitter.explain(today := fitter.today)
         for source in given.sources:
             for item in source.items:
-                own = fitter.selling_of(item)
-                sold = Sold(fitter.history(own), own.given, [fitter.today])
-                work.append(Work(source, item, Task(item, data=(sold, tuple(own.names.items())))))
-        start = fitter.chooser.totals.calendar.date_of(fitter.today.day)
-        return replace(
-            self, start=start, names_items=bool(given.matcher and given.matcher.lines.item.header)
-        ), work
+                names = tuple(fitter.selling_of(item).names.items())
+                work.append(
+                    Work(source, item, Task(item, data=(fitter.sold(item, [today]), names)))
+                )
+        names_items = bool(given.matcher and given.matcher.lines.item.header)
+        start = fitter.chooser.totals.calendar.date_of(today.day)
+        return replace(self, start=start, names_items=names_items), work
 
     def solve(self, task: Task, simulate: Simulate) -> Outcome:
-        sites, outcome = self._weekly(task), Outcome(task.item.name)
-        if not sites:
-            outcome.warnings.append(
-                "there is no forecast, since there are too few sales in the last year."
-            )
-            return outcome
-        dates = [str(day) for day in forecasts.weeks_from(self.start, 0, self.weeks)]
+        if not (sites := self._weekly(task)):
+            return Outcome(task.item.name, warnings=[_TOO_FEW])
+        outcome = Outcome(name := task.item.name, task.item.spec, more={"range": []})
+        dates = list(map(str, forecasts.weeks_from(self.start, 0, self.weeks)))
         for site in sites:
             for when, units, low, high in zip(dates, site.units, site.low, site.high, strict=True):
-                week: Record = {
-                    "item": outcome.name * self.names_items,
-                    "site": site.name,
-                    "date": when,
-                }
-                outcome.records.append(
-                    week | {"units": round(units, max(_DIGITS - len(str(int(units))), 0))}
-                )
-                outcome.more.setdefault("range", []).append(week | {"low": low, "high": high})
-        outcome.spec, outcome.tables = task.item.spec, [forecasts.by_site(outcome.name, sites)]
-        outcome.summary = [
-            np.sum(each, axis=0).tolist()
-            for each in zip(*((s.sold, s.units) for s in sites), strict=True)
-        ]
+                week: Record = {"item": name * self.names_items, "site": site.name, "date": when}
+                outcome.records.append(week | {"units": _rounded(units)})
+                outcome.more["range"].append(week | {"low": low, "high": high})
+        outcome.tables = [forecasts.by_site(name, sites)]
+        outcome.summary = _added([(site.sold, site.units) for site in sites])
         return outcome
 
     def _weekly(self, task: Task) -> list[Weekly]:
@@ -143,7 +130,7 @@ class Forecast(Verb):
         ]
 
     def _whole(self, parts: Parts) -> Weekly:
-        sold, units = (np.sum(each, axis=0).tolist() for each in zip(*parts, strict=True))
+        sold, units = _added(parts)
         return Weekly("All items at all sites", sold, units, [], [])
 
     def summary(self, parts: Parts) -> list[Table]:
@@ -163,3 +150,13 @@ class Forecast(Verb):
         from twoechelon.report import sales_charts
 
         yield sales_charts.forecast(self._weekly(done[0].task), self.start)
+
+
+def _added(parts: Parts) -> list[list[float]]:
+    """Add up the weekly sales of these parts, and their forecasts."""
+    return [np.sum(each, axis=0).tolist() for each in zip(*parts, strict=True)]
+
+
+def _rounded(units: float) -> float:
+    """Four digits are enough to give the same policy when the file is passed back."""
+    return float(f"{units:.4g}" if units < 1000 else round(units))
