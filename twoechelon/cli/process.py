@@ -1,5 +1,6 @@
 """The command as a process: its exit status, and the one line in which it reports a failure."""
 
+import gc
 import io
 import os
 import signal
@@ -12,6 +13,8 @@ from twoechelon.cli.commands import app
 from twoechelon.model.errors import InputError
 from twoechelon.model.installation import ShadowedError
 from twoechelon.report.console import say
+
+_NEW_OBJECTS = 100_000  # between searches for garbage. Imports make millions that are none
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -52,4 +55,7 @@ def start() -> None:
         sys.stdout.reconfigure(
             encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
         )
-    sys.exit(main())
+    gc.set_threshold(_NEW_OBJECTS)
+    status = main()
+    gc.freeze()  # or the interpreter would search all of Numba's objects for garbage as it ends
+    sys.exit(status)

@@ -11,7 +11,7 @@ from simulation.history import Customers
 from simulation.replication import WAITS
 from simulation.streams import TRANSIT, Words
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, lean
+from twoechelon.model.jit import compiled, inlined, lean
 
 
 class _BySite(NamedTuple):
@@ -23,7 +23,7 @@ class _BySite(NamedTuple):
     fresh: Ints
 
 
-@compiled
+@inlined
 def deliver(
     sites: Sites,
     lanes: Lanes,

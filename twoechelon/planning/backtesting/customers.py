@@ -46,6 +46,8 @@ def folded(sales: Sales, system: System, day: int) -> Sales:
     Where customers wait and lanes are constant, the past then leaves only the positions, and those
     are the same. They do not change with units that make whole orders at a site and the warehouse.
     """
+    if not day:
+        return sales
     before, sites = slice(sales.first[day]), system.sites
     units = np.bincount(sales.site[before], sales.units[before], len(sites)).astype(np.int64)
     units %= np.lcm([site.order_quantity for site in sites], sites[0].order_quantity)

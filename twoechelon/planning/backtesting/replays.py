@@ -103,25 +103,35 @@ def run(
         *(0 * own_z + z for z in CURVE_Z),
     ]
     usual, by_fill_rate, *others = (textbook.reorder_points(system, mean, sd, z) for z in factors)
-    policies = {"optimized": (plan.system, plan.points), "textbook": (plan.system, usual)}
+    policies = {"textbook": (plan.system, usual)}
     if has_policy:
         points = [site.reorder_point for site in system.sites]
         policies["file"] = system, np.tile(points, (len(usual), 1))
     policies["textbook-fill-rate"] = plan.system, by_fill_rate
     policies["single-echelon"] = plan.system, plan.single_echelon
     sales, quick = customers.real(history), replayer.briefly(system)
-    replays = {name: replayer.run(s, sales, points, name) for name, (s, points) in policies.items()}
-    scores = {name: replayer.score(replayed) for name, replayed in replays.items()}
-    forgets = not (
-        system.loses_sales or any(s.holds_up or s.transit_time.variance for s in system.sites)
+    # Only ours is followed through its warm-up. The others skip it where that changes no figure.
+    alike = replayer._replace(skipped=quick.skipped if _forgets(system) else 0)
+    replays = {"optimized": replayer.run(plan.system, sales, plan.points, "optimized")}
+    scores = {"optimized": replayer.score(replays["optimized"])}
+    for name, (own, points) in policies.items():
+        replays[name] = alike.run(own, customers.folded(sales, own, alike.skipped), points, name)
+        scores[name] = alike.score(replays[name])
+    sales, alike = (
+        customers.folded(sales, plan.system, alike.skipped),
+        alike._replace(engine="compiled"),
     )
-    alike = quick if forgets else quick._replace(skipped=0)  # so it gives the very same figures
-    sales = customers.folded(sales, plan.system, alike.skipped)
     curve = [alike.score(alike.run(plan.system, sales, points)) for points in others]
     ours, timed = replays["optimized"], history.time_of_day is not None
     promised = _promised(plan, ours, replayer)
     missed = scores["optimized"].fill_rate < promised and _beyond_chance(ours, plan, quick, timed)
     return Backtest(plan, replays, scores, curve, promised, missed)
+
+
+def _forgets(system: System) -> bool:
+    """Say whether all that is left of old sales is each site's position."""
+    is_random = any(site.holds_up or site.transit_time.variance for site in system.sites)
+    return not (system.loses_sales or is_random)
 
 
 def require_replayable(history: History) -> None:
