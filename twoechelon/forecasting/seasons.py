@@ -18,7 +18,7 @@ from twoechelon.model.arrays import Floats, Ints
 WEEKS = 52
 NONE = np.ones(WEEKS)
 _YEAR = 365.25
-_FEWEST_WEEKS = 58  # so that six weeks of the year have been seen twice
+FEWEST_WEEKS = 58  # so that six weeks of the year have been seen twice
 _CHANCE = 2  # standard errors of the slope: a season that shows less clearly is not believed
 _LOWEST = 0.1  # of an index. Sales are divided by it, and a stray one must not become a level
 _WIDTHS = (9, 3, 1)  # in weeks, of a season, a holiday period and a single event
@@ -43,7 +43,7 @@ class Season(NamedTuple):
 
 def of_catalogue(past: Past) -> Floats:
     """Return the index that all these items have together."""
-    if past.calendar.days < 7 * _FEWEST_WEEKS:
+    if past.calendar.days < 7 * FEWEST_WEEKS:
         return NONE
     expected, totals = _expected(past.weeks), past.totals
     sales, expected = totals.by_item(past.weeks.sales * (expected > 0)), totals.by_item(expected)
@@ -55,7 +55,7 @@ def of_catalogue(past: Past) -> Floats:
 def of_items(past: Past, common: Floats) -> Season:
     """Return the catalogue's index times what each item's own sales show beyond it."""
     totals, season = past.totals, Season(common[None])
-    if past.calendar.days < 7 * _FEWEST_WEEKS:
+    if past.calendar.days < 7 * FEWEST_WEEKS:
         return Season(np.broadcast_to(common, (len(totals.units), WEEKS)))
     sales, days = past.weeks
     expected = _expected(Weeks(sales, days * season.of_weeks(np.arange(-days.shape[1], 0))))

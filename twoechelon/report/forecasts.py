@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from twoechelon.forecasting.choosing import FEWEST_TRIALS, NAIVE, Contest
 from twoechelon.forecasting.outlook import Outlook
-from twoechelon.forecasting.seasons import WEEKS
+from twoechelon.forecasting.seasons import FEWEST_WEEKS, WEEKS
 from twoechelon.model.errors import plural
 from twoechelon.model.results import Record
 from twoechelon.report.formats import share
@@ -75,6 +75,8 @@ def chosen(contest: Contest, outlook: Outlook) -> str:
         if max(high - 1, 1 - low) > _FLAT
         else "with no season common to the catalogue"
     )
+    if outlook.day < 7 * FEWEST_WEEKS:
+        season = f"with no season, since one takes {FEWEST_WEEKS} weeks of history"
     if contest.trials < FEWEST_TRIALS:
         return (
             f'the forecast is by "{name}", {season}. The history is too short to compare methods.'

@@ -105,8 +105,8 @@ def run(
     usual, by_fill_rate, *others = (textbook.reorder_points(system, mean, sd, z) for z in factors)
     policies = {"textbook": (plan.system, usual)}
     if has_policy:
-        points = [site.reorder_point for site in system.sites]
-        policies["file"] = system, np.tile(points, (len(usual), 1))
+        in_file = [site.reorder_point for site in system.sites]
+        policies["file"] = system, np.tile(in_file, (len(usual), 1))
     policies["textbook-fill-rate"] = plan.system, by_fill_rate
     policies["single-echelon"] = plan.system, plan.single_echelon
     sales, quick = customers.real(history), replayer.briefly(system)

@@ -52,7 +52,7 @@ def _sections(folder: Path, finished: Finished) -> Iterator[Section]:
         warnings=[*(text for kind, text in remarks if kind != "note"), *lost],
         tables=verb.summary(parts) if parts else [],
         pictures=saved(verb.summary_charts(parts) if parts else (), verb.name),
-        notes=explained,
+        notes=[text[0].upper() + text[1:] for text in explained],
     )
     section = Section(
         "How the input was read",
