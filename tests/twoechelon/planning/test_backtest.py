@@ -181,3 +181,10 @@ def test_a_replay_with_its_early_sales_folded_is_the_whole_replay(timed):
     short = brief.run(system, customers.folded(sales, system, brief.skipped), points)
     assert brief.skipped > 200
     assert short.level[-100:] == pytest.approx(whole.run(system, sales, points).level[-100:])
+
+
+def test_single_echelon_keeps_the_warehouses_erlang_transit():
+    shop = policy(0, 4, 3, demand_rate=2, holding_cost=1, service_target=0.9)
+    supply = policy(0, 20, 10, transit_phases=2, lane="measured", holding_cost=1)
+    [alone] = analytic.optimize(network(None, shop | supply)).sites
+    assert single_echelon.reorder_points(network(supply, shop))[0] == alone.reorder_point

@@ -8,7 +8,8 @@ from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import textbook
 
-_LANE = ("order_quantity", "transit_mean", "transit_sd", "transit", "lane", "review_period")
+_TRANSIT = ("transit_mean", "transit_sd", "transit_phases", "transit")
+_LANE = (*_TRANSIT, "lane", "order_quantity", "review_period")
 
 
 def reorder_points(system: System) -> list[int]:

@@ -43,7 +43,8 @@ class Calibrate(Verb):
         system, (history, demands, days) = task.item.system, task.data
         replays.require_replayable(history)
         if self.order_quantities:
-            system = _with_economic_quantities(system, np.mean([d.rate for d in demands], axis=0))
+            first = next((d.rate for d in demands if d.rate.any()), demands[0].rate)
+            system = _with_economic_quantities(system, first)
         points, when = np.array([_rough(system, d) for d in demands]), Schedule(days[0], USUAL_HOLD)
         scored = replays.scored_days(system, ~history.totals().censored, history.calendar, when)
         replayer = Replayer(history.calendar, when, self.seed, "compiled", scored).briefly(system)
