@@ -61,25 +61,25 @@ class Chooser:
         length = int(np.median(np.diff(totals.calendar.edges)))
         self._methods = METHODS if length <= 7 else METHODS[:1]
         self._horizon = np.round(exposure).clip(length, _LONGEST).astype(np.int64)
-        self._trials: dict[int, tuple[list[Outlook], Floats]] = {}
+        self._outlooks: dict[int, list[Outlook]] = {}
+        self._scored: dict[int, Floats] = {}
 
     def trial_days(self, day: int) -> range:
         """Return those of the year before a day. They are the same whichever day asks."""
         return range(max(-((YEAR - day) // USUAL_HOLD) * USUAL_HOLD, SETTLED_DAYS), day, USUAL_HOLD)
 
     def outlook(self, day: int) -> Outlook:
-        each = self._trials[day][0] if day in self._trials else self._learn(day)[0]
         winner = self.contest(day).winner
-        return next(outlook for outlook in each if outlook.method.name == winner)
+        return next(outlook for outlook in self._tried(day) if outlook.method.name == winner)
 
     def contest(self, day: int) -> Contest:
         calendar = self.totals.calendar
         end = int(calendar.edges[calendar.complete(day)])
-        each = [self._trial(d) for d in self.trial_days(day) if d + self._horizon.max() <= end]
-        if not (each := [figures for figures in each if figures[0, 0]]):
+        tried = {d: self._tried(d) for d in self.trial_days(day) if d + self._horizon.max() <= end}
+        if not (each := [self._scored[d] for d in tried if self._scored[d][0, 0]]):
             return Contest(0, {}, {})
         sold, error, loss = np.sum(each, axis=0)
-        names = [outlook.method.name for outlook in next(iter(self._trials.values()))[0]]
+        names = [outlook.method.name for outlook in tried[min(tried)]]
         return Contest(
             len(each),
             dict(zip([*names, NAIVE], (error / sold).tolist(), strict=True)),
@@ -98,11 +98,13 @@ class Chooser:
         usual = [float(np.median(f.dispersion[can_fit])) if can_fit.any() else 1 for f in forecasts]
         return [Outlook(day, common, *each) for each in zip(learnt, usual, strict=True)], forecasts
 
-    def _trial(self, day: int) -> Floats:
-        if day not in self._trials:
-            outlooks, forecasts = self._learn(day)
-            self._trials[day] = outlooks, self._scores(day, forecasts)
-        return self._trials[day][1]
+    def _tried(self, day: int) -> list[Outlook]:
+        """Learn once for each day, and score it if it is a trial that the sales outlast."""
+        if day not in self._outlooks:
+            self._outlooks[day], forecasts = self._learn(day)
+            if day % USUAL_HOLD == 0 and day + self._horizon.max() <= self.totals.calendar.days:
+                self._scored[day] = self._scores(day, forecasts)
+        return self._outlooks[day]
 
     def _scores(self, day: int, forecasts: Sequence[Forecast]) -> Floats:
         """Return the units sold, the error and the loss [figure, method], on days with stock."""

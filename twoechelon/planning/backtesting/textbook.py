@@ -14,10 +14,8 @@ from twoechelon.model.system import System
 WINDOW = 182  # days of sales behind the mean and the sd
 _ROUNDING = 1e-9
 _LEAST_SD = 1e-11  # in place of none, so that k·sd keeps its limit
-_DEVIATIONS, _HALVINGS = (
-    10.0,
-    100,
-)  # of the range of k: beyond any target, and to a float's precision
+_DEVIATIONS = 10.0  # of the range of k, which is beyond any target
+_HALVINGS = 100  # of that range, to a float's precision
 
 
 def targets(system: System) -> Floats:

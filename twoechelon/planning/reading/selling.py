@@ -16,11 +16,8 @@ from twoechelon.forecasting.rules.lines import Lines, form
 from twoechelon.model import limits
 from twoechelon.model.arrays import Floats, Ints
 
-_ANY_SITE = {
-    "reorder_point": 0,
-    "order_quantity": 1,
-    "transit_mean": 14,
-}  # so errors are of two weeks
+# A site of sales that come with no network. Its errors are those of two weeks.
+_ANY_SITE = {"reorder_point": 0, "order_quantity": 1, "transit_mean": 14}
 
 
 class Selling(NamedTuple):

@@ -84,9 +84,8 @@ class Optimize(Verb):
     def prepared(self, given: Inputs, run: Runner) -> Self:
         if not (self.calibration and given.matcher):
             return self
-        from twoechelon.planning.calibrating.catalogue import (
-            for_today,
-        )  # it needs pandas, which is slow to load
+        # It needs pandas, which is slow to load.
+        from twoechelon.planning.calibrating.catalogue import for_today
 
         return replace(
             self, correction=for_today(given, list(given.items), self.order_quantities, run)
