@@ -14,7 +14,8 @@ import numpy as np
 import analytic
 from benchmarks.timing import Row
 from twoechelon import InputError, Retailer, System, Warehouse
-from twoechelon.model import limits, workers
+from twoechelon.model import limits
+from twoechelon.runtime import workers
 
 SYSTEMS = 200
 ADDRESS_SPACE = 2_500_000_000

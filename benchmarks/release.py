@@ -17,7 +17,7 @@ from benchmarks.catalogues import cost, table
 from benchmarks.timing import Row
 from experiments.studies.sales import SOURCES, sets_in
 from twoechelon.files.examples import starters
-from twoechelon.model.installation import PACKAGES, ROOT
+from twoechelon.runtime.installation import PACKAGES, ROOT
 
 RELEASE = "a529dd5"
 

@@ -5,7 +5,7 @@ The three names here are from before `twoechelon.backtest` and `twoechelon.read`
 
 from typing import TYPE_CHECKING, Any
 
-from twoechelon.model.installation import require_own_packages
+from twoechelon.runtime.installation import require_own_packages
 
 if TYPE_CHECKING:
     from twoechelon.planning.released import BacktestResult, backtest, fit_demand

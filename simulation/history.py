@@ -14,10 +14,10 @@ from simulation.replication import lane_memory, site_streams
 from simulation.reviews import Reviews
 from simulation.streams import Words
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
 from twoechelon.model.sites import Site
 from twoechelon.model.system import System
 from twoechelon.model.transit import Constant, Transit
+from twoechelon.runtime.jit import compiled
 
 _TICKS = 2.0**32  # in a day
 _MOST_MEMORIES = 10_000  # a measured lane is followed without a break for so many of its memories

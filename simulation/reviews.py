@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 # Of a period. Instants this close are one, such as a review and a delivery that is due at it.
 SAME_INSTANT = 1e-6

@@ -18,7 +18,7 @@ from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, NotApplicableError, quoted, require_choice
 from twoechelon.model.results import ERROR_FLOOR
 from twoechelon.model.system import System
-from twoechelon.model.workers import in_order, local_executor
+from twoechelon.runtime.workers import in_order, local_executor
 
 REPLICATIONS = 32
 ENGINES = {"compiled": blocks.run, "simpy": replica.run}

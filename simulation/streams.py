@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, inlined, lean
+from twoechelon.runtime.jit import compiled, inlined, lean
 
 Words = NDArray[np.uint64]
 State = tuple[Any, Any, Any, Any]  # the same four words, held in registers

@@ -9,8 +9,8 @@ import numpy as np
 
 from simulation.streams import State, Words, exponential, gamma, load, one_at_a_time, store, uniform
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, lean
 from twoechelon.model.transit import Gamma, PhaseType, Transit
+from twoechelon.runtime.jit import compiled, lean
 
 _FEW_PHASES = 8  # up to so many, adding exponentials is faster than drawing a gamma
 _NEWTON_TOLERANCE = 1e-7  # of a step, after which the error is about its square

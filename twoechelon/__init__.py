@@ -14,11 +14,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from twoechelon.model.errors import AccuracyWarning, InputError, NotApplicableError
-from twoechelon.model.installation import require_own_packages, version
 from twoechelon.model.results import Distribution, Result, SiteResult
 from twoechelon.model.sites import Retailer, Warehouse
 from twoechelon.model.system import System
 from twoechelon.model.transit import PhaseType
+from twoechelon.runtime.installation import require_own_packages, version
 
 if TYPE_CHECKING:
     from experiments.paper.published import paper_systems

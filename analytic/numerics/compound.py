@@ -19,7 +19,7 @@ from analytic.numerics import lattice, nodes
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import DEVIATIONS, NEGLIGIBLE, TAIL
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 NO_CEILING = 2**60
 _MANY_CUSTOMERS = 200  # from here on a skewed normal is within 1e-4 of the cdf

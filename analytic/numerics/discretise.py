@@ -18,8 +18,8 @@ from analytic.numerics.lattice import Lattice
 from analytic.numerics.phase_type import from_transit
 from analytic.numerics.tolerances import DEVIATIONS, TAIL
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled
 from twoechelon.model.transit import Constant, Gamma, PhaseType, Transit
+from twoechelon.runtime.jit import compiled
 
 POINTS_PER_DEVIATION = 32  # a step then adds 1/6,000 to the variance, before sharpening
 MOST_POINTS = 4096  # across a distribution with a long tail: some solvers cost the square of this

@@ -12,7 +12,7 @@ from scipy import fft
 
 from analytic.numerics.tolerances import NEGLIGIBLE
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import calls_python, compiled, vectorised
+from twoechelon.runtime.jit import calls_python, compiled, vectorised
 
 _LAG = 4  # powers come from those so far back, so that the processor has several in hand
 _FFT_CALL, _FFT_POINT = 60_000, 40  # what an FFT costs, in steps of Horner's rule

@@ -14,7 +14,7 @@ from scipy import fft
 
 from analytic.numerics.tolerances import TAIL
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 _DIRECT_PRODUCTS = 400_000  # up to so many, a direct convolution is faster than an FFT
 

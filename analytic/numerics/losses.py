@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic.numerics.lattice import Lattice
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 
 class Losses(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TOLERANCE
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 STENCIL = 8  # nodes in one interpolation, whose error then falls as δ⁸
 STEP = 0.8 * TOLERANCE ** (1 / STENCIL)  # δ; the factor is a margin for the error's constant

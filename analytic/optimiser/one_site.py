@@ -16,8 +16,8 @@ from analytic.refined.stock import levels
 from analytic.refined.stock.levels import LeadTimeDemand, Metrics
 from twoechelon.model import limits
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
 from twoechelon.model.sites import Retailer, Site
+from twoechelon.runtime.jit import compiled
 
 TIE = 1e-9  # costs this close are equal, and the lower reorder point wins
 MOST_UTILISATION = 0.95  # no choice of Q loads a queue lane further

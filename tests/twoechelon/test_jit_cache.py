@@ -4,11 +4,11 @@ import sys
 import pytest
 from helpers import ROOT
 
-from twoechelon.model import jit_cache
+from twoechelon.runtime import jit_cache
 
 CALLER = """
 from probe.constant import FACTOR
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 @compiled
 def scaled(x):
@@ -42,4 +42,4 @@ def test_a_change_in_an_imported_file_is_compiled_and_a_damaged_cache_is_mended(
 
 def test_the_models_files_count_as_source_of_the_compiled_code():
     imported = jit_cache._imported_files(ROOT / "simulation/streams.py", ROOT)
-    assert ROOT / "twoechelon/model/jit.py" in imported
+    assert ROOT / "twoechelon/runtime/jit.py" in imported

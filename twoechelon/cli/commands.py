@@ -21,8 +21,8 @@ from twoechelon.cli.flags import (
     command_of,
     option,
 )
-from twoechelon.model.installation import PACKAGES, require_own_packages
 from twoechelon.report.console import say
+from twoechelon.runtime.installation import PACKAGES, require_own_packages
 
 app = typer.Typer(
     help="(R, Q) policies for one warehouse and many retailers.",

@@ -11,8 +11,8 @@ import typer
 
 from twoechelon.cli.commands import app
 from twoechelon.model.errors import InputError
-from twoechelon.model.installation import ShadowedError
 from twoechelon.report.console import say
+from twoechelon.runtime.installation import ShadowedError
 
 _NEW_OBJECTS = 100_000  # between searches for garbage. Imports make millions that are none
 

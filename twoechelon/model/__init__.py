@@ -1,1 +1,1 @@
-"""Specs, results, errors and limits: all that `analytic` and `simulation` may import."""
+"""Specs, results, errors and limits."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.numerics.tolerances import NEGLIGIBLE
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 _TERMS = 256  # the weights fall as 1/j², so the later ones together hold 0.2%
 

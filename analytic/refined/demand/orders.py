@@ -16,7 +16,7 @@ from analytic.numerics import compound
 from analytic.numerics.tolerances import DEVIATIONS
 from analytic.refined.resolution import EXACT
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 _FEW_STREAMS = 16  # the rounding errors of more than these would add up, so each gets finer
 _PRUNED_AFTER = 16  # streams, by which `spectra` has dropped nearly every frequency

@@ -15,7 +15,7 @@ from analytic.numerics.tolerances import DEVIATIONS, TAIL
 from analytic.refined.demand.orders import Counts, Streams
 from analytic.refined.resolution import EXACT
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
+from twoechelon.runtime.jit import compiled
 
 _WORTH_PRUNING = 1000  # streams times frequencies; under this, pruning costs more than it saves
 _FEW_FREQUENCIES = 32  # fewer are no faster, because they fill the same vector instructions

@@ -16,7 +16,7 @@ from analytic.refined.demand.orders import Counts, Streams, Window
 from analytic.refined.demand.spectra import Linear, Spectrum
 from analytic.refined.resolution import EXACT
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, inlined
+from twoechelon.runtime.jit import compiled, inlined
 
 
 class Exceedance(NamedTuple):

@@ -9,8 +9,8 @@ from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import NEGLIGIBLE, TOLERANCE
 from analytic.refined.lanes import arrivals
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import vectorised
 from twoechelon.model.sites import Retailer
+from twoechelon.runtime.jit import vectorised
 
 # The lattice of `interplay`. Its errors cancel, so it can be coarse; it costs the product of the
 # transit's points and the square of the wait's.

@@ -20,8 +20,8 @@ from analytic.numerics.tolerances import NEGLIGIBLE, TAIL, TOLERANCE, require_sm
 from analytic.refined.lanes import arrivals
 from analytic.refined.lanes.arrivals import Recursion
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled
 from twoechelon.model.sites import Retailer
+from twoechelon.runtime.jit import compiled
 
 # A solve costs the cube of its steps. `alone` runs once, and `interplay` at every R_W, where the
 # errors of its two solves cancel.

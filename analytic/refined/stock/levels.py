@@ -13,8 +13,8 @@ from analytic.numerics import compound, lattice, losses
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.losses import Losses
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled
 from twoechelon.model.results import Distribution
+from twoechelon.runtime.jit import compiled
 
 VISIBLE = 1e-13  # a smaller probability is rounding error, and is left out of a Distribution
 _MOSTLY_SERVED = 0.5  # under this fill rate the waiting model says ever less about lost sales

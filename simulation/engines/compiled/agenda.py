@@ -7,7 +7,7 @@ the time.
 import numpy as np
 
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled, merged
+from twoechelon.runtime.jit import compiled, merged
 
 COLUMNS = 4
 TIME, NUMBER, SITE, ORDERED = range(COLUMNS)  # events at one time go by their numbers

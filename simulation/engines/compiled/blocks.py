@@ -22,7 +22,7 @@ from simulation.history import Customers, Replay, Sales
 from simulation.replication import COLUMNS, ORDERS, Replication, work_per_customer
 from simulation.streams import TRANSIT, Words
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, inlined
+from twoechelon.runtime.jit import compiled, inlined
 
 BLOCK_CUSTOMERS = 65_536  # whose times fill half a megabyte of cache
 BLOCK_CUSTOMERS_EACH = 128  # at least, for each site: fewer would not repay the start of its loops

@@ -6,7 +6,7 @@ from simulation.engines.compiled.state import Sites
 from simulation.history import Customers
 from simulation.streams import CUSTOMERS, SIZES, State, Words, draw_sizes, exponential, load, store
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled, lean
+from twoechelon.runtime.jit import compiled, lean
 
 _SPARE = 1.05  # room for each expected customer: in a full block, a dozen standard deviations over
 

@@ -11,7 +11,7 @@ from simulation.history import Customers
 from simulation.replication import WAITS
 from simulation.streams import TRANSIT, Words
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, inlined, lean
+from twoechelon.runtime.jit import compiled, inlined, lean
 
 
 class _BySite(NamedTuple):

@@ -22,8 +22,8 @@ from simulation.replication import COLUMNS, Replication, work_per_customer
 from simulation.reviews import next_review
 from simulation.streams import TRANSIT, Words
 from twoechelon.model.arrays import Bools, Floats, Ints
-from twoechelon.model.jit import compiled, lean, merged
 from twoechelon.model.system import System
+from twoechelon.runtime.jit import compiled, lean, merged
 
 BLOCK_CUSTOMERS = 8192  # which are sorted within the fastest caches
 BLOCK_CUSTOMERS_EACH = 32  # at least, for each site

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from simulation.streams import Words
 from simulation.transits import Transits, draw_transits, next_slice, slice_in_progress
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import lean
+from twoechelon.runtime.jit import lean
 
 PIPELINE, QUEUE, SLICED = range(3)
 

@@ -6,7 +6,7 @@ from simulation.engines.compiled.state import Orders, Sites, extended
 from simulation.history import Customers
 from simulation.replication import ORDERS
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, lean
+from twoechelon.runtime.jit import compiled, lean
 
 _BUCKETS_PER_ORDER = 2  # most orders then have a bucket to themselves, and need no sorting
 

@@ -8,7 +8,7 @@ import numpy as np
 from simulation.engines.compiled.state import Served, Sites
 from simulation.history import Customers
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import inlined, lean, vectorised
+from twoechelon.runtime.jit import inlined, lean, vectorised
 
 
 @inlined

@@ -13,7 +13,7 @@ from simulation.replication import (
     SERVED_AT_ONCE,
 )
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.jit import compiled, lean
+from twoechelon.runtime.jit import compiled, lean
 
 
 class Sites(NamedTuple):

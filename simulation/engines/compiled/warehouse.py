@@ -7,7 +7,7 @@ from simulation.engines.compiled.state import Orders, Served, Sites, extended, r
 from simulation.replication import RESERVED
 from simulation.streams import Words
 from twoechelon.model.arrays import Floats
-from twoechelon.model.jit import compiled, lean
+from twoechelon.runtime.jit import compiled, lean
 
 
 @compiled

@@ -15,9 +15,9 @@ import pytest
 
 import analytic
 from twoechelon.files.writing import journal
-from twoechelon.model.workers import job_count
 from twoechelon.planning.running import solving
 from twoechelon.planning.running.tasks import Outcome
+from twoechelon.runtime.workers import job_count
 
 ITEMS = 18
 SIMULATE = "simulate items.csv --customers 2e5 --format json"
@@ -130,7 +130,7 @@ def test_an_item_that_kills_every_worker_it_gets_stops_no_other(command, monkeyp
             os._exit(1) if '"name":"3"' in task.item.spec else Outcome("", records=[{"site": "a"}])
         )
 
-    monkeypatch.setattr("twoechelon.model.workers.job_count", lambda _: 2)
+    monkeypatch.setattr("twoechelon.runtime.workers.job_count", lambda _: 2)
     monkeypatch.setattr(solving, "solve", deadly)
     done = command(SIMULATE)
     assert (done.status, len(done.records)) == (2, ITEMS - 1)

@@ -16,7 +16,7 @@ from typing import IO, Any
 import numpy as np
 
 from twoechelon.files.writing import output
-from twoechelon.model.installation import PACKAGES, ROOT
+from twoechelon.runtime.installation import PACKAGES, ROOT
 
 
 @cache

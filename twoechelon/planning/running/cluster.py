@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 from twoechelon.model.errors import InputError, quoted
-from twoechelon.model.workers import local_executor
+from twoechelon.runtime.workers import local_executor
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 15

@@ -11,11 +11,11 @@ import analytic
 import simulation
 from analytic.numerics import losses, nodes
 from simulation.engines.compiled import customers
-from twoechelon.model import jit, workers
-from twoechelon.model.installation import ROOT
 from twoechelon.model.sites import Retailer, Warehouse
 from twoechelon.model.system import System
 from twoechelon.report.console import say
+from twoechelon.runtime import jit, workers
+from twoechelon.runtime.installation import ROOT
 
 _NOTE = "compiling for this machine. That takes about half a minute, and happens once."
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from twoechelon.files.writing import output
 from twoechelon.forecasting import account
-from twoechelon.model.installation import version
 from twoechelon.planning import illustrations
 from twoechelon.planning.running.finished import Finished
 from twoechelon.planning.running.tasks import Done
 from twoechelon.report import charts, forecasts, latex, page, sales_charts, summaries, tables
 from twoechelon.report.charts import Chart
 from twoechelon.report.page import Picture, Section
+from twoechelon.runtime.installation import version
 
 ILLUSTRATED = 12  # items with plots; the rest have their tables only
 

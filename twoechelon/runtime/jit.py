@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.registry import CPUDispatcher
 
-from twoechelon.model.jit_cache import SourceCache
+from twoechelon.runtime.jit_cache import SourceCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

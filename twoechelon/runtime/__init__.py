@@ -1,0 +1,1 @@
+"""How work is run: compiling and its cache, workers, and resuming."""
