@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from twoechelon.forecasting import averages, seasons
+from twoechelon.forecasting import averages, freaks, seasons
 from twoechelon.forecasting.history import Totals
 from twoechelon.forecasting.methods import Method
 from twoechelon.forecasting.methods.blend import Blend
@@ -88,7 +88,8 @@ class Chooser:
 
     def _learn(self, day: int) -> tuple[list[Outlook], list[Forecast]]:
         """Return each method's outlook on a day and its forecast, and last those of their mean."""
-        past, days = Past(self.totals.before(day), self.exposure), int(self._horizon.max())
+        past = Past(freaks.left_out(self.totals.before(day)), self.exposure)
+        days = int(self._horizon.max())
         season, can_fit = seasons.of_items(past, common := seasons.of_catalogue(past)), past.can_fit
         learnt = [m.learn(past, season, self.age) if can_fit.any() else m for m in self._methods]
         fits = [Outlook(day, common, method).fit(past, season) for method in learnt]
@@ -109,10 +110,13 @@ class Chooser:
     def _scores(self, day: int, forecasts: Sequence[Forecast]) -> Floats:
         """Return the units sold, the error and the loss [figure, method], on days with stock."""
         most = int(self._horizon.max())
+        calendar = self.totals.calendar
+        end = calendar.edges[np.searchsorted(calendar.edges, day + most)]
+        totals = freaks.left_out(self.totals.before(end))
         has_fit = forecasts[0].daily.any(axis=1, keepdims=True)
         within = (np.arange(most) < self._horizon[:, None]) & has_fit
-        sales, known = (each * within for each in self._daily(day, day + most))
-        before = ((each[:, ::-1] * within).sum(axis=1) for each in self._daily(day - most, day))
+        sales, known = (each * within for each in _daily(totals, day, day + most))
+        before = ((each[:, ::-1] * within).sum(axis=1) for each in _daily(totals, day - most, day))
         sold, naive = sales.sum(axis=1), averages.ratio(*before) * known.sum(axis=1)
         means = [(forecast.daily * known).sum(axis=1) for forecast in forecasts]
         errors = [np.abs(sold - mean).sum() for mean in (*means, naive)]
@@ -120,15 +124,14 @@ class Chooser:
         losses = [_loss(sold, mean, own.dispersion, self._chances) for mean, own in pairs]
         return np.array([np.full(len(errors), sold.sum()), errors, [*losses, 0]])
 
-    def _daily(self, first: int, stop: int) -> list[Floats]:
-        """Return the sales [row, day] on the days with stock, and 1 for each such day."""
-        calendar, units, censored, *_ = self.totals
-        periods = slice(max(calendar.complete(first), 0), calendar.complete(stop) + 1)
-        edges, known = calendar.edges[periods.start : periods.stop + 1], ~censored[:, periods]
-        days = np.arange(first, stop + 1)
-        return [
-            averages.between(known * x, edges, days) for x in (units[:, periods], np.diff(edges))
-        ]
+
+def _daily(totals: Totals, first: int, stop: int) -> list[Floats]:
+    """Return the sales [row, day] on the days with stock, and 1 for each such day."""
+    calendar, units, censored, *_ = totals
+    periods = slice(max(calendar.complete(first), 0), calendar.complete(stop) + 1)
+    edges, known = calendar.edges[periods.start : periods.stop + 1], ~censored[:, periods]
+    days = np.arange(first, stop + 1)
+    return [averages.between(known * x, edges, days) for x in (units[:, periods], np.diff(edges))]
 
 
 def quantiles(mean: Floats, dispersion: Floats, chances: Floats) -> Floats:

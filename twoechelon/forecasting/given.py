@@ -24,6 +24,10 @@ class Given(NamedTuple):
     made: Ints  # the first day on which it could be used
     rate: Floats
 
+    def before(self, day: int) -> "Given":
+        """Return the entries that start before a day. Later ones have no place in a replay."""
+        return Given(*(column[self.start < day] for column in self))
+
     def coming(self, rows: int, day: int, days: int) -> Floats:
         """Return the newest figure [row, day] that was made by this day, or NaN."""
         return self._daily(rows, day, day + days, day, self.made)

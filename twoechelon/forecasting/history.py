@@ -136,6 +136,17 @@ class History(NamedTuple):
         censored, trading = (np.unpackbits(bits, 1, periods).view(bool) for bits in self[-2:])
         return Totals(self.calendar, units.reshape(self.sites, periods), censored, trading)
 
+    def without(self, unknown: Bools) -> "History":
+        """Return the history with an unknown demand in some periods."""
+        kept = ~unknown[self.period]
+        return self._replace(
+            period=self.period[kept],
+            site=self.site[kept],
+            time_of_day=None if self.time_of_day is None else self.time_of_day[kept],
+            units=self.units[kept],
+            censored_bits=self.censored_bits | np.packbits(unknown),
+        )
+
     def daily(self) -> Ints:
         """Return the units as [site, day]. A week's or a month's are spread evenly."""
         totals, edges = self.totals().units.astype(np.int64), self.calendar.edges

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.forecasting import seasons
+from twoechelon.forecasting import seasons, short_seasons
 from twoechelon.forecasting.given import Given
 from twoechelon.forecasting.history import Totals
 from twoechelon.forecasting.methods import Fit, Method
@@ -93,6 +93,11 @@ class Outlook(NamedTuple):
         level, dispersion = fit
         first = self.day - past.calendar.days  # a period that has not ended is not in the past
         daily = (level * past.can_fit)[:, None] * season.between(first + np.arange(days + 1))
+        if (short := short_seasons.has_come_twice(past)).any():
+            dispersion = dispersion.copy()
+            daily[short], dispersion[short] = short_seasons.forecast(
+                past, short, first + np.arange(days)
+            )
         return Forecast(daily, dispersion.clip(1, limits.DISPERSION), past.days, daily, daily < 0)
 
     def demand(

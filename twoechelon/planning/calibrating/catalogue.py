@@ -7,7 +7,9 @@ import numpy as np
 
 from analytic.optimiser.corrections import NONE, Correction
 from twoechelon.files.networks.items import POLICY, Item, build
+from twoechelon.forecasting import freaks
 from twoechelon.forecasting.choosing import FEWEST_TRIALS
+from twoechelon.forecasting.history import History
 from twoechelon.forecasting.outlook import USUAL_HOLD, Demand
 from twoechelon.model.errors import InputError
 from twoechelon.planning.calibrating import rule
@@ -48,9 +50,12 @@ def calibrations(
     if not (years and chosen):
         return [Calibration()] * len(days)
     trial_days = range(years[0][0], years[-1][-1], USUAL_HOLD)
-    edges, panel = (
-        sorted({day for year in years for day in year}),
-        Panel(chosen, list(map(fitter.history, chosen))),
+    edges = sorted({day for year in years for day in year})
+    histories = list(map(fitter.history, chosen))
+    are_freaks = freaks.periods(Panel(chosen, histories).totals)
+    panel = Panel(
+        [item._replace(given=item.given and item.given.before(calendar.days)) for item in chosen],
+        list(map(History.without, histories, are_freaks)),
     )
     demands = [panel.demand(fitter.chooser.outlook(day), USUAL_HOLD) for day in trial_days]
     tasks = []

@@ -11,7 +11,7 @@ from twoechelon.files.networks.items import Draft, Item
 from twoechelon.forecasting.choosing import Chooser
 from twoechelon.forecasting.history import History
 from twoechelon.forecasting.ledger import Ledger
-from twoechelon.forecasting.outlook import Outlook
+from twoechelon.forecasting.outlook import USUAL_HOLD, Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS, fewest_periods
 from twoechelon.model.results import Record
 from twoechelon.planning.backtesting.fitted import Sold
@@ -64,7 +64,7 @@ class Fitter:
         """What a sample of the items teaches of seasons and methods."""
         items = sample(self.selling.values(), _SAMPLED_ROWS)
         panel = Panel(items, list(map(self.history, items)))
-        later = panel.covered(self.purpose.hold) - np.ceil(panel.exposure)
+        later = panel.covered(USUAL_HOLD) - np.ceil(panel.exposure)
         targets = [target for item in items for target in item.targets]
         age, target = max(float(np.median(later)) / 2, 0), float(np.median(targets or 0))
         return Chooser(panel.totals, panel.exposure, age, target)
