@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks.catalogues import cost, table
 from benchmarks.timing import Row
 from experiments.studies.sales import SOURCES, sets_in
-from twoechelon.files.examples import starters
+from twoechelon.files import examples
 from twoechelon.runtime.installation import PACKAGES, ROOT
 
 RELEASE = "a529dd5"
@@ -34,10 +34,10 @@ def measure() -> Iterator[Row]:
             before, now = (seconds(copy, *arguments) for copy in (old, new))
             return f"{before / now:.1f}× ({now:.1f} s)"
 
-        example = starters.EXAMPLES / "shops.toml"
+        example = examples.EXAMPLES / "shops.toml"
         yield "the first optimize after an install", gain("optimize", example)
         yield "a later one", gain("optimize", example)
-        starters.write(folder / "giftware")
+        examples.write(folder / "giftware")
         small = folder / "giftware_network.csv", "--sales", folder / "giftware_sales.csv.gz"
         gain("backtest", *small, "--every", 365)  # these two compile the rest
         gain("optimize", table(folder / "few.csv", 2))

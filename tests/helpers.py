@@ -9,12 +9,11 @@ from scipy import stats
 
 from experiments.paper import published
 from twoechelon import PhaseType, Retailer, System, Warehouse
-from twoechelon.files.networks import specs
-from twoechelon.files.tables import hints
+from twoechelon.files import network_files, options
 
 ROOT = Path(__file__).parents[1]
 PAPER = published.systems()[:16]
-NO_FIGURES = hints.parse(["service_level="])
+NO_FIGURES = options.parse(["service_level="])
 TWO_SPEEDS = PhaseType([0.3, 0.7], [[-1, 0.5], [0, -4]])
 
 
@@ -65,7 +64,7 @@ def lumpy_runs(name="lumpy_runs.csv"):
     """Return each reference system, with its rows of figures."""
     path = ROOT / "tests/data" / name
     rows = list(csv.DictReader(path.read_text().splitlines()))
-    systems = [item.system for item in specs.read(path, hints=NO_FIGURES).items]
+    systems = [item.system for item in network_files.read(path, hints=NO_FIGURES).items]
     return [(system, [row for row in rows if row["item"] == system.name]) for system in systems]
 
 

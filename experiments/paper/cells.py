@@ -8,7 +8,7 @@ import pandas as pd
 from analytic.decomposition import superposition
 from analytic.numerics.phase_type import PH, erlang, moments
 from experiments.paper import layout, published
-from twoechelon.files.writing.records import rounded
+from twoechelon.files.records import rounded
 from twoechelon.model.results import ERROR_FLOOR, Result, relative_error
 from twoechelon.report import formats
 from twoechelon.report.formats import LABELS, PAPER_METRICS

@@ -8,7 +8,7 @@ from matplotlib.ticker import FormatStrFormatter, PercentFormatter
 from analytic.decomposition.superposition import autocorrelation
 from analytic.numerics.phase_type import erlang
 from experiments.paper import published
-from twoechelon.files.writing.records import rounded
+from twoechelon.files.records import rounded
 from twoechelon.report import charts
 from twoechelon.report.charts import BLUE, GREEN, VERMILION, Chart, grid
 from twoechelon.report.formats import LABELS, PAPER_METRICS

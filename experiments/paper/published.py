@@ -3,7 +3,7 @@
 import csv
 from pathlib import Path
 
-from twoechelon.files.networks import specs
+from twoechelon.files import network_files
 from twoechelon.model.sites import Retailer, Warehouse
 from twoechelon.model.system import System
 from twoechelon.report.formats import PAPER_METRICS
@@ -23,7 +23,7 @@ def _rows(name: str) -> list[dict[str, str]]:
 
 def systems() -> list[System]:
     """Return the 16 systems of Tables 3 to 5, then our four for Table 6."""
-    return [specs.read(path).items[0].system for path in sorted(HERE.glob("specs/*.toml"))]
+    return [network_files.read(path).items[0].system for path in sorted(HERE.glob("specs/*.toml"))]
 
 
 def paper_systems() -> list[System]:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from experiments.paper import cells, layout, plots, published, work
 from simulation.run import check_options
-from twoechelon.files.writing import output, records
+from twoechelon.files import output, records
 from twoechelon.model.results import Result
 from twoechelon.planning import illustrations
 from twoechelon.planning.comparing import comparison
 from twoechelon.planning.running import catalogue, execution, solving
-from twoechelon.report import charts, latex, page, tables
+from twoechelon.report import charts, page, tables
 from twoechelon.report.console import say
 from twoechelon.report.page import Section
 from twoechelon.report.tables import Table
@@ -114,7 +114,7 @@ def _write(
     for name, own in (each | {"table1": [first]}).items():
         legend = f"\n{layout.LEGEND}\n\nIn the second table: {_SECOND}\n" * (name in each)
         output.write(folder / f"{name}.md", "\n".join(map(tables.markdown, own)) + legend)
-        output.write(folder / f"{name}.tex", "\n".join(map(latex.longtable, own)))
+        output.write(folder / f"{name}.tex", "\n".join(map(tables.longtable, own)))
     drawn = list(plots.all_of(rows))
     pictures = [illustrations.saved(chart, folder) for chart in drawn]
     matched, missed = cells.matches(found)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import simulation
-from twoechelon.files.writing.records import rounded
+from twoechelon.files.records import rounded
 from twoechelon.model.results import METRICS, Result, SiteResult
 from twoechelon.model.system import System
 from twoechelon.planning.comparing import comparison

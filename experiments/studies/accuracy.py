@@ -13,8 +13,8 @@ from experiments.studies import accuracy_charts, order_days
 from experiments.studies.random_systems import FAMILIES, study_system
 from simulation import SimulationResult
 from simulation.run import REPLICATIONS
-from twoechelon.files.writing import output
-from twoechelon.files.writing.records import rounded
+from twoechelon.files import output
+from twoechelon.files.records import rounded
 from twoechelon.model.results import ERROR_FLOOR, Record, Result, SiteResult
 from twoechelon.model.system import System
 from twoechelon.planning import illustrations

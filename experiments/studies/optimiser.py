@@ -15,7 +15,7 @@ from analytic.refined.network import Network
 from analytic.refined.solution import Solution, solve
 from experiments.paper import published
 from experiments.studies.random_systems import small_problem
-from twoechelon.files.writing import output, records
+from twoechelon.files import output, records
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Record
 from twoechelon.model.sites import Retailer

@@ -8,7 +8,7 @@ import simulation
 from analytic.refined.accuracy.reach import LEAST_FILL_RATE
 from analytic.refined.accuracy.warnings import SERVICE
 from experiments.studies.random_systems import ORDER_DAY_FAMILIES, order_day_system
-from twoechelon.files.writing.records import rounded
+from twoechelon.files.records import rounded
 from twoechelon.model.results import Record
 from twoechelon.planning.comparing import comparison
 from twoechelon.planning.running import solving

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from experiments.studies import vn2
-from twoechelon.files.writing import output
+from twoechelon.files import output
 from twoechelon.model.errors import AccuracyWarning, InputError
 from twoechelon.model.results import Record
 from twoechelon.planning.running import catalogue

@@ -18,7 +18,7 @@ from analytic.refined.network import Network
 from analytic.refined.solution import solve
 from experiments.studies import accuracy
 from experiments.studies.random_systems import study_system
-from twoechelon.files.writing import output
+from twoechelon.files import output
 from twoechelon.model.arrays import Floats
 from twoechelon.planning.comparing.comparison import signed_error
 from twoechelon.planning.running import catalogue, execution, solving

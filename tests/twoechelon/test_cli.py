@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 from rich.cells import cell_len
 
-from twoechelon.files.examples.starters import EXAMPLES
+from twoechelon.files.examples import EXAMPLES
 
 HEADER = "item,name,role,demand_rate,R,Q,transit_mean,holding_cost,backorder_cost\n"
 COLUMNS = "system site method reorder_point order_quantity"

@@ -197,6 +197,6 @@ def example(
     file: Annotated[Path, typer.Argument(help="Its suffix sets the format.")] = Path("shops.toml"),
 ) -> None:
     """Write a file to start from: .toml, .csv, .tsv or .xlsx. "giftware" gives simulated sales."""
-    from twoechelon.files.examples import starters
+    from twoechelon.files import examples
 
-    say("note", starters.write(file))
+    say("note", examples.write(file))

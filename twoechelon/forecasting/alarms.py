@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.forecasting.history import History, Totals
+from twoechelon.catalogue.history import History, Totals
 from twoechelon.forecasting.outlook import Demand, Outlook
 from twoechelon.model.arrays import Bools, Floats
 

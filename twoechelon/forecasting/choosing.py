@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
+from twoechelon.catalogue.history import Totals
 from twoechelon.forecasting import averages, freaks, seasons
-from twoechelon.forecasting.history import Totals
-from twoechelon.forecasting.methods import Method
-from twoechelon.forecasting.methods.blend import Blend
-from twoechelon.forecasting.methods.mean import Mean, combined
-from twoechelon.forecasting.methods.smoothing import Smoothing
+from twoechelon.forecasting.blend import Blend
+from twoechelon.forecasting.methods import Mean, Method, combined
 from twoechelon.forecasting.outlook import USUAL_HOLD, Forecast, Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS, Past
+from twoechelon.forecasting.smoothing import Smoothing
 from twoechelon.model.arrays import Floats
 
 # The first serves until another does better. It alone takes periods that are longer than a week.

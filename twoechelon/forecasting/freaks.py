@@ -2,13 +2,13 @@
 
 An item's sales in a period are measured by their logarithm, in standard deviations above those of
 its earlier periods with sales. They are a freak if chance cannot explain that, and all but a
-few items have always stayed well under it. So one huge sale is a freak, and a peak or a heavy tail that the catalogue shares is none.
-The item's own forecast keeps the sale.
+few items have always stayed well under it. So one huge sale is a freak, and a peak or a heavy tail
+that the catalogue shares is none. The item's own forecast keeps the sale.
 """
 
 import numpy as np
 
-from twoechelon.forecasting.history import Totals
+from twoechelon.catalogue.history import Totals
 from twoechelon.forecasting.past import SETTLED_DAYS
 from twoechelon.model.arrays import Bools, Floats
 

@@ -26,7 +26,7 @@ class Given(NamedTuple):
 
     def before(self, day: int) -> "Given":
         """Return the entries that start before a day. Later ones have no place in a replay."""
-        return Given(*(column[self.start < day] for column in self))
+        return Given._make(column[self.start < day] for column in self)
 
     def coming(self, rows: int, day: int, days: int) -> Floats:
         """Return the newest figure [row, day] that was made by this day, or NaN."""

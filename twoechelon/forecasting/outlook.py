@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twoechelon.catalogue.history import Totals
 from twoechelon.forecasting import seasons, short_seasons
 from twoechelon.forecasting.given import Given
-from twoechelon.forecasting.history import Totals
 from twoechelon.forecasting.methods import Fit, Method
-from twoechelon.forecasting.methods.smoothing import Smoothing
 from twoechelon.forecasting.past import Past
 from twoechelon.forecasting.seasons import Season
+from twoechelon.forecasting.smoothing import Smoothing
 from twoechelon.model import limits
 from twoechelon.model.arrays import Bools, Floats, Ints
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twoechelon.catalogue.history import Calendar, Totals
 from twoechelon.forecasting import averages
-from twoechelon.forecasting.history import Calendar, Totals
 from twoechelon.model.arrays import Bools, Floats, Ints
 
 USUAL_DAYS = 91  # the half-life of the usual level and of errors: a quarter, so rare orders count

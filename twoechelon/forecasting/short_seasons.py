@@ -23,7 +23,7 @@ def has_come_twice(past: Past) -> Bools:
     selling = totals.by_item(_two_years(past.weeks.sales)) > 0  # [item, year, week]
     of_year = np.tile(selling.any(axis=1), 2).astype(float)  # twice, to go round the year's end
     is_short = (ahead(of_year, WEEKS - LONGEST_WEEKS) == 0).any(axis=1)
-    comes_again = selling.all(axis=1).any(axis=1)
+    comes_again = (selling[:, 0] & selling[:, 1]).any(axis=1)
     return totals.by_row(is_short & comes_again & (selling.sum(axis=(1, 2)) >= _FEWEST_WEEKS))
 
 

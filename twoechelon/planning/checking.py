@@ -11,7 +11,7 @@ from analytic.optimiser.optimum import best
 from analytic.refined.method import is_exact_model
 from simulation import SimulationResult
 from simulation.replication import warm_up
-from twoechelon.files.networks.items import POLICY
+from twoechelon.files.items import POLICY
 from twoechelon.model.results import Result, SiteResult
 from twoechelon.model.system import System
 

@@ -8,7 +8,7 @@ import analytic
 from analytic.optimiser import curves
 from simulation.replication import warm_up, work_per_customer
 from simulation.run import trace
-from twoechelon.files.writing import output
+from twoechelon.files import output
 from twoechelon.model.errors import NotApplicableError
 from twoechelon.model.system import System
 from twoechelon.report import charts, page, system_charts

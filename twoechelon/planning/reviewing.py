@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from twoechelon.files.networks.items import UNKNOWN_RATE
+from twoechelon.files.items import UNKNOWN_RATE
 from twoechelon.model.arrays import Floats
 from twoechelon.model.sites import Site
 from twoechelon.model.system import Node, System

@@ -79,7 +79,7 @@ def test_a_full_disk_names_the_file(command, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     command("example")
-    monkeypatch.setattr("twoechelon.files.writing.records.write_csv", full)
+    monkeypatch.setattr("twoechelon.files.records.write_csv", full)
     done = command("evaluate shops.toml --out o")
     assert done.status == 1
     assert f"{Path('o/evaluate.csv')}: No space left" in done.err

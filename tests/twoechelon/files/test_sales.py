@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 
 from twoechelon import InputError
-from twoechelon.files.sales import export as exports
-from twoechelon.files.tables import hints, workbooks
-from twoechelon.forecasting import stage
-from twoechelon.forecasting.ledger import Series
-from twoechelon.forecasting.rules.lines import Reason
+from twoechelon.catalogue import sales
+from twoechelon.catalogue.sales import Series
+from twoechelon.files import exports as exports
+from twoechelon.files import options, workbooks
+from twoechelon.files.lines import Reason
 from twoechelon.model import limits
 
 TIMES = [datetime(2025, 12, 30, 14, 30), datetime(2026, 1, 2, 9, 5), datetime(2026, 1, 31, 0, 15)]
@@ -25,12 +25,12 @@ TIMES = [datetime(2025, 12, 30, 14, 30), datetime(2026, 1, 2, 9, 5), datetime(20
 def read(tmp_path):
     def read(content, name="sales.csv", **told):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        given = hints.parse(**told)
-        lines = stage.sales_of(
+        given = options.parse(**told)
+        lines = sales.sales_of(
             exports.read([(tmp_path / name, None)], exports.SALES, given, {}).files, given.told
         )
         every_site = set(range(len(lines.site.values)))
-        return stage.ledger_of(
+        return sales.ledger_of(
             lines, dict.fromkeys(range(len(lines.item.values)), every_site), given.told, []
         )
 
@@ -193,7 +193,7 @@ def test_a_zip_a_parquet_file_and_a_pipe_are_read(read, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[buffer.getvalue()]).start()
     assert [
-        len(f.row) for f in exports.read([(pipe, None)], exports.SALES, hints.Hints(), {}).files
+        len(f.row) for f in exports.read([(pipe, None)], exports.SALES, options.Hints(), {}).files
     ] == [1, 2]
 
 

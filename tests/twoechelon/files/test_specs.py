@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from twoechelon.files.examples.starters import EXAMPLES
-from twoechelon.files.networks import specs
-from twoechelon.files.tables import numbers, sheets
+from twoechelon.files import network_files, numbers, sheets
+from twoechelon.files.examples import EXAMPLES
 from twoechelon.model import limits
 
 CLEAN = """item,name,role,demand_rate,reorder_point,order_quantity,transit_mean,service_target
@@ -22,7 +21,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path):
     def read(content, name="shops.csv"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return specs.read(tmp_path / name)
+        return network_files.read(tmp_path / name)
 
     return read
 
@@ -141,7 +140,7 @@ def test_a_bad_file_is_refused_by_name_and_cause(read, name, content, cause):
 def test_a_file_over_the_limit_is_not_read(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
-    assert "100 MB" in specs.read(tmp_path / "big.csv").faults[0].text
+    assert "100 MB" in network_files.read(tmp_path / "big.csv").faults[0].text
 
 
 @settings(max_examples=150)
@@ -153,7 +152,7 @@ def test_damage_anywhere_gives_items_or_faults_and_never_a_crash(tmp_path_factor
     noise = data.draw(st.binary(max_size=4) | st.text('",;\n[]=.e9-%', max_size=6).map(str.encode))
     path = tmp_path_factory.getbasetemp() / name
     path.write_bytes(content[:start] + noise + content[start + data.draw(st.integers(0, 9)) :])
-    source = specs.read(path)
+    source = network_files.read(path)
     assert source.items or source.faults
 
 

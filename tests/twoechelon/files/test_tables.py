@@ -10,15 +10,14 @@ from helpers import ROOT, network, policy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from twoechelon.files.networks import specs
-from twoechelon.files.tables import headers, hints
+from twoechelon.files import headers, network_files, options
 
 TABLES = ROOT / "tests/data/tables"
 POLICY = ("reorder_point", "order_quantity")
 
 
 def read(path, optional=(), **told):
-    return specs.read(TABLES / path, optional, hints.parse(**told))
+    return network_files.read(TABLES / path, optional, options.parse(**told))
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from twoechelon.catalogue.history import Calendar, Totals
 from twoechelon.forecasting import choosing, seasons
-from twoechelon.forecasting.history import Calendar, Totals
-from twoechelon.forecasting.methods import Fit
-from twoechelon.forecasting.methods.mean import Mean
+from twoechelon.forecasting.methods import Fit, Mean
 from twoechelon.forecasting.outlook import Outlook
 from twoechelon.forecasting.past import Past
 from twoechelon.planning.backtesting import customers

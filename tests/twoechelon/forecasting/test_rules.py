@@ -9,13 +9,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from twoechelon import InputError
-from twoechelon.files.sales import export
-from twoechelon.files.tables import hints
-from twoechelon.forecasting import account, stage
-from twoechelon.forecasting.ledger import Series
-from twoechelon.forecasting.rules import availability, cancelling, coverage, periods, sales_rows
-from twoechelon.forecasting.rules.lines import Reason, day_of, joined
-from twoechelon.forecasting.rules.told import Told
+from twoechelon.catalogue import (
+    account,
+    availability,
+    cancelling,
+    coverage,
+    periods,
+    sales,
+    sales_rows,
+)
+from twoechelon.catalogue.sales import Series
+from twoechelon.files import exports, options
+from twoechelon.files.lines import Reason, day_of, joined
+from twoechelon.files.options import Told
 
 START = pd.Timestamp("2026-01-05")
 NOTHING = Told()
@@ -23,7 +29,7 @@ NOTHING = Told()
 
 def lines_of(days, units, told=NOTHING, **more):
     frame = pd.DataFrame({"date": START + pd.to_timedelta(days, "D"), "units": units} | more)
-    return export.read([("sales", frame)], export.SALES, hints.Hints(told=told), {}).files[0]
+    return exports.read([("sales", frame)], exports.SALES, options.Hints(told=told), {}).files[0]
 
 
 def kept(lines):
@@ -31,7 +37,7 @@ def kept(lines):
 
 
 def test_where_keeps_or_drops_values_in_any_case():
-    told = hints.told(where=["Shop Floor=a,B", "units!=2.0"])
+    told = options.told(where=["Shop Floor=a,B", "units!=2.0"])
     sales_rows.filters(
         lines := lines_of([0] * 4, [1, 2, 3, 4], told, shop_floor=list("Aabc")), told
     )
@@ -43,7 +49,7 @@ def test_where_keeps_or_drops_values_in_any_case():
 )
 def test_a_where_that_matches_nothing_is_refused(where, cause):
     with pytest.raises(InputError, match=cause):
-        stage.sales_of([lines_of([0], [1], told := hints.told(where=[where]))], told)
+        sales.sales_of([lines_of([0], [1], told := options.told(where=[where]))], told)
 
 
 def test_a_cancelled_order_is_no_sale_and_a_refunded_one_is():
@@ -64,7 +70,7 @@ def test_movement_types_are_known_by_their_words():
         "Sales Return",
     ]
     assert kept(
-        stage.sales_of([lines_of([0] * 6, range(1, 7), transaction_type=types)], NOTHING)
+        sales.sales_of([lines_of([0] * 6, range(1, 7), transaction_type=types)], NOTHING)
     ) == [1, 2]
 
 
@@ -74,9 +80,9 @@ def test_unknown_types_are_refused_with_their_units_until_where_chooses():
         InputError,
         match=r'"Z1" \(2 rows, -7 units\), "Z9" \(1 row, 90 units\).*--where "Movement Type=Z1"',
     ):
-        stage.sales_of([lines_of([0, 1, 1], [-3, -4, 90], **columns)], NOTHING)
-    told = hints.told(where=["Movement Type=Z1"])
-    assert kept(stage.sales_of([lines_of([0, 1, 1], [-3, -4, 90], told, **columns)], told)) == [
+        sales.sales_of([lines_of([0, 1, 1], [-3, -4, 90], **columns)], NOTHING)
+    told = options.told(where=["Movement Type=Z1"])
+    assert kept(sales.sales_of([lines_of([0, 1, 1], [-3, -4, 90], told, **columns)], told)) == [
         3,
         4,
     ]
@@ -84,15 +90,15 @@ def test_unknown_types_are_refused_with_their_units_until_where_chooses():
 
 def test_a_bare_type_of_product_is_no_movement():
     lines = lines_of([0] * 3, [1, 2, 3], type=["Mug", "Card", "Service"])
-    assert kept(stage.sales_of([lines], NOTHING)) == [1, 2, 3]
+    assert kept(sales.sales_of([lines], NOTHING)) == [1, 2, 3]
 
 
 def test_sales_have_the_sign_of_most_rows_and_an_even_split_is_refused():
-    ledger = stage.sales_of([lines_of(range(4), [-3, -4, 90, -5])], NOTHING)
+    ledger = sales.sales_of([lines_of(range(4), [-3, -4, 90, -5])], NOTHING)
     assert (kept(ledger), "--sign positive" in ledger.warnings[0]) == ([3, 4, 5], True)
     with pytest.raises(InputError, match="--sign negative"):
-        stage.sales_of([lines_of(range(6), [-3, 4] * 3)], NOTHING)
-    assert kept(stage.sales_of([lines_of(range(6), [-3, -4] * 3)], Told(sign="positive")))[:2] == [
+        sales.sales_of([lines_of(range(6), [-3, 4] * 3)], NOTHING)
+    assert kept(sales.sales_of([lines_of(range(6), [-3, -4] * 3)], Told(sign="positive")))[:2] == [
         -3,
         -4,
     ]
@@ -108,7 +114,7 @@ def test_units_of_measure_are_converted_or_refused_item_by_item():
     assert '--unit "Case=12"' in lines.faults["b"].text
     assert 'only in "kg"' in lines.warnings[0]
     sales_rows.units_of_measure(
-        lines := lines_of([0] * 7, 1, **columns), hints.told(unit=["case=24"])
+        lines := lines_of([0] * 7, 1, **columns), options.told(unit=["case=24"])
     )
     assert (lines.units[4], lines.faults) == (24, {})
 
@@ -240,8 +246,8 @@ def test_no_stock_lasts_until_a_row_or_a_sale_says_otherwise():
 )
 def test_the_account_adds_up_and_what_it_calls_used_is_the_history(rows):
     days, units, items = zip(*rows, strict=True)
-    lines = stage.sales_of([lines_of(list(days), units, item=items)], told := Told(sign="positive"))
-    ledger = stage.ledger_of(lines, {0: {0}}, told, [])
+    lines = sales.sales_of([lines_of(list(days), units, item=items)], told := Told(sign="positive"))
+    ledger = sales.ledger_of(lines, {0: {0}}, told, [])
     read, used, *others = account.totals(lines)
     assert (read["rows"], read["units"]) == (len(rows), np.abs(units).sum())
     assert (

@@ -12,7 +12,7 @@ from scipy import stats
 import analytic
 import experiments
 from twoechelon import AccuracyWarning, InputError
-from twoechelon.forecasting.history import Calendar
+from twoechelon.catalogue.history import Calendar
 from twoechelon.model.results import Score
 from twoechelon.planning.backtesting import (
     customers,

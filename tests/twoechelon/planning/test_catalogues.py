@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import analytic
-from twoechelon.files.writing import journal
+from twoechelon.files import journal
 from twoechelon.planning.running import solving
 from twoechelon.planning.running.tasks import Outcome
 from twoechelon.runtime.workers import job_count
@@ -185,7 +185,7 @@ def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
 
 @pytest.mark.parametrize("silent", [False, True], ids=["refusing", "silent"])
 def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch, silent):
-    monkeypatch.setattr("twoechelon.planning.running.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("twoechelon.runtime.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         if silent:

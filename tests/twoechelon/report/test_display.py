@@ -5,7 +5,7 @@ import pytest
 
 from twoechelon import SiteResult
 from twoechelon.model.results import METRICS
-from twoechelon.report import charts, fonts, formats, latex, tables, views
+from twoechelon.report import charts, fonts, formats, tables, views
 from twoechelon.report.tables import Table
 
 
@@ -26,7 +26,7 @@ def test_a_character_that_no_font_has_is_spelled_out():
 
 
 def test_latex_guards_each_character_that_its_fonts_may_lack():
-    text = latex.longtable(Table("Łódź", ["site"], [["北"]]))
+    text = tables.longtable(Table("Łódź", ["site"], [["北"]]))
     assert "Łódź" in text
     assert text.index(r"\providecommand{\glyph}") < text.index(r"\glyph{5317}{北}")
 
@@ -37,7 +37,7 @@ def test_groups_stand_above_the_header():
         "|  | one |  | two |  |",
         "|  | a | b | a | b |",
     ]
-    assert r"\multicolumn{2}{c}{two}" in latex.longtable(table)
+    assert r"\multicolumn{2}{c}{two}" in tables.longtable(table)
 
 
 @pytest.mark.parametrize(

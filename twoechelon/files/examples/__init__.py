@@ -1,1 +1,45 @@
-"""The files that `twoechelon example` writes."""
+"""`twoechelon example`: files to start from."""
+
+import csv
+from pathlib import Path
+
+from twoechelon.files import delimited, numbers, output, workbook_edits
+from twoechelon.model.errors import Fault, InputError
+
+EXAMPLES = Path(__file__).parent
+
+
+def write(path: Path) -> str:
+    """Write the starter that `path` names, and say what to do next. None may exist already."""
+    if path.name == "giftware":
+        from twoechelon.files.examples import giftware
+
+        files = giftware.files()
+    else:
+        files = {path.name: _shops(path)}
+    paths = [path.parent / name for name in files]
+    if taken := [
+        Fault(str(p), "it exists already. Give another name.") for p in paths if p.exists()
+    ]:
+        raise InputError(*taken)
+    with output.staged(path.parent) as stage:
+        for name, content in files.items():
+            output.write(stage / name, content)
+    first, *others = paths
+    step = f"backtest {first} --sales {others[0]}" if others else f"evaluate {first}"
+    simulated = " The sales are simulated." * bool(others)
+    return f"wrote {', '.join(map(str, paths))}.{simulated} Next: twoechelon {step}"
+
+
+def _shops(path: Path) -> bytes:
+    if (suffix := path.suffix.lower()) in (".toml", ".csv"):
+        return (EXAMPLES / f"shops{suffix}").read_bytes()
+    rows = list(csv.reader((EXAMPLES / "shops.csv").read_text("utf-8").splitlines()))
+    if suffix == ".tsv":
+        return delimited.content(rows, "\t")
+    if suffix == ".xlsx":
+        return workbook_edits.new(
+            [numbers.read(c, "service_target", ".") for c in row] for row in rows
+        )
+    advice = 'end the name in .toml, .csv, .tsv or .xlsx, or give "giftware" for simulated sales.'
+    raise InputError(Fault(str(path), advice))

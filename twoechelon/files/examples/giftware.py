@@ -8,8 +8,8 @@ import gzip
 
 import numpy as np
 
-from twoechelon.files.tables.sheets import Row
-from twoechelon.files.writing import delimited
+from twoechelon.files import delimited
+from twoechelon.files.sheets import Row
 
 _SEED = 1
 _DAYS = np.arange("2010-12-01", "2011-12-10", dtype="datetime64[D]")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simulation.history import Sales
-from twoechelon.forecasting.history import History
+from twoechelon.catalogue.history import History
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.system import System
 

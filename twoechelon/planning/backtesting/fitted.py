@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twoechelon.catalogue.history import History
 from twoechelon.forecasting.given import Given
-from twoechelon.forecasting.history import History
 from twoechelon.forecasting.outlook import Demand, Outlook, covered
 from twoechelon.forecasting.past import exposure_time
 from twoechelon.model.arrays import Floats

@@ -10,7 +10,7 @@ from analytic.optimiser.corrections import Correction
 from simulation import replay
 from simulation.history import Replay, Sales
 from simulation.replay import Replayed
-from twoechelon.forecasting.history import Calendar, History
+from twoechelon.catalogue.history import Calendar, History
 from twoechelon.model import limits
 from twoechelon.model.arrays import Bools, Ints
 from twoechelon.model.errors import InputError

@@ -9,7 +9,7 @@ import numpy as np
 from analytic.optimiser.corrections import Correction
 from analytic.optimiser.optimum import best
 from analytic.optimiser.stocking import UNSTOCKED
-from twoechelon.forecasting.history import Calendar, Totals
+from twoechelon.catalogue.history import Calendar, Totals
 from twoechelon.forecasting.past import fewest_periods
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.errors import InputError

@@ -6,7 +6,7 @@ Its z is for the cycle service level. The better spreadsheets take it from the f
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from twoechelon.forecasting.history import Calendar
+from twoechelon.catalogue.history import Calendar
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.sites import Site
 from twoechelon.model.system import System

@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from analytic.optimiser.corrections import NONE, Correction
-from twoechelon.files.networks.items import POLICY, Item, build
+from twoechelon.catalogue.history import History
+from twoechelon.files.items import POLICY, Item, build
 from twoechelon.forecasting import freaks
 from twoechelon.forecasting.choosing import FEWEST_TRIALS
-from twoechelon.forecasting.history import History
 from twoechelon.forecasting.outlook import USUAL_HOLD, Demand
 from twoechelon.model.errors import InputError
 from twoechelon.planning.calibrating import rule

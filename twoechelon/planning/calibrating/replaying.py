@@ -10,8 +10,8 @@ from analytic.optimiser import corrections, one_site, rough
 from analytic.optimiser.corrections import NONE
 from analytic.optimiser.optimum import best
 from analytic.refined import method
+from twoechelon.catalogue.history import History
 from twoechelon.forecasting.choosing import YEAR
-from twoechelon.forecasting.history import History
 from twoechelon.forecasting.outlook import USUAL_HOLD, Demand
 from twoechelon.forecasting.past import SETTLED_DAYS
 from twoechelon.model.arrays import Floats, Ints

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from analytic.methods import METHODS
-from twoechelon.files.networks.items import Item
+from twoechelon.files.items import Item
 from twoechelon.model.errors import InputError, NotApplicableError, quoted, suggestion
 from twoechelon.model.results import METRICS, Result, SiteResult
 from twoechelon.model.system import System

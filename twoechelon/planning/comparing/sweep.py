@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from simulation.replication import warm_up
-from twoechelon.files.networks.items import item_of
-from twoechelon.files.tables.hints import EVERY_RETAILER
-from twoechelon.files.tables.numbers import WHOLE
+from twoechelon.files.items import item_of
+from twoechelon.files.numbers import WHOLE
+from twoechelon.files.options import EVERY_RETAILER
 from twoechelon.model import limits
 from twoechelon.model.errors import InputError, quoted, suggestion
 from twoechelon.model.sites import Retailer

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from twoechelon.catalogue.history import History, Totals
+from twoechelon.catalogue.sales import Ledger
+from twoechelon.files.lines import date_of
 from twoechelon.forecasting import alarms
-from twoechelon.forecasting.history import History, Totals
-from twoechelon.forecasting.ledger import Ledger
 from twoechelon.forecasting.outlook import Forecast
-from twoechelon.forecasting.rules.lines import date_of
 from twoechelon.model.errors import listed, plural
 from twoechelon.planning.reading.selling import Selling
 

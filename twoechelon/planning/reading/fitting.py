@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.files.networks.items import Draft, Item
+from twoechelon.catalogue.history import History
+from twoechelon.catalogue.sales import Ledger
+from twoechelon.files.items import Draft, Item
 from twoechelon.forecasting.choosing import Chooser
-from twoechelon.forecasting.history import History
-from twoechelon.forecasting.ledger import Ledger
 from twoechelon.forecasting.outlook import USUAL_HOLD, Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS, fewest_periods
 from twoechelon.model.results import Record

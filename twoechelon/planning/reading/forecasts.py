@@ -6,19 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from twoechelon.files.networks.items import Source
-from twoechelon.files.sales import export
-from twoechelon.files.sales.layout import Known
-from twoechelon.files.tables import sheets
-from twoechelon.files.tables.hints import Hints
+from twoechelon.catalogue import periods
+from twoechelon.catalogue.history import Calendar
+from twoechelon.catalogue.names import Names, code_form
+from twoechelon.catalogue.periods import Periods
+from twoechelon.files import exports, sheets
+from twoechelon.files import lines as all_lines
+from twoechelon.files.export_columns import Known
+from twoechelon.files.items import Source
+from twoechelon.files.lines import NO_DAY, Lines, commonest, day_of, form
+from twoechelon.files.options import Hints, Told
 from twoechelon.forecasting.given import ALWAYS, Given
-from twoechelon.forecasting.history import Calendar
-from twoechelon.forecasting.rules import lines as all_lines
-from twoechelon.forecasting.rules import periods
-from twoechelon.forecasting.rules.lines import NO_DAY, Lines, commonest, day_of, form
-from twoechelon.forecasting.rules.names import Names, code_form
-from twoechelon.forecasting.rules.periods import Periods
-from twoechelon.forecasting.rules.told import Told
 from twoechelon.model import limits
 from twoechelon.model.arrays import Ints
 from twoechelon.model.errors import Fault, InputError, listed, quoted
@@ -28,10 +26,10 @@ class Forecasts:
     """Days are counted from the start of the sales' `calendar`."""
 
     def __init__(
-        self, tables: export.Tables, hints: Hints, known: Known, calendar: Calendar
+        self, tables: exports.Tables, hints: Hints, known: Known, calendar: Calendar
     ) -> None:
-        files, self._headers = export.read(
-            tables, export.FORECAST, hints._replace(told=Told()), known
+        files, self._headers = exports.read(
+            tables, exports.FORECAST, hints._replace(told=Told()), known
         )
         cutoff = np.concatenate([_cutoffs(file) for file in files])
         lines = all_lines.joined(files)

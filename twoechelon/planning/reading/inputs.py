@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Unpack
 
-from twoechelon.files.networks import specs
-from twoechelon.files.networks.items import POLICY, UNKNOWN_RATE, Content, Draft, Item, Source
-from twoechelon.files.tables import loading
-from twoechelon.files.tables.hints import EVERY_RETAILER, Hints
-from twoechelon.forecasting.rules.told import Told
+from twoechelon.files import network_files
+from twoechelon.files.items import POLICY, UNKNOWN_RATE, Content, Draft, Item, Source
+from twoechelon.files.options import EVERY_RETAILER, Hints, Told
+from twoechelon.files.table import expanded
 from twoechelon.model.errors import Fault, InputError, quoted
 from twoechelon.model.system import System
 from twoechelon.planning.reading import options as keywords
@@ -186,7 +185,7 @@ def gather(
     documents = _documents(network) if network is not NO_NETWORK else []
     sources = [Source(path) for path, _ in documents]
     drafts: list[Iterable[Draft]] = [
-        specs.drafts(source, optional, hints, content)
+        network_files.drafts(source, optional, hints, content)
         for source, (_, content) in zip(sources, documents, strict=True)
     ]
     if has_sales and (any(drafts := [list(each) for each in drafts]) or not documents):
@@ -217,7 +216,7 @@ def gather(
     elif not has_sales and (hints.told != Told() or options.get("in_stock") is not None):
         raise InputError("an option on sales is given, but there are no sales. Give --sales FILE.")
     for source, each in zip(sources, drafts, strict=True):
-        specs.completed(source, each, optional, hints)
+        network_files.completed(source, each, optional, hints)
     anything_left = any(source.items or source.faults for source in sources)
     if has_stock and any(source.items for source in sources):
         from twoechelon.planning.reading.stock import read as read_stock
@@ -248,7 +247,7 @@ def listed_tables(given: Any, name: str) -> list[tuple[Path, Any]]:
     found: dict[Path, Any] = {}
     for number, table in enumerate(tables, start=1):
         if isinstance(table, str | os.PathLike):
-            found |= dict.fromkeys(loading.expanded(Path(table)))
+            found |= dict.fromkeys(expanded(Path(table)))
         elif hasattr(table, "itertuples"):
             found[Path(f"{name} {number}" if len(tables) > 1 else name)] = table
         else:
@@ -267,7 +266,7 @@ def _documents(network: AnyNetwork) -> list[tuple[Path, Content | None]]:
     others = [given for given in each if not isinstance(given, System)]
     for path, frame in listed_tables(others, "network") if others or not systems else ():
         if frame is not None:
-            from twoechelon.files.tables import frames
+            from twoechelon.files import frames
         documents.append((path, None if frame is None else frames.sheet(frame)))
     return documents
 

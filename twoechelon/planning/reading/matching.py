@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from twoechelon.files.networks.items import Draft, Source
-from twoechelon.files.sales import export
-from twoechelon.files.tables.hints import Hints
-from twoechelon.forecasting import account, stage
-from twoechelon.forecasting.ledger import Series
-from twoechelon.forecasting.rules.lines import form
-from twoechelon.forecasting.rules.names import Names, code_form
+from twoechelon.catalogue import account
+from twoechelon.catalogue.names import Names, code_form
+from twoechelon.catalogue.sales import Series, ledger_of, sales_of
+from twoechelon.files import exports
+from twoechelon.files.items import Draft, Source
+from twoechelon.files.lines import form
+from twoechelon.files.options import Hints
 from twoechelon.model.errors import Fault, listed
 from twoechelon.model.results import Record
 from twoechelon.planning.reading.findings import Findings
@@ -31,9 +31,9 @@ class Matcher:
     def __init__(
         self,
         drafts: Sequence[Draft],
-        sales: export.Tables,
-        in_stock: export.Tables,
-        given: export.Tables,
+        sales: exports.Tables,
+        in_stock: exports.Tables,
+        given: exports.Tables,
         hints: Hints,
         purpose: Purpose,
     ) -> None:
@@ -41,13 +41,13 @@ class Matcher:
             "item": {str(draft.name) for draft in drafts if not draft.is_template},
             "site": {name_of(entry) for draft in drafts for entry in draft.entries},
         }
-        files, self.headers = export.read(sales, export.SALES, hints, known)
-        flags = export.read(in_stock, export.IN_STOCK, hints, known)
+        files, self.headers = exports.read(sales, exports.SALES, hints, known)
+        flags = exports.read(in_stock, exports.IN_STOCK, hints, known)
         self.headers |= flags.headers
         self.paths = [path for path, _ in (*sales, *in_stock, *given)]
         own = [c for c in hints.told.where if any(f"where {c.header}" in f.marks for f in files)]
         self.told = hints.told._replace(where=tuple(own)) if purpose.keeps_unsold else hints.told
-        self.lines = lines = stage.sales_of(files, self.told)
+        self.lines = lines = sales_of(files, self.told)
         self.drafts = drafts = drafts or drafts_for(lines)
         self.items, self.sites = Names(lines.item, code_form), Names(lines.site, form)
         self.findings = Findings()
@@ -61,7 +61,7 @@ class Matcher:
             sites = {code for spellings in self._sites_of(draft) for code in spellings}
             for item in (item for _, items in self._items_of(draft) for item in items):
                 wanted[item] = wanted[item] | sites if item in wanted else sites
-        self.ledger = stage.ledger_of(lines, wanted, hints.told, flags.files)
+        self.ledger = ledger_of(lines, wanted, hints.told, flags.files)
         self.notes = [f"{file.files[0]}: {note}" for file in flags.files for note in file.notes]
         self.forecasts = (
             Forecasts(given, hints, known, self.ledger.calendar) if given and self.ledger else None

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import date
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
-from twoechelon.files.tables import hints
+from twoechelon.files import options
 from twoechelon.model.errors import (
     AccuracyWarning,
     InputError,
@@ -95,8 +95,8 @@ def _texts(given: Pairs | None) -> list[str]:
     return [given] if isinstance(given, str) else list(given or ())
 
 
-def hints_from(given: Mapping[str, Any]) -> hints.Hints:
-    told = hints.told(
+def hints_from(given: Mapping[str, Any]) -> options.Hints:
+    told = options.told(
         _texts(given.get("where")),
         _texts(given.get("unit")),
         given.get("since"),
@@ -105,7 +105,7 @@ def hints_from(given: Mapping[str, Any]) -> hints.Hints:
         str(given.get("period") or ""),
         bool(given.get("keep_repeats")),
     )
-    return hints.parse(
+    return options.parse(
         _texts(given.get("columns")),
         _texts(given.get("set")),
         given.get("encoding", ""),

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twoechelon.files.networks.items import UNKNOWN_RATE, Draft, Entry
+from twoechelon.catalogue.history import History, Totals
+from twoechelon.catalogue.sales import Series
+from twoechelon.files.items import UNKNOWN_RATE, Draft, Entry
+from twoechelon.files.lines import Lines, form
 from twoechelon.forecasting.given import Given
-from twoechelon.forecasting.history import History, Totals
-from twoechelon.forecasting.ledger import Series
 from twoechelon.forecasting.outlook import Demand, Forecast, Outlook, covered
 from twoechelon.forecasting.past import exposure_time
-from twoechelon.forecasting.rules.lines import Lines, form
 from twoechelon.model import limits
 from twoechelon.model.arrays import Floats, Ints
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from twoechelon.files.networks.items import Item, Source
-from twoechelon.files.sales import export
-from twoechelon.files.tables.hints import Hints
-from twoechelon.forecasting import stage
-from twoechelon.forecasting.rules.lines import NO_DAY, Lines, day_of, form
-from twoechelon.forecasting.rules.names import code_form
+from twoechelon.catalogue import sales
+from twoechelon.catalogue.names import code_form
+from twoechelon.files import exports
+from twoechelon.files.items import Item, Source
+from twoechelon.files.lines import NO_DAY, Lines, day_of, form
+from twoechelon.files.options import Hints
 from twoechelon.model.errors import listed
 from twoechelon.planning.reading import stock_rows
 from twoechelon.planning.reading.matching import Matcher
@@ -64,8 +64,8 @@ _BySite = dict[tuple[str, str], list[_Row]]  # by the forms of an item's name an
 
 def read(
     items: Sequence[Item],
-    stock: export.Tables,
-    open_orders: export.Tables,
+    stock: exports.Tables,
+    open_orders: exports.Tables,
     hints: Hints,
     matcher: Matcher | None,
 ) -> Stock:
@@ -83,9 +83,9 @@ def read(
         "item": {own.item for own in network},
         "site": {n for own in network for n in own.names},
     }
-    counted = export.read(stock, export.STOCK, hints._replace(told=told), known)
-    ordered = export.read(open_orders, export.OPEN_ORDERS, hints._replace(told=told), known)
-    stage.require_conditions_apply(files := [*counted.files, *ordered.files], told)
+    counted = exports.read(stock, exports.STOCK, hints._replace(told=told), known)
+    ordered = exports.read(open_orders, exports.OPEN_ORDERS, hints._replace(told=told), known)
+    sales.require_conditions_apply(files := [*counted.files, *ordered.files], told)
     _require_labels(network, counted.files, ordered.files)
 
     only_item = network[0].item if len(network) == 1 else ""

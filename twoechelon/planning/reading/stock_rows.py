@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from twoechelon.files.tables import headers, numbers
-from twoechelon.forecasting.rules import sales_rows
-from twoechelon.forecasting.rules.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of, form
-from twoechelon.forecasting.rules.names import code_form
-from twoechelon.forecasting.rules.told import Told
+from twoechelon.catalogue import sales_rows
+from twoechelon.catalogue.names import code_form
+from twoechelon.files import headers, numbers
+from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of, form
+from twoechelon.files.options import Told
 from twoechelon.model.errors import Fault, listed, quoted
 
 FIGURES = ["units", "on_order", "backorders"]

@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from twoechelon.files.writing import journal, records
-from twoechelon.files.writing.journal import Journal
+from twoechelon.files import journal, records
+from twoechelon.files.journal import Journal
 from twoechelon.model.errors import Fault, InputError
 from twoechelon.model.results import Record
 from twoechelon.planning.reading import inputs

@@ -7,11 +7,11 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from twoechelon.planning.running import cluster, solving
+from twoechelon.planning.running import solving
 from twoechelon.planning.running.tasks import Outcome, Task
 from twoechelon.planning.running.verb import Verb
 from twoechelon.report.console import progress
-from twoechelon.runtime import workers
+from twoechelon.runtime import cluster, workers
 
 Step = TypeVar("Step")
 Answer = TypeVar("Answer")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from twoechelon.files.writing.journal import Journal
+from twoechelon.files.journal import Journal
 from twoechelon.model.errors import listed
 from twoechelon.model.results import Record
 from twoechelon.planning.reading.inputs import Inputs

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from twoechelon.files.writing import output
-from twoechelon.forecasting import account
+from twoechelon.catalogue import account
+from twoechelon.files import output
 from twoechelon.planning import illustrations
 from twoechelon.planning.running.finished import Finished
 from twoechelon.planning.running.tasks import Done
-from twoechelon.report import charts, forecasts, latex, page, sales_charts, summaries, tables
+from twoechelon.report import charts, forecasts, page, sales_charts, summaries, tables
 from twoechelon.report.charts import Chart
 from twoechelon.report.page import Picture, Section
 from twoechelon.runtime.installation import version
@@ -25,7 +25,7 @@ def save(folder: Path, finished: Finished) -> None:
             for table in section.tables:
                 with output.naming(Path(as_markdown.name)):
                     print(tables.markdown(table), file=as_markdown)
-                    print(latex.longtable(table), file=as_latex)
+                    print(tables.longtable(table), file=as_latex)
             yield section
 
     with (

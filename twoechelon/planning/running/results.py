@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from twoechelon.files.networks.items import Item
+from twoechelon.files.items import Item
 from twoechelon.model.errors import InputError, quoted, require_choice, suggestion
 from twoechelon.model.system import System
 from twoechelon.planning.reading.options import FilePath, Remark, Remarks, as_keywords, in_keywords

@@ -3,8 +3,8 @@
 import hashlib
 from pathlib import Path
 
-from twoechelon.files.writing import output, records
-from twoechelon.files.writing.journal import Journal
+from twoechelon.files import output, records
+from twoechelon.files.journal import Journal
 from twoechelon.planning.reading.inputs import Inputs
 from twoechelon.planning.running.finished import Finished
 from twoechelon.planning.running.solving import quietly

@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 import simulation
-from twoechelon.files.writing.records import DEMAND
+from twoechelon.files.records import DEMAND
 from twoechelon.model.errors import AccuracyWarning, InputError
 from twoechelon.model.system import System
 from twoechelon.planning.running.tasks import Outcome, Task

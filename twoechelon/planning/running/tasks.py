@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from twoechelon.files.networks.items import Item, Source, item_of
+from twoechelon.files.items import Item, Source, item_of
 from twoechelon.model.errors import Fault
 from twoechelon.model.results import Record, Result
 from twoechelon.report import views

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from simulation import SimulationResult
 from simulation.run import check_options
-from twoechelon.files.writing import records
+from twoechelon.files import records
 from twoechelon.model.results import Record
 from twoechelon.planning.reading.inputs import Inputs
 from twoechelon.planning.running.tasks import Done, Outcome, Task, Work

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, Unpack
 import numpy as np
 
 from analytic.optimiser.corrections import Correction
-from twoechelon.files.networks.items import POLICY, Item, item_of
-from twoechelon.files.tables import hints
-from twoechelon.files.writing import records
-from twoechelon.forecasting.history import History
+from twoechelon.catalogue.history import History
+from twoechelon.files import records
+from twoechelon.files.items import POLICY, Item, item_of
+from twoechelon.files.options import day
 from twoechelon.model.results import Record
 from twoechelon.model.system import System
 from twoechelon.planning.backtesting import customers, replays, schedule, scores
@@ -85,7 +85,7 @@ def backtest(
     """
     return catalogue.run(
         lambda: Backtest(
-            start=hints.day("--from", start),
+            start=day("--from", start),
             every=every,
             order_quantities=bool(order_quantities),
             calibration=bool(calibration),

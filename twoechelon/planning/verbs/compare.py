@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
 from analytic.methods import READINGS
-from twoechelon.files.writing import records
+from twoechelon.files import records
 from twoechelon.model.errors import InputError, require_choice
 from twoechelon.model.results import Record
 from twoechelon.planning.comparing import comparison, own_methods

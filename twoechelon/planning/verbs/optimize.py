@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
 from analytic.optimiser.corrections import NONE, Correction
 from simulation.run import brief_length
-from twoechelon.files.networks.items import POLICY, Item, item_of
-from twoechelon.files.writing import output, policies
+from twoechelon.files import output, policies
+from twoechelon.files.items import POLICY, Item, item_of
 from twoechelon.model.results import Result, Score
 from twoechelon.planning import checking
 from twoechelon.planning.reading.inputs import AnyNetwork, Inputs

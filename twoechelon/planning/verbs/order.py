@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 from analytic.optimiser.corrections import NONE, Correction
 from analytic.optimiser.optimum import best
 from analytic.optimiser.stocking import UNSTOCKED
-from twoechelon.files.networks.items import POLICY, UNKNOWN_RATE, Item, item_of
+from twoechelon.files.items import POLICY, UNKNOWN_RATE, Item, item_of
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Record
 from twoechelon.model.sites import Site

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Unpack
 
-from twoechelon.files.writing import records
+from twoechelon.files import records
 from twoechelon.planning.reading.inputs import AnyNetwork
 from twoechelon.planning.reading.options import Simulating
 from twoechelon.planning.running import catalogue

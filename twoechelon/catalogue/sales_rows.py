@@ -1,0 +1,212 @@
+"""Which of one file's rows are sales, and how many units each is."""
+
+import re
+
+import numpy as np
+
+from twoechelon.catalogue import movements
+from twoechelon.catalogue.movements import Movement
+from twoechelon.files.lines import NO_DAY, Labels, Lines, Reason, commonest, form
+from twoechelon.files.options import Condition, Told
+from twoechelon.model.arrays import Bools
+from twoechelon.model.errors import listed, plural, quoted
+
+_LISTED = 12  # values in a refusal
+_EVEN_SIGNS = 0.4  # where each sign has this share of the rows, neither is plainly the sales'
+_FEW_TAKEN_BACK = 0.1  # of the units: more than this against the sales are not just returns
+_SINGLES = re.compile(
+    r"|e|ea|each|pcs?|pce|pieces?|units?|un|u|st|stk|nos?|numbers?|items?|singles?|1"
+)
+_COUNTED = {
+    "dozen": 12,
+    "dozens": 12,
+    "doz": 12,
+    "dz": 12,
+    "dzn": 12,
+    "gross": 144,
+    "pair": 2,
+    "pairs": 2,
+}
+_PACK = r"(?:pack|pk|box|bx|case|cs|carton|ctn|tray|set)s?"
+_PACK_OF = re.compile(rf"{_PACK}[ -]?(?:of |x ?)?(\d{{1,6}})|(\d{{1,6}})[ -]?{_PACK}")
+
+
+def filters(lines: Lines, told: Told) -> None:
+    """`--where` keeps or drops rows by a column's values, whatever their case."""
+    for condition in told.where:
+        for column in lines.marks.get(f"where {condition.header}", ()):
+            lines.leave_out(matching(column, condition) != condition.keeps, Reason.FILTERED_OUT)
+
+
+def matching(column: Labels, condition: Condition) -> Bools:
+    wanted = set(map(_comparable, condition.values))
+    return column.rows_where(lambda value: _comparable(value) in wanted)
+
+
+def _comparable(value: object) -> str:
+    return re.sub(r"(?<=\d)\.0+$", "", form(value))
+
+
+def _chosen(lines: Lines, told: Told, column: Labels) -> list[Condition]:
+    """Return the conditions that the user has put on a column."""
+    named = {c: lines.marks.get(f"where {c.header}", ()) for c in told.where}
+    return [c for c, columns in named.items() if column.header in (x.header for x in columns)]
+
+
+def cancelled(lines: Lines, told: Told) -> None:
+    """A cancelled, voided or draft order is no sale, unless `--where` has asked for it."""
+    if any(c.keeps for x in lines.marks.get("status", ()) for c in _chosen(lines, told, x)):
+        return
+    for key, test in (("status", movements.is_cancelled), ("cancelled", movements.is_set)):
+        for column in lines.marks.get(key, ()):
+            lines.leave_out(column.rows_where(test), Reason.CANCELLED)
+
+
+def movement_types(lines: Lines, told: Told) -> np.ndarray:
+    """Leave out transfers, receipts and adjustments, and return each line's `Movement`.
+
+    A file's surest type column decides. A code that is not known is refused, unless `--where` has
+    chosen among the codes. A bare "Type" that has no known movement is a type of something else.
+    """
+    for column in [*lines.marks.get("movement_type", ()), *lines.marks.get("type", ())]:
+        is_sap = bool(re.search("mo?v|bwart", form(column.header)))
+        kinds = np.array([movements.kind(value, is_sap) for value in column.values], np.int8)
+        present = np.bincount(column.codes[lines.used], minlength=len(kinds)) > 0
+        if chosen := _chosen(lines, told, column):
+            kinds[kinds == Movement.UNKNOWN] = Movement.SALE
+            if any(condition.keeps for condition in chosen):
+                kinds[kinds == Movement.OTHER] = Movement.SALE
+        elif not any(column is x for x in lines.marks.get("movement_type", ())):
+            has_sales = (kinds[present] == Movement.SALE).any()
+            if not (has_sales and (kinds[present] > Movement.SALE).any()):
+                continue
+        if (kinds[present] == Movement.UNKNOWN).any() and present.sum() > 1:
+            raise lines.refusal(_unknown_types(lines, column, kinds, present))
+        kind = kinds[column.codes]
+        if len(
+            others := lines.leave_out(
+                kind == Movement.OTHER, Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS
+            )
+        ):
+            lines.notes.append(
+                f"rows whose {quoted(column.header)} is {commonest(column, others, _LISTED)} are "
+                "no sales. --where chooses others."
+            )
+        return np.asarray(kind)
+    return np.full(len(lines.row), Movement.SALE, np.int8)
+
+
+def _unknown_types(lines: Lines, column: Labels, kinds: np.ndarray, present: Bools) -> str:
+    codes, units = column.codes[lines.used], np.nan_to_num(lines.units[lines.used])
+    rows, totals = np.bincount(codes, minlength=len(kinds)), np.bincount(codes, units, len(kinds))
+    order = sorted(np.flatnonzero(present).tolist(), key=lambda k: -rows[k])
+    found = [
+        f"{quoted(column.values[k])} ({plural(rows[k], 'row')}, {totals[k]:,.0f} units)"
+        for k in order
+    ]
+    sales = [k for k in order if kinds[k] in (Movement.SALE, Movement.REVERSAL)] or order[:1]
+    example = ",".join(str(column.values[k]) for k in sales[:_LISTED])
+    return (
+        f"not every {quoted(column.header)} is known to be a sale or not: "
+        f"{listed(found, 4 * _LISTED)}. Name those that are sales, as in --where "
+        f'"{column.header}={example}".'
+    )
+
+
+def signs(lines: Lines, told: Told, kind: np.ndarray) -> None:
+    """Make sales positive. In a stock ledger they are negative, and most of the rows."""
+    sales = lines.used & (kind <= Movement.SALE)
+    negative, positive = sales & (lines.units < 0), sales & (lines.units > 0)
+    share = negative.sum() / max(negative.sum() + positive.sum(), 1)
+    if not told.sign and _EVEN_SIGNS < share < 1 - _EVEN_SIGNS and negative.sum() > 2:
+        raise lines.refusal(
+            f"{plural(positive.sum(), 'row')} are positive and {negative.sum():,} negative, so "
+            "either may be the sales. Give --sign positive or --sign negative."
+        )
+    if told.sign == "negative" or (not told.sign and share > 0.5):
+        lines.units = -lines.units
+        text = "sales are negative here, as in a stock ledger"
+        if (
+            told.sign
+            or -lines.units[positive].sum() <= _FEW_TAKEN_BACK * lines.units[negative].sum()
+        ):
+            lines.notes.append(f"{text}.")
+        else:
+            lines.leave_out(
+                positive & (lines.units < -lines.units[negative].max()),
+                Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS,
+            )
+            lines.warnings.append(
+                f"{text}, and its positive rows were taken as receipts or returns. Every negative "
+                "row counts: if some are transfers, drop them with --where. If the positive rows "
+                "are the sales, give --sign positive."
+            )
+    if (taken_back := (kind == Movement.REVERSAL) | (kind == Movement.RETURN)).any():
+        lines.units[taken_back] = -np.abs(lines.units[taken_back])
+        lines.is_reversal = kind == Movement.REVERSAL
+        # A return that says so cancels no sale.
+        lines.leave_out(kind == Movement.RETURN, Reason.RETURNS)
+
+
+def undated(lines: Lines) -> None:
+    """A sale needs a date."""
+    if len(bad := np.flatnonzero(lines.used & (lines.day == NO_DAY))):
+        raise lines.refusal(
+            f"{lines.place(bad[0])}{lines.problems.get(int(bad[0]), ' has no date')}. Write dates "
+            "as 2026-01-31, 31/01/2026, 31 Jan 2026 or 20260131."
+        )
+
+
+def units_of_measure(lines: Lines, told: Told) -> None:
+    """Turn dozens and packs of a stated size into units, and refuse an item that mixes others.
+
+    An item that is sold in one unit throughout is most likely stocked in it too.
+    """
+    for column in lines.marks.get("unit", ())[:1]:
+        given = {form(name): size for name, size in told.units}
+        names = [form(value).replace("(s)", "s") for value in column.values]
+        sizes = np.array(
+            [
+                given.get(form(v)) or _size(name)
+                for v, name in zip(column.values, names, strict=True)
+            ]
+        )
+        used = np.flatnonzero(lines.used)
+        pairs = np.unique(lines.item.codes[used].astype(np.int64) * len(names) + column.codes[used])
+        item, unit = np.divmod(pairs, len(names))
+        spelling = np.unique(names, return_inverse=True)[1]
+        distinct = np.unique(item * len(names) + spelling[unit]) // len(names)
+        is_mixed = (np.bincount(distinct, minlength=len(lines.item.values)) > 1)[lines.item.codes]
+        size = sizes[column.codes]
+        is_pair = np.array([name.startswith("pair") and name not in given for name in names])[
+            column.codes
+        ]
+        as_it_is = ~is_mixed & (np.isnan(size) | is_pair)
+        if len(kept := used[(as_it_is & ~is_pair)[used]]):
+            lines.warnings.append(
+                f"items that are sold only in {commonest(column, kept)} are counted in that unit. "
+                f'If the network counts them in another, give --unit "{column.cell(kept[0])}=N".'
+            )
+        unknown = used[(is_mixed & np.isnan(size))[used]]
+
+        def problem(line: int, column: Labels = column, unknown: np.ndarray = unknown) -> str:
+            own = unknown[lines.item.codes[unknown] == lines.item.codes[line]]
+            return (
+                f"{lines.item.cell(line) or 'the item'} is sold in several units, and the size of "
+                f"{commonest(column, own, _LISTED)} is not known. Give each as in --unit "
+                f'"{column.cell(line)}=12".'
+            )
+
+        lines.refuse_items(unknown, problem)
+        size[as_it_is | np.isnan(size)] = 1
+        lines.units = lines.units * size
+        if len(converted := used[size[used] != 1]):
+            lines.notes.append(
+                f"{commonest(column, converted)} were turned into single units. --unit sets a size."
+            )
+
+
+def _size(unit: str) -> float:
+    if pack := _PACK_OF.fullmatch(unit):
+        return float(pack[1] or pack[2])
+    return 1.0 if _SINGLES.fullmatch(unit) else _COUNTED.get(unit, np.nan)

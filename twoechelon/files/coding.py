@@ -1,0 +1,204 @@
+"""An export's cells as arrays of names, dates, numbers and flags. Each is read only once."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twoechelon.files import dates, frames, numbers, sheets
+from twoechelon.files.lines import Labels, Lines, form
+from twoechelon.files.workbooks import UNCALCULATED, Uncalculated
+from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import InputError, quoted
+
+
+def _distinct(cells: Any) -> tuple[np.ndarray, list[Any]]:
+    """Return each cell's position among the different values. A missing value is empty text."""
+    positions, found = pd.factorize(cells)
+    values = (found.astype(str) if found.dtype.kind == "M" else found).tolist()
+    if not set(map(type, values)) <= {str}:
+        values = list(map(frames.plain, values))
+    return positions, [*values, *[""] * bool((positions < 0).any())]
+
+
+def name_of(cell: object) -> str:
+    return sheets.from_text(sheets.text_of(cell))
+
+
+def joined(parts: list[np.ndarray], kind: type = np.int32) -> np.ndarray:
+    """Return the parts as one array, and let go of them."""
+    whole = np.concatenate(parts) if parts else np.zeros(0, kind)
+    parts.clear()
+    return whole
+
+
+class Cells:
+    """One column's cells, as names or as they are."""
+
+    def __init__(self, header: str, are_names: bool = True) -> None:
+        self.header, self.are_names = header, are_names
+        self.known: dict[Any, int] = {}
+        self.parts: list[np.ndarray] = []
+
+    def coded(self, cells: Any) -> np.ndarray:
+        positions, values = _distinct(cells)
+        values = list(map(name_of, values)) if self.are_names else values
+        return np.array([self.known.setdefault(v, len(self.known)) for v in values], np.int32).take(
+            positions
+        )
+
+    def add(self, cells: Any) -> None:
+        self.parts.append(self.coded(cells))
+
+    def labels(self) -> Labels:
+        return Labels(self.header, joined(self.parts), list(self.known))
+
+
+def hashes(cells: "pd.Series[Any]") -> np.ndarray:
+    """Return a hash of each cell, or 0 if it is empty: for columns in which few cells repeat."""
+    texts = cells.to_numpy(object)
+    if pd.api.types.infer_dtype(texts, skipna=False) != "string":
+        texts = np.array([sheets.text_of(frames.plain(cell)) for cell in texts], object)
+    return np.where(texts == "", np.uint64(0), pd.util.hash_array(texts, categorize=False))
+
+
+def decoded(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    return cells.astype(object).map(lambda cell: cell.decode(errors="replace")).astype(object)
+
+
+class Dates:
+    """The dates of any number of files, whose order of day and month is settled once for all."""
+
+    def __init__(self) -> None:
+        self.codes: dict[int, int] = {}
+        self.places: list[str] = []  # where each first stands
+
+    def numbers(self, codes: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+        """Return each code's number among those seen so far, or UNREADABLE."""
+        distinct, first, positions = np.unique(codes, return_index=True, return_inverse=True)
+        for code, index in zip(distinct.tolist(), first.tolist(), strict=True):
+            if code != dates.UNREADABLE and code not in self.codes:
+                self.codes[code] = len(self.codes)
+                self.places.append(place(index))
+        known = [self.codes.get(code, dates.UNREADABLE) for code in distinct.tolist()]
+        return np.array(known, np.int32)[positions]
+
+    def of_texts(
+        self, texts: Sequence[str], are_weeks: bool, place: Callable[[int], str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each text's number, and its time of day."""
+        codes, seconds = dates.read(texts)
+        if are_weeks:
+            for k in np.flatnonzero(
+                [text[-1:].isdecimal() and not text[:1].isalpha() for text in texts]
+            ):
+                codes[k] = dates.as_week(codes[k]) if codes[k] >= 0 else codes[k]
+        return self.numbers(codes, place), seconds.astype(np.int32)
+
+    def of_cells(
+        self, cells: "pd.Series[Any]", are_weeks: bool, file: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if cells.dtype.kind == "S":
+            stamps, rows = cells.to_numpy(), cells.index
+            codes, seconds = dates.read(stamps)
+            numbers = self.numbers(
+                codes, lambda k: f'"{stamps[k].decode():.40}" in row {rows[k]}{file}'
+            )
+            return numbers, seconds.astype(np.int32)
+        positions, values = _distinct(cells)
+        texts = values if set(map(type, values)) <= {str} else list(map(sheets.text_of, values))
+        first = np.empty(len(texts), np.int64)
+        first[positions[::-1]] = cells.index[::-1]
+        numbers, seconds = self.of_texts(
+            texts, are_weeks, lambda k: f'"{texts[k]:.40}" in row {first[k]}{file}'
+        )
+        return numbers[positions], seconds[positions]
+
+
+_YES = ("true", "yes", "y", "t", "x", "open", "in stock", "instock", "available", "low stock")
+_NO = ("false", "no", "n", "f", "closed", "out of stock", "out", "oos", "sold out", "unavailable")
+
+
+def numbers_in(column: Labels, key: str, mark: str) -> tuple[Floats, dict[int, str]]:
+    """Return each row's number, and what is wrong with the rows that have NaN for it.
+
+    An empty cell is 0 units sold, but says nothing of any other figure.
+    """
+    values, problems = np.full(len(column.values), np.nan), {}
+    for code, cell in enumerate(column.values):
+        try:
+            values[code] = (
+                _number(cell, mark)
+                if not numbers.is_blank(cell)
+                else 0
+                if key == "units"
+                else np.nan
+            )
+        except ValueError as error:
+            problems[code] = f"{key} is {quoted(cell)}, {error}"
+    bad = np.flatnonzero(np.isin(column.codes, list(problems))).tolist() if problems else []
+    return values[column.codes], {line: problems[column.codes[line]] for line in bad}
+
+
+def _number(cell: object, mark: str) -> float:
+    if isinstance(cell, Uncalculated):
+        raise ValueError(UNCALCULATED)
+    number = numbers.read(cell, "units", mark)
+    if (
+        type(number) is bool
+        or not isinstance(number, int | float)
+        or not np.isfinite(float(number))
+    ):
+        raise ValueError("which is no number. Correct it.")
+    return float(number)
+
+
+def times(lines: Lines, column: Labels) -> np.ndarray:
+    code, seconds = dates.times([sheets.text_of(cell) for cell in column.values])
+    if len(bad := np.flatnonzero((code == dates.UNREADABLE)[column.codes] & lines.used)):
+        raise InputError(
+            f"{quoted(column.cell(bad[0]))} in row {lines.row[bad[0]]} is no time of day. Write "
+            f'it as 14:30, or ignore the column with --column "{column.header}=".'
+        )
+    return np.asarray(seconds.astype(np.int32)[column.codes])
+
+
+def availability(lines: Lines, mark: str) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Return what each row says of stock and of opening: 1, 0, or −1 for nothing."""
+
+    def said(*keys: str) -> np.ndarray | None:
+        """The last key's flag means the opposite. A row has none if any column says so."""
+        each = [
+            _flags(lines, column, mark, key == keys[-1])
+            for key in keys
+            for column in lines.marks.get(key, ())
+        ]
+        return (
+            np.where(np.any(np.equal(each, 0), axis=0), 0, np.max(each, axis=0)).astype(np.int8)
+            if each
+            else None
+        )
+
+    return said("on_hand", "in_stock", "out_of_stock"), said("open", "closed")
+
+
+def _flags(lines: Lines, column: Labels, mark: str, is_opposite: bool) -> np.ndarray:
+    def flag(cell: object) -> int:
+        if numbers.is_blank(cell):
+            return -1
+        if form(cell) in _YES + _NO:
+            says_it_all = len(form(cell)) > 3 and form(cell) not in ("true", "false")
+            return int((form(cell) in _YES) != (is_opposite and not says_it_all))
+        try:
+            return int((_number(cell, mark or ".") > 0) != is_opposite)
+        except ValueError:
+            return -2
+
+    flags = column.mapped(flag, np.int8)
+    if len(bad := np.flatnonzero((flags == -2) & lines.used)):
+        raise InputError(
+            f"{quoted(column.cell(bad[0]))} in row {lines.row[bad[0]]} is no number, and neither "
+            f'yes nor no. Correct it, or ignore the column with --column "{column.header}=".'
+        )
+    return flags

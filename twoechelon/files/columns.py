@@ -1,0 +1,152 @@
+"""Which column of a table gives each key, and how to tell the user so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from twoechelon.files import headers, time_units
+from twoechelon.files.headers import Meaning, Rules
+from twoechelon.files.options import Hints
+from twoechelon.model.errors import listed, quoted
+
+_CHOSEN = -1  # the rank of a column that --column names
+_VAGUE = 9  # and that of a bare SD
+_WIDEST = 500  # cells of a row that are looked at for headers
+_MOST_NAMED = 50
+_SPREADS = {"demand_rate": "demand_sd", "transit_mean": "transit_sd"}
+_SPELLED = {"max": "reorder_point + order_quantity"}
+_LABELS = ("item", "name", "site")
+
+
+class Column(NamedTuple):
+    position: int
+    header: str
+    meaning: Meaning
+
+
+class Layout(NamedTuple):
+    columns: dict[str, Column]
+    unused: dict[int, str]  # by position; without those that --column says to ignore
+    notes: list[str]
+    warnings: list[str]
+    faults: list[str]
+
+    def drop(self, key: str) -> None:
+        if column := self.columns.pop(key, None):
+            self.unused[column.position] = column.header
+
+    def reading(self) -> list[str]:
+        """Return the lines that show every header that was interpreted or ignored."""
+        read = [
+            f"{quoted(column.header)} as {_SPELLED.get(key, key)}"
+            + (f" {time_units.phrase(key, days)}" if days and key in time_units.POWERS else "")
+            for key, column in sorted(self.columns.items(), key=lambda pair: pair[1].position)
+            if (days := column.meaning.days)
+            or key == "max"
+            or headers.plain(column.header) != headers.plain(key)
+        ]
+        unused = [quoted(self.unused[position]) for position in sorted(self.unused)]
+        lines = [f"read {', '.join(read)}."] if read else []
+        lines += [f"columns not used: {listed(unused, _MOST_NAMED)}."] if unused else []
+        return lines + self.notes
+
+    def missing(self, key: str, settable: bool = True) -> str:
+        """Return the refusal for a key that no column gives."""
+        text = f"there is no column for {key}. Add one"
+        if unused := [self.unused[position] for position in sorted(self.unused)]:
+            header = unused[0] if len(unused) == 1 else "HEADER"
+            text += (
+                f", or name one of the unused ({listed(list(map(quoted, unused)), _MOST_NAMED)}) "
+                f'with --column "{header}={key}"'
+            )
+        return text + (f", or give every site one with --set {key}=VALUE." if settable else ".")
+
+
+def chosen(cell: object, hints: Hints) -> str | None:
+    """Return what --column says of a header: a key, "" to ignore it, or None."""
+    for same in (headers.shown, headers.plain):
+        for header, key in reversed(hints.columns):
+            if same(header) == same(cell) != "":
+                return key
+    return None
+
+
+def meaning_of(cell: object, rules: Rules, hints: Hints) -> Meaning | None:
+    if (key := chosen(cell, hints)) is None:
+        return headers.meaning(cell, rules) if isinstance(cell, str) else None
+    if not (given := headers.meaning(key, rules)):
+        return None
+    days = given.days or headers.unit_of(cell)
+    return Meaning(given.key, _CHOSEN, days, given.percent or "%" in str(cell))
+
+
+def score(row: Sequence[object], rules: Rules, hints: Hints) -> int:
+    """Count the different keys that a row names."""
+    return len({m.key for cell in row[:_WIDEST] if (m := meaning_of(cell, rules, hints))})
+
+
+def named_in(row: Sequence[object], hints: Hints) -> set[str]:
+    """Return the headers of --column that this row has."""
+    present = set(map(headers.plain, row))
+    return {header for header, _ in hints.columns if headers.plain(header) in present}
+
+
+def choose(row: Sequence[object], rules: Rules, hints: Hints) -> Layout:
+    """Give each key its surest column. Two that are equally sure are a fault."""
+    layout, rivals = Layout({}, {}, [], [], []), dict[str, list[Column]]()
+    left: list[Meaning | None] = []
+    for position, cell in enumerate(row):
+        if not (header := headers.shown(cell)) or chosen(cell, hints) == "":
+            continue
+        if (meaning := meaning_of(cell, rules, hints)) and meaning.key == "sd":
+            meaning = _bare_sd(header, meaning, left, layout)
+        if meaning:
+            rivals.setdefault(meaning.key, []).append(Column(position, header, meaning))
+        else:
+            layout.unused[position] = header
+        left.append(meaning)
+    for key, found in rivals.items():
+        first, *others = sorted(found, key=_precedence)
+        layout.columns[key] = first
+        layout.unused.update((other.position, other.header) for other in others)
+        if others and _precedence(others[0]) == _precedence(first):
+            layout.faults.append(both_give(key, first, others[0]))
+        elif others and key not in _LABELS and first.meaning.rank > 0:
+            layout.notes.append(comes_from(key, first, others))
+    return layout
+
+
+def both_give(key: str, first: Column, second: Column) -> str:
+    return (
+        f"the columns {quoted(first.header)} and {quoted(second.header)} both give {key}. Rename "
+        f'one, or ignore it with --column "{second.header}=".'
+    )
+
+
+def comes_from(key: str, first: Column, others: Sequence[Column]) -> str:
+    passed = listed([quoted(other.header) for other in others])
+    return (
+        f"{key} comes from {quoted(first.header)}, and not from {passed}. --column chooses another."
+    )
+
+
+def _precedence(column: Column) -> tuple[int, bool, bool]:
+    """Among labels of one rank, a code comes before a bare word, and that before a name."""
+    meaning = column.meaning
+    if meaning.key not in _LABELS or meaning.rank == _CHOSEN:
+        return meaning.rank, False, False
+    words = set(headers.words(column.header))
+    return meaning.rank, "name" in words, not words & {"code", "id", "no", "number", "sku"}
+
+
+def _bare_sd(header: str, own: Meaning, left: list[Meaning | None], layout: Layout) -> Meaning:
+    """A bare SD belongs to the column on its left."""
+    if left and left[-1] and left[-1].key in _SPREADS:
+        return Meaning(_SPREADS[left[-1].key], _VAGUE, own.days)
+    nearest = next((m.key for m in reversed(left) if m and m.key in _SPREADS), "transit_mean")
+    key = "transit_sd" if headers.plain(header) == "sd" else _SPREADS[nearest]
+    if nearest == "demand_rate" or not any(m and m.key == nearest for m in left):
+        layout.warnings.append(
+            f"{quoted(header)} has neither demand nor a lead time on its left, and was read as "
+            f'{key}. Say which it is, as in --column "{header}=demand_sd".'
+        )
+    return Meaning(key, _VAGUE, own.days)

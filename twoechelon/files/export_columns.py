@@ -1,0 +1,242 @@
+"""Which of an export's columns gives each key, from its header and its first rows."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from twoechelon.files import (
+    columns,
+    dates,
+    frames,
+    headers,
+    numbers,
+    sheets,
+    time_units,
+    vocabulary,
+)
+from twoechelon.files.columns import Column, Layout
+from twoechelon.files.headers import Meaning, Rules
+from twoechelon.files.lines import form
+from twoechelon.files.options import Hints
+from twoechelon.model.errors import listed, quoted
+
+_FEWEST_PERIODS = 3  # columns with dates as headers, in a table that is laid out wide
+_SAMPLED = 5000  # rows from all over the first lot
+_CODES = {"code", "id", "no", "number", "sku", "reference", "material", "article", "part", "plant"}
+_NO_SALES = {
+    "hand",
+    "stock",
+    "balance",
+    "return",
+    "returned",
+    "refunded",
+    "remaining",
+    "open",
+    "per",
+    "in",
+    "cancelled",
+    "price",
+    "to",
+}
+_FORECASTS = {"forecast", "fcst", "yhat", "prediction", "predicted"}
+_BOUNDS = {"lo", "hi", "low", "high", "lower", "upper", "index", "unnamed"}
+FLAGS = ("on_hand", "in_stock", "out_of_stock", "open", "closed")
+Known = Mapping[str, Collection[str]]  # the network's names, by "item" and "site"
+
+
+class Columns(NamedTuple):
+    layout: Layout  # the one column of each key
+    marks: dict[str, list[Column]]  # of the keys that can have several, the surest first
+    periods: list[int]  # the positions that are headed by dates, in a wide table
+
+
+def periods_in(head: Sequence[object]) -> list[int]:
+    texts = [sheets.text_of(cell) for cell in head]
+    found = [position for position, text in enumerate(texts) if dates.looks_like_one(text)]
+    return found if len(found) >= max(_FEWEST_PERIODS, sum(map(bool, texts)) / 4) else []
+
+
+def choose(
+    head: Sequence[object], first: pd.DataFrame, rules: Rules, hints: Hints, known: Known
+) -> Columns:
+    """Headers say what a column may be, and its cells settle between rivals."""
+    periods = periods_in(head) if rules is headers.SALES else []
+    layout, rivals = Layout({}, {}, [], [], []), dict[str, list[Column]]()
+    sample = first.iloc[:: len(first) // _SAMPLED + 1]
+    cells: dict[int, list[str]] = {}
+    for position, cell in enumerate(head):
+        if (
+            position in periods
+            or not (header := headers.shown(cell))
+            or columns.chosen(cell, hints) == ""
+        ):
+            continue
+        layout.unused[position] = header
+        texts = (sheets.text_of(frames.plain(value)) for value in sample[position].unique())
+        cells[position] = [text for text in texts if text]
+        if meaning := _meaning(header, cells[position], head, rules, hints):
+            rivals.setdefault(meaning.key, []).append(Column(position, header, meaning))
+    several = (*vocabulary.MARKS, "bin")
+    marks = {key: sorted(rivals.pop(key), key=_rank) for key in several if key in rivals}
+    for key, found in rivals.items():
+        filled = [column for column in found if cells[column.position] or column.meaning.rank < 0]
+        if found := filled or (
+            found
+            if key not in ("site", "item")
+            or first[found[0].position].replace("", None).notna().any()
+            else []
+        ):
+            _settle(layout, key, found, cells, known)
+    # A quantity's unit of measure is the nearest on its right.
+    if "units" in layout.columns and (own := marks.get("unit")):
+        own.sort(
+            key=lambda c: (
+                c.meaning.rank >= 0,
+                (c.position - layout.columns["units"].position) % len(head),
+            )
+        )
+    if "entrytype" in map(headers.plain, head):  # Business Central, whose Quantity is in base units
+        marks["unit"] = [
+            c for c in marks.get("unit", []) if headers.plain(c.header) != "unitofmeasurecode"
+        ]
+    marks["line_id"], marks["unit"] = marks.get("line_id", [])[:1], marks.get("unit", [])[:1]
+    for column in [*layout.columns.values(), *(c for found in marks.values() for c in found)]:
+        layout.unused.pop(column.position, None)
+    return Columns(layout, marks, periods)
+
+
+def as_forecast(layout: Layout, first: pd.DataFrame, is_wide: bool) -> None:
+    """Find a forecast's figures, and any cutoff.
+
+    Other tools head the figures with their model's name, and may have the sales beside them as `y`.
+    """
+    rivals = []
+    for position, header in list(layout.unused.items()):
+        cells = [
+            text
+            for cell in first[position].iloc[:_SAMPLED].unique()
+            if (text := sheets.text_of(frames.plain(cell)))
+        ]
+        if headers.plain(header) == "cutoff":
+            layout.columns["cutoff"] = Column(
+                position, layout.unused.pop(position), Meaning("cutoff", 0)
+            )
+        elif (
+            cells
+            and all(map(numbers.is_number, cells))
+            and not _BOUNDS & set(headers.words(header))
+        ):
+            rivals.append(Column(position, header, Meaning("forecast", 0)))
+    named = [c for c in rivals if _FORECASTS & set(headers.words(c.header))]
+    if units := layout.columns.pop("units", None):
+        if units.meaning.rank < 0 or not (named or (rivals and units.header == "y")):
+            named = [units]
+        else:
+            layout.unused[units.position] = units.header
+    if is_wide:
+        return
+    if len(rivals := named or rivals) == 1:
+        layout.columns["forecast"] = rivals[0]
+        layout.unused.pop(rivals[0].position, None)
+    elif rivals:
+        layout.faults.append(
+            f"{listed([quoted(c.header) for c in rivals])} may each be the forecast. Name one, as "
+            f'in --column "{rivals[0].header}=units".'
+        )
+    else:
+        layout.faults.append(layout.missing("units", settable=False))
+
+
+def _rank(column: Column) -> int:
+    return column.meaning.rank
+
+
+def _meaning(
+    header: str, cells: list[str], head: Sequence[object], rules: Rules, hints: Hints
+) -> Meaning | None:
+    meaning = columns.meaning_of(header, rules, hints)
+    plain = headers.plain(header)
+    words = set(headers.words(header))
+    if meaning and meaning.rank < 0:
+        return meaning
+    others = {word for other in head if other != header for word in headers.words(other)}
+    if plain == "id" and others & {"item", "sku", "product", "material", "article"}:
+        return Meaning("line_id", 2)
+    if rules is not headers.SALES and plain in ("inqty", "outqty", "qtychange"):
+        return Meaning("movement_type", 1)  # only a ledger has these
+    if plain in ("inqty", "qtyin", "inquantity", "quantityin"):  # a ledger's receipts
+        return None
+    are_numbers = 2 * sum(map(numbers.is_number, cells)) > len(cells)
+    if plain in ("unit", "units") and not are_numbers and others & {"qty", "quantity"}:
+        return Meaning("unit", 1)
+    if plain == "name" and any(headers.plain(other).startswith("lineitem") for other in head):
+        return Meaning("reference", 0)  # Shopify's name of an order
+    if (
+        meaning
+        and meaning.key == "date"
+        and meaning.days == time_units.YEAR
+        and not words & {"week", "month"}
+    ):
+        return Meaning("year", 1)
+    if plain in ("stockout", "stockouts") and rules is headers.SALES:
+        return Meaning("out_of_stock", 1)
+    if (
+        not meaning
+        and words & {"qty", "quantity"}
+        and not words & _NO_SALES
+        and are_numbers
+        and rules is headers.SALES
+    ):
+        return Meaning("units", 3)  # a quantity of some kind, which beats a word that may be money
+    return meaning
+
+
+def _settle(
+    layout: Layout, key: str, found: list[Column], cells: Mapping[int, list[str]], known: Known
+) -> None:
+    names = set(map(form, known.get(key, ())))
+
+    def precedence(column: Column) -> tuple[Any, ...]:
+        """A label that the network's names are in comes first. Then a code beats a name."""
+        words, rank = set(headers.words(column.header)), column.meaning.rank
+        if key == "date":  # whole dates, before the number of a day, a week or a month
+            return (
+                rank >= 0,
+                not any(map(dates.looks_like_one, cells[column.position][:9])),
+                rank,
+                column.meaning.days or 0,
+            )
+        if key not in ("item", "site"):
+            return rank >= 0, rank
+        is_known = bool(names & set(map(form, cells[column.position])))
+        return rank >= 0, not is_known, max(rank, 1), "name" in words, not words & _CODES, rank
+
+    first, *others = sorted(found, key=precedence)
+    layout.columns[key] = first
+    if others and precedence(others[0]) == precedence(first) and key not in FLAGS:
+        layout.faults.append(columns.both_give(key, first, others[0]))
+    elif (
+        others
+        and key in ("date", "units", "on_hand", "on_order", "backorders")
+        and first.meaning.rank > 0
+    ):
+        layout.notes.append(columns.comes_from(key, first, others))
+    if key == "date" and first.meaning.days == 1:  # the day of a month that stands beside it
+        layout.columns.update(
+            ("month", c) for c in others if c.meaning.days == time_units.YEAR / 12
+        )
+    is_money = any(
+        re.search(r"[$€£¥₹]|[.,](?!00)\d\d$|\d[.,]00$", cell) for cell in cells[first.position]
+    )
+    if (
+        key == "units"
+        and first.meaning.rank > 3
+        and "sales" in headers.words(first.header)
+        and is_money
+    ):
+        layout.warnings.append(
+            f"{quoted(first.header)} was read as units, but is written like money. If it is, give "
+            f'a column of quantities. If not, --column "{first.header}=units" says so.'
+        )

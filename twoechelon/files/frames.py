@@ -1,0 +1,234 @@
+"""Tables in pandas: a DataFrame's cells, and a large file in lots of rows."""
+
+import codecs
+import io
+import re
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from datetime import timedelta
+from decimal import Decimal
+from functools import partial
+from numbers import Real
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from twoechelon.files import dates, delimited, encodings, markup, table, workbooks
+from twoechelon.files.options import Hints
+from twoechelon.files.sheets import Row, Scorer, Sheet
+from twoechelon.files.sources import BLOCK, File, too_large
+from twoechelon.model import limits
+from twoechelon.model.errors import InputError
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with its index among its columns, if that holds anything that they lack."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
+        has_dates = any(dtype.kind == "M" for dtype in frame.dtypes) or "date" in frame.columns
+        return frame.rename_axis("date").reset_index(drop=has_dates)
+    return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+
+
+def plain(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return cell
+    if pd.isna(cell) is True or cell is None:
+        return ""
+    if isinstance(cell, pd.Period):  # a month stays one, and the others are known by their spacing
+        return str(cell if cell.freqstr == "M" else cell.start_time)
+    if isinstance(cell, timedelta | np.timedelta64):
+        return f"{pd.Timedelta(cell) / pd.Timedelta(days=1)} days"
+    if isinstance(cell, np.bool_ | np.integer | np.floating):
+        return plain(cell.item())
+    if isinstance(cell, Decimal | Real) and not isinstance(cell, int):
+        return float(cell) if cell == cell else ""
+    return cell if isinstance(cell, int) else str(cell)
+
+
+def sheet(frame: pd.DataFrame) -> Sheet:
+    frame = flat(frame)
+    rows = ([plain(cell) for cell in row] for row in frame.itertuples(index=False, name=None))
+    return Sheet([[str(plain(name)) for name in frame.columns], *rows], 0, [], ",")
+
+
+_CELLS = 2_000_000  # in one lot of rows: about 100 MB while it is parsed
+_LARGE = 1_000_000  # rows, from which it pays to read the first lot twice
+
+
+class Rows(NamedTuple):
+    """Each lot has a column for each position in `head`, and its rows' numbers as its index."""
+
+    head: Row
+    lots: Iterator[pd.DataFrame]
+    notes: list[str]
+    delimiter: str = ""
+    # The lots again, with the column at this position as bytes: pandas makes those much sooner.
+    with_bytes_at: Callable[[int], Iterator[pd.DataFrame]] | None = None
+
+
+class _Survey(NamedTuple):
+    sample: bytes  # whole lines: the first ones, and the first that are not UTF-8
+    lines: int
+    ends_in_cr: bool  # its lines do, as on an old Mac
+    long_quote: bool  # a quotation mark may be open for a whole block
+
+
+def rows_of(file: File, score: Scorer, hints: Hints) -> Rows:
+    with file.opened() as content:
+        start = content.read(BLOCK)
+    if not start.strip():
+        raise InputError("it is empty. Give a file with a header, and rows under it.")
+    if start.startswith(b"PAR1") and not start[:100].isascii():
+        return _parquet(file)
+    if workbooks.is_workbook(start) or markup.is_markup(start.decode("utf-8-sig", "replace")):
+        with file.opened() as content:
+            sheet = table.sheet(
+                encodings.within_limit(content.read(limits.FILE_BYTES + 1)), score, hints
+            )
+        head, first = sheet.rows[sheet.header], sheet.header + 1
+        cells = pd.DataFrame(
+            sheet.rows[first:], range(first + 1, len(sheet.rows) + 1), dtype=object
+        )
+        return Rows(head, iter([cells.reindex(columns=range(len(head)))]), sheet.notes)
+    survey = _survey(file)
+    encoding = encodings.encoding_of(survey.sample, hints.encoding)
+    first_lines = start[: delimited.START].decode(encoding, "replace").lstrip("\ufeff")
+    if "\0" in first_lines.rstrip("\0"):
+        raise InputError("it is not a text file. Save it again as CSV, TSV or XLSX.")
+    delimiter, header = delimited.find_layout(first_lines, score)
+    head = delimited.row_at(first_lines, delimiter, header.position)
+    lots = partial(_lots, file, encoding, delimiter, header.position, len(head), survey)
+    notes, is_large = encodings.encoding_notes(encoding, hints.encoding), survey.lines > _LARGE
+    return Rows(head, lots(), notes, delimiter, lots if is_large else None)
+
+
+def of_frames(names: Iterable[Any], parts: Iterable[pd.DataFrame]) -> Rows:
+    """Number the rows as a spreadsheet would, under a header in row 1."""
+
+    def lots() -> Iterator[pd.DataFrame]:
+        first = 2
+        for part in parts:
+            yield part.set_axis(range(part.shape[1]), axis=1).set_axis(
+                pd.RangeIndex(first, first + len(part))
+            )
+            first += len(part)
+
+    return Rows([str(plain(name)) for name in names], lots(), [])
+
+
+def _parquet(file: File) -> Rows:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError('Parquet needs pyarrow. Install "twoechelon[parquet]".') from None
+
+    def parts() -> Iterator[Any]:
+        with file.opened() as content:
+            try:
+                table = pyarrow.parquet.ParquetFile(content)
+                if table.metadata.num_rows > limits.SALES_ROWS:
+                    raise too_large()
+                yield (names := table.schema_arrow.names)
+                for batch in table.iter_batches(_CELLS // len(names) + 1):
+                    yield batch.to_pandas(ignore_metadata=True)
+            except pyarrow.ArrowException:
+                raise InputError("it is a damaged Parquet file. Write it again.") from None
+
+    names_and_parts = parts()
+    return of_frames(next(names_and_parts), names_and_parts)
+
+
+def _survey(file: File) -> _Survey:
+    """Go through the bytes once, to refuse a file past the limits before any row is parsed."""
+    start, foreign, size, lines, last, line_length = b"", b"", 0, 0, b"", 0
+    decoder, in_quote, long_quote = codecs.getincrementaldecoder("utf-8")(), False, False
+    with file.opened() as content:
+        while block := content.read(BLOCK):
+            start, size, last = start or block, size + len(block), block
+            ends = block.count(b"\n") or block.count(b"\r")
+            lines, line_length = lines + ends, 0 if ends else line_length + len(block)
+            if size > limits.SALES_BYTES or lines > limits.SALES_ROWS + 1:
+                raise too_large()
+            if line_length >= limits.ROW_BYTES:
+                raise InputError(
+                    f"row {lines + 1} is over the limit of {limits.ROW_BYTES // 10**6} MB for one "
+                    "row. Check that the file is a table, and remove that row."
+                )
+            quotes = block.count(b'"') if b'"' in block else 0
+            long_quote, in_quote = long_quote or (in_quote and not quotes), in_quote != quotes % 2
+            try:
+                if not (foreign or block.isascii()):
+                    decoder.decode(block)
+            except UnicodeError:
+                foreign = block if block is start else block[block.find(b"\n") + 1 :]
+    whole_lines = start if size == len(start) else start[: start.rfind(b"\n") + 1]
+    unfinished = not last.rstrip(b"\0").endswith((b"\n", b"\r"))
+    ends_in_cr = start.count(b"\r") > 2 * start.count(b"\n")
+    return _Survey((whole_lines or start) + foreign, lines + unfinished, ends_in_cr, long_quote)
+
+
+def _lots(
+    file: File,
+    encoding: str,
+    delimiter: str,
+    header: int,
+    width: int,
+    survey: _Survey,
+    bytes_at: int = -1,
+) -> Iterator[pd.DataFrame]:
+    """Yield the rows under the header, and refuse any that a stray separator or quote has moved."""
+    rows = header + 1
+    try:
+        if survey.long_quote:  # pandas would take all that it holds into memory, as one cell
+            _check_quotes(file, encoding, delimiter, header)
+        with file.opened() as content, warnings.catch_warnings(action="ignore"):
+            # After a line that ends in CR, pandas skips a separator that starts the next one.
+            stream: IO[Any] = io.TextIOWrapper(content, encoding) if survey.ends_in_cr else content
+            for lot in pd.read_csv(
+                stream,
+                sep=delimiter,
+                encoding=encoding,
+                skiprows=rows,
+                names=range(width + 1),
+                index_col=False,
+                # Categories would be quicker than objects, but pandas makes 007 a 7 in them.
+                dtype={
+                    k: f"S{dates.LONGEST}" if k == bytes_at else object for k in range(width + 1)
+                },
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                chunksize=_CELLS // width + 1,
+                low_memory=False,
+            ):
+                lot.index, rows = pd.RangeIndex(rows + 1, rows + 1 + len(lot)), rows + len(lot)
+                if any(extra := lot[width].to_numpy()):
+                    raise _too_wide(lot.index[int(extra.astype(bool).argmax())])
+                yield lot
+        if rows < survey.lines:  # some cell has several lines
+            _check_quotes(file, encoding, delimiter, header)
+    except UnicodeError:
+        raise encodings.undecodable(encoding) from None
+    except pd.errors.ParserError as error:
+        _check_quotes(file, encoding, delimiter, header)
+        if line := re.search(r"fields in line (\d+)", str(error)):
+            raise _too_wide(int(line[1])) from None
+        raise InputError(
+            f'a quotation mark (") after row {rows} is never closed. Remove it.'
+        ) from None
+
+
+def _too_wide(row: int) -> InputError:
+    return InputError(
+        f"row {row} has more cells than the header. Put quotation marks around any value that "
+        "holds the separator."
+    )
+
+
+def _check_quotes(file: File, encoding: str, delimiter: str, header: int) -> None:
+    with file.opened() as content:
+        lines = io.TextIOWrapper(content, encoding, "replace", newline="")
+        deque(delimited.checked_rows(lines, delimiter, header), maxlen=0)

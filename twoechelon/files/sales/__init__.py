@@ -1,1 +1,0 @@
-"""A sales export, as coded rows."""

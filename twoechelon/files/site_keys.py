@@ -1,0 +1,160 @@
+"""From a site's cells to the figures of its keys, all in one unit of time."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from twoechelon.files import headers, numbers, sheets, time_units, workbooks
+from twoechelon.files.options import Hints
+from twoechelon.files.time_units import POWERS, YEAR
+from twoechelon.model.errors import listed, quoted
+
+_MEANS = {"demand_sd": "demand_rate", "transit_sd": "transit_mean"}
+_RIVALS = {"transit_sd": "transit_phases", "holding_rate": "holding_cost", "max": "order_quantity"}
+_RIVALS |= {rival: key for key, rival in _RIVALS.items()}
+_LEAST_PERCENT = 50  # a target from here to 100 is a percentage; a lower one may be a z
+
+
+class Clock(NamedTuple):
+    """Units of time in days. None stands for one that the file never names."""
+
+    unit: float | None  # that of the results
+    of_key: Mapping[str, float]  # where a header names it, or an sd takes its mean's
+    bare: float | None  # that of any other figure
+    converts: bool
+
+    def given(self, key: str) -> float | None:
+        return self.of_key.get(key, YEAR if key == "holding_rate" else self.bare)
+
+
+def clock(
+    of_key: Mapping[str, float],
+    in_cells: Collection[float],
+    hints: Hints,
+    of_reviews: Collection[float] = (),
+) -> Clock:
+    """A file that names one unit stays in it, and one that names several is turned into days.
+
+    That a holding rate is yearly says nothing of the other figures. Nor does the unit of the review
+    periods, in their header or in cells `of_reviews`, if anything else names one.
+    """
+    in_days = hints.with_sales or hints.with_stock
+    own = {days for key, days in of_key.items() if key not in ("holding_rate", "review_period")}
+    own |= {*in_cells, *filter(None, [hints.time_unit])}
+    reviews = {*of_reviews, *filter(None, [of_key.get("review_period")])}
+    own = own or ({1.0} if in_days and reviews else reviews)
+    named = (
+        own
+        | {days for key, days in of_key.items() if key == "holding_rate"}
+        | ({1.0} if in_days else set())
+    )
+    of_key = {sd: of_key[mean] for sd, mean in _MEANS.items() if mean in of_key} | dict(of_key)
+    if not (own or in_days):
+        return Clock(None, of_key, None, False)
+    unit = min(named) if len(named) == 1 else 1.0
+    converts = bool((own | reviews) - {unit})
+    return Clock(unit, of_key, hints.time_unit or unit, converts)
+
+
+def clock_notes(clock: Clock, bare_headers: list[str]) -> list[str]:
+    """Say what was converted, and what was assumed of the columns that name no unit."""
+    notes = ["figures were converted to days."] if clock.converts else []
+    if clock.bare and bare_headers and (clock.converts or clock.bare != 1):
+        unit = time_units.name(clock.bare)
+        notes.append(f"{listed(bare_headers, 7)}: no unit is named, so it is taken as the {unit}.")
+    return [" ".join(notes)] if notes else []
+
+
+def units_in(cells: Iterable[object]) -> set[float]:
+    """Return the units that cells such as "2W" name, but not that of a share such as "25% pa"."""
+    parts = map(time_units.split, cells)
+    return {days for figure, days in parts if days and not numbers.is_percentage(figure)}
+
+
+def with_settings(cells: dict[str, Any], role: str, hints: Hints) -> dict[str, Any]:
+    """Return the values that --set gives to a site with these cells."""
+    added: dict[str, Any] = {}
+    for setting in hints.settings:
+        rivals = KEYS if setting.key == "shortage" else [_RIVALS.get(setting.key)]
+        present = {*cells, *added} & {setting.key, *rivals}
+        if not present and setting.applies(str(cells.get("name", "")), role):
+            added[setting.key] = setting.value
+    return added
+
+
+class Reader(NamedTuple):
+    """Reads the cells of one file. `in_percent` has the keys whose bare numbers are percentages."""
+
+    clock: Clock
+    mark: str
+    in_percent: Collection[str] = ()
+
+    def figure(self, cell: object, key: str, typed: bool = False) -> tuple[str, object]:
+        """Return a cell's key and figure. `typed` marks a value of --set, which has no header."""
+        if isinstance(cell, workbooks.Uncalculated):
+            raise ValueError(workbooks.UNCALCULATED)
+        bare, days = time_units.split(cell) if key in POWERS else (cell, None)
+        percentage, column = numbers.is_percentage(bare), key
+        key = "holding_rate" if key == "holding_cost" and percentage else key
+        number = numbers.read(bare, key, "." if typed and self.mark != "," else self.mark)
+        if type(number) is bool or not isinstance(number, int | float):
+            return column, cell if days else number
+        number = float(number) if isinstance(number, float) else number
+        if not percentage and self._is_percent(number, key, typed):
+            number = float(f"{number:.15f}e-2")
+        if key == "holding_rate" and not percentage and number > 1:
+            raise ValueError(f'a share of over 100%. Write "{number:g}%" if that is meant.')
+        if key not in POWERS:
+            return key, number
+        days = days or (None if typed else self.clock.of_key.get(column))
+        days = days or (YEAR if key == "holding_rate" else self.clock.bare)
+        if not (self.clock.unit and days):
+            return key, number
+        return key, time_units.convert(number, key, days, self.clock.unit)
+
+    def _is_percent(self, number: float, key: str, typed: bool) -> bool:
+        headed = key in self.in_percent and not typed
+        if key == "service_target":
+            return (headed and 1 < number <= 100) or _LEAST_PERCENT <= number <= 100
+        return headed and abs(number) < 1e6
+
+
+def settle_holding(keys: dict[str, Any], clock: Clock) -> dict[str, str]:
+    """Put holding_cost in place of unit_cost and holding_rate. Return any key's problem."""
+    cost, rate = keys.pop("unit_cost", None), keys.pop("holding_rate", None)
+    if rate is None or "holding_cost" in keys:
+        return {}
+    if cost is None:
+        return {"holding_rate": "holding_rate is a share of unit_cost, which is missing. Give it."}
+    for key, value in (("unit_cost", cost), ("holding_rate", rate)):
+        if type(value) not in (int, float) or not 0 <= value < float("inf"):
+            return {key: f"{key} is {quoted(value)}. Give a number, 0 or more."}
+    if clock.unit is None:
+        return {
+            "holding_rate": "holding_rate is a yearly share, and the file's unit of time is not "
+            'known. Name it in a header, as in "Lead time (days)", or with --set time_unit=day.'
+        }
+    keys["holding_cost"] = cost * rate
+    return {}
+
+
+KEYS = ("shortage", "lost_sales", "backorders_allowed")
+_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+_WORDS = dict.fromkeys(("lost", "lostsale", "lostsales", "lose"), "lost")
+_WORDS |= dict.fromkeys(("backorder", "backorders", "backordered", "backlog", "wait"), "backorder")
+
+
+def settle(keys: dict[str, Any]) -> dict[str, str]:
+    """Put `shortage` in place of any of the `KEYS`. Return any key's problem."""
+    found = {}
+    for key in (key for key in KEYS if key in keys):
+        word = headers.plain(sheets.text_of(cell := keys.pop(key)))
+        if key != "shortage" and word in _YES + _NO:
+            word = "lost" if (word in _YES) == (key == "lost_sales") else "backorder"
+        if word not in _WORDS:
+            advice = "" if key == "shortage" else ', or ignore the column with --column "HEADER="'
+            return {key: f'{key} is {quoted(cell)}. Give "backorder" or "lost"{advice}.'}
+        found[key] = _WORDS[word]
+    if len(set(found.values())) > 1:
+        return {"shortage": f"{' and '.join(found)} contradict each other. Keep one of them."}
+    keys.update(("shortage", word) for word in found.values())
+    return {}

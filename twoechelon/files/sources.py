@@ -1,0 +1,103 @@
+"""From what a user names to the files behind it: plain, gzipped, in a zip, or in a pipe."""
+
+import gzip
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple, cast
+
+from twoechelon.files import encodings
+from twoechelon.model import limits
+from twoechelon.model.errors import InputError
+
+BLOCK = 2**22  # bytes read at a time
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet")
+
+
+class File(NamedTuple):
+    """It can be opened again and again, and is then unpacked."""
+
+    name: str
+    opener: Callable[[], AbstractContextManager[IO[bytes]]]
+
+    @contextmanager
+    def opened(self) -> Iterator[IO[bytes]]:
+        try:
+            with self.opener() as file:
+                is_packed = file.read(2) == b"\x1f\x8b"
+                file.seek(0)
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if is_packed else file
+        except (gzip.BadGzipFile, zipfile.BadZipFile, EOFError, zlib.error):
+            raise InputError(
+                "it is a damaged or unfinished gzip or zip file. Pack it again."
+            ) from None
+        except OSError as error:
+            raise encodings.unreadable(error) from None
+
+
+def too_large() -> InputError:
+    return InputError(
+        f"it is over the limit of {limits.SALES_ROWS:,} rows, or {limits.SALES_BYTES // 10**9} GB "
+        "unpacked. Split it by item, or add it up by day."
+    )
+
+
+@contextmanager
+def files_of(path: Path) -> Iterator[list[File]]:
+    """Give the file itself, or the tables in a zip. "-" is standard input."""
+    with _seekable(path) as real:
+        whole = File(str(path), lambda: real.open("rb"))
+        with whole.opened() as file:
+            is_zip = file.read(4) == b"PK\3\4" and zipfile.is_zipfile(real)
+            if real.stat().st_size > limits.SALES_BYTES:
+                raise too_large()
+            archive = zipfile.ZipFile(real) if is_zip else None
+        if not archive:
+            yield [whole]
+            return
+        with archive:
+            yield (
+                [whole] if "[Content_Types].xml" in archive.namelist() else _members(path, archive)
+            )
+
+
+def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
+    def is_table(name: PurePosixPath) -> bool:
+        is_hidden = any(part.startswith((".", "__MACOSX", "~$")) for part in name.parts)
+        return (
+            name.suffix.lower() in _TABLES and not is_hidden and "readme" not in name.stem.lower()
+        )
+
+    members = [member for member in archive.infolist() if is_table(PurePosixPath(member.filename))]
+    if not members:
+        raise InputError("it holds no CSV, TSV, XLSX or Parquet file. Give a zip that does.")
+    if any(
+        member.flag_bits & 1 or member.compress_type not in (0, 8, 12, 14) for member in members
+    ):
+        raise InputError(
+            "it has a password, or is packed in a way that is not known. Unpack it first."
+        )
+    if sum(member.file_size for member in members) > limits.SALES_BYTES:
+        raise too_large()
+    return [File(f"{path}/{m.filename}", lambda m=m: archive.open(m)) for m in members]  # type: ignore[misc]
+
+
+@contextmanager
+def _seekable(path: Path) -> Iterator[Path]:
+    """A pipe can be read only once, so it is copied to a scratch file."""
+    is_stdin = str(path) == "-" and not path.exists()
+    if not (is_stdin or path.is_fifo() or path.is_socket() or path.is_char_device()):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with Path(folder, "pipe").open("wb") as copy:
+            source = sys.stdin.buffer if is_stdin else path.open("rb")
+            with source:
+                while block := source.read(BLOCK):
+                    if copy.write(block) and copy.tell() > limits.SALES_BYTES:
+                        raise too_large()
+        yield Path(folder, "pipe")

@@ -1,1 +1,0 @@
-"""Any table: its encoding, format, header and numbers."""

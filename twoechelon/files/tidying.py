@@ -1,0 +1,93 @@
+"""What a table leaves to the eye: cells that stand only in a first row, and rows of totals."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from twoechelon.files import headers, numbers
+from twoechelon.files.dates import UNREADABLE
+from twoechelon.files.lines import Labels, Lines, Reason
+from twoechelon.model.arrays import Bools
+
+_TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum", "overalltotal")
+
+
+def _first_above(is_first: Bools) -> np.ndarray:
+    return np.maximum.accumulate(np.where(is_first, np.arange(len(is_first)), 0))
+
+
+def _fill(column: Labels, above: np.ndarray) -> Bools:
+    is_empty = column.rows_where(lambda name: name == "")
+    column.codes[is_empty] = column.codes[above[is_empty]]
+    return is_empty
+
+
+def fill_orders(lines: Lines, order: np.ndarray, undated: Mapping[int, str]) -> None:
+    """An order's later lines take its date, site and status from its first, if they have none."""
+    continues = (order == 0) | np.append(False, order[1:] == order[:-1])
+    above = _first_above(~continues)
+    for column in (lines.site, *lines.marks.get("status", ()), *lines.marks.get("cancelled", ())):
+        is_empty = column.rows_where(lambda name: name == "")
+        own = np.arange(len(order))
+        # A row that has a date of its own but no order is not a part of the one above.
+        _fill(column, np.where(is_empty & ((order != 0) | (lines.day == UNREADABLE)), above, own))
+    has_item = lines.item.rows_where(bool)
+    for line in (line for line, text in undated.items() if not text and has_item[line]):
+        lines.day[line], lines.seconds[line] = lines.day[above[line]], lines.seconds[above[line]]
+
+
+def totals(lines: Lines, undated: Mapping[int, str], figures: Labels | None) -> None:
+    """Leave out totals, repeated headers and remarks.
+
+    An item may still be called "Colgate Total".
+    """
+    columns = [column for column in (lines.item, lines.site) if column.header]
+    is_empty = [column.rows_where(lambda name: name == "") for column in columns]
+    for column in columns:
+        names, labelled = set(column.values), column.rows_where(headers.is_total)
+        if labelled.any():
+            is_plainly = column.rows_where(
+                lambda name, names=names: (
+                    headers.plain(name) in _TOTALS  # type: ignore[misc]
+                    or any(
+                        part.strip() in names
+                        for part in (name.partition(" ")[2], name.rpartition(" ")[0])
+                        if part
+                    )
+                )
+            )
+            lines.leave_out(
+                labelled & (is_plainly | np.any(is_empty, axis=0)), Reason.TOTALS_AND_REMARKS
+            )
+    if columns:
+        repeats = np.all([column.rows_where(column.header.__eq__) for column in columns], axis=0)
+        lines.leave_out(repeats, Reason.TOTALS_AND_REMARKS)
+    for line, text in undated.items():
+        figure = figures.cell(line) if figures else ""
+        is_remark = bool(figures and (numbers.is_blank(figure) or figure == figures.header))
+        has_no_label = not text and all(empty[line] for empty in is_empty)
+        if lines.day[line] == UNREADABLE and (is_remark or has_no_label or headers.is_total(text)):
+            lines.reason[line] = Reason.TOTALS_AND_REMARKS
+
+
+def fill_down(lines: Lines, positions: Sequence[int], is_wide: bool) -> None:
+    """A pivot table has its outer label only in the first of its rows.
+
+    In a long table, an empty item may instead be a tip or a fee. There the label must be in the
+    first column, and be missing from most rows.
+    """
+    present = [
+        (at, column)
+        for at, column in zip(positions, (lines.item, lines.site), strict=True)
+        if at >= 0
+    ]
+    if not present or (is_wide and len(present) < 2):
+        return
+    position, outer = min(present, key=lambda pair: pair[0])
+    if "" not in outer.values:
+        return
+    is_given = outer.rows_where(bool)
+    if is_wide or (position == 0 and is_given[0] and is_given[lines.used].mean() <= 0.5):
+        was_empty = _fill(outer, _first_above(is_given & lines.used))
+        if (was_empty & lines.used).any():
+            lines.notes.append(f'rows with no "{outer.header}" were given the one above them.')

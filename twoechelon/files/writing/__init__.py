@@ -1,1 +1,0 @@
-"""Records, policies and journals, written so that no file is left half done."""
