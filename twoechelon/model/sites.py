@@ -1,77 +1,104 @@
 """A warehouse or a retailer: a site on an (R, Q) policy, with its own inbound lane."""
 
 import math
+import numbers
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    InstanceOf,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from twoechelon.model import limits
 from twoechelon.model.errors import Fault, InputError
-from twoechelon.model.transit import Constant, Gamma, PhaseType, Transit
-from twoechelon.model.validation import Spec
+from twoechelon.model.transit import (
+    Gamma,
+    PhaseType,
+    Shape,
+    Time,
+    Transit,
+    gamma,
+    own_mean,
+    read,
+    resolved,
+)
+from twoechelon.model.validation import AMOUNT, Real, Spec, Whole, number, whole
 
 _SAME = 1e-9  # figures this close differ only by rounding
-_CONSTANT_CV = 1e-6  # a transit time that varies less than this is constant
-
-
-def _no_truth_value(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError
-    return value
-
-
-def _number(low: float, high: float, wanted: str) -> Any:
-    return Field(ge=low, le=high, description=wanted)
-
-
-def _whole(low: int, high: int) -> Any:
-    return _number(low, high, f"a whole number from {low:,} to {high:,}")
-
-
-Whole = Annotated[int, BeforeValidator(_no_truth_value)]
-Real = Annotated[float, BeforeValidator(_no_truth_value)]
-_AMOUNT = _number(0, limits.MAGNITUDE, f"a number from 0 to {limits.MAGNITUDE:g}")
+_DISTRIBUTIONS = ("transit_phases", "transit_sd", "transit")
 NAME = Field(
     max_length=limits.NAME_LENGTH, description=f"text of up to {limits.NAME_LENGTH} characters"
 )
+
+
+def _is_exponential(time: Time) -> bool:
+    if isinstance(time, PhaseType):
+        return len(time.initial) == 1
+    return isinstance(time, Gamma) and math.isclose(time.shape, 1)
 
 
 class Site(Spec):
     """What the warehouse and a retailer have in common. docs/reference.md explains the keys."""
 
     name: Annotated[str, NAME] = ""
-    reorder_point: Annotated[Whole, _whole(-limits.REORDER_POINT, limits.REORDER_POINT)]
-    order_quantity: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)]
-    transit_mean: Annotated[Real, _AMOUNT]
-    transit_phases: Annotated[Whole | None, _whole(1, limits.TRANSIT_PHASES)] = None
-    transit_sd: Annotated[Real | None, _AMOUNT] = None
-    transit: InstanceOf[PhaseType] | None = Field(
-        default=None, description="a PhaseType from Python, or use transit_mean"
+    reorder_point: Annotated[Whole, whole(-limits.REORDER_POINT, limits.REORDER_POINT)]
+    order_quantity: Annotated[Whole, whole(1, limits.ORDER_QUANTITY)]
+    transit_mean: Annotated[Real, AMOUNT]
+    transit_phases: Annotated[Whole | None, whole(1, limits.TRANSIT_PHASES)] = None
+    transit_sd: Annotated[Real | None, AMOUNT] = None
+    transit: Shape | InstanceOf[PhaseType] | None = None
+    lane: Literal["queue", "pipeline", "measured", "crossing"] = Field(
+        default="pipeline", description='"queue", "pipeline", "measured" or "crossing"'
     )
-    lane: Literal["queue", "pipeline", "measured"] = Field(
-        default="pipeline", description='"queue", "pipeline" or "measured"'
-    )
-    holding_cost: Annotated[Real, _AMOUNT] = 0.0
-    backorder_cost: Annotated[Real, _AMOUNT] = 0.0
-    order_cost: Annotated[Real, _AMOUNT] = 0.0
-    service_target: Annotated[Real | None, _number(0, 1, 'a share, as in 0.95 or "95%"')] = None
-    pack_size: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)] = 1
-    minimum_order: Annotated[Whole, _whole(1, limits.ORDER_QUANTITY)] = 1
-    demand_sd: Annotated[Real | None, _AMOUNT] = None
-    review_period: Annotated[Real, _AMOUNT] = 0.0
+    holding_cost: Annotated[Real, AMOUNT] = 0.0
+    backorder_cost: Annotated[Real, AMOUNT] = 0.0
+    order_cost: Annotated[Real, AMOUNT] = 0.0
+    service_target: Annotated[Real | None, number(0, 1, 'a share, as in 0.95 or "95%"')] = None
+    pack_size: Annotated[Whole, whole(1, limits.ORDER_QUANTITY)] = 1
+    minimum_order: Annotated[Whole, whole(1, limits.ORDER_QUANTITY)] = 1
+    demand_sd: Annotated[Real | None, AMOUNT] = None
+    interarrival: Shape | InstanceOf[PhaseType] | None = None
+    review_period: Annotated[Real, AMOUNT] = 0.0
 
     @model_validator(mode="before")
     @classmethod
-    def _take_mean_from_transit(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and isinstance(keys.get("transit"), PhaseType):
-            return {"transit_mean": keys["transit"].mean} | keys
+    def _read_distributions(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        if keys.get("interarrival") is not None:
+            keys = keys | {"interarrival": read("interarrival", keys["interarrival"])}
+        if keys.get("transit") is not None:
+            keys = keys | {"transit": read("transit", keys["transit"])}
+            if (mean := own_mean(keys["transit"])) is not None:
+                keys = {"transit_mean": mean} | keys
         return keys
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some keys changed, checked like a new one.
+
+        A new `transit` takes the place of the old distribution, however that was stated. A new
+        `transit_mean`, `transit_sd` or `transit_phases` changes that figure in a `transit`.
+        """
+        if not any(key.startswith("transit") for key in changes):
+            return super().replace(**changes)
+        if any(changes.get(key) is not None for key in _DISTRIBUTIONS):
+            changes = {key: None for key in _DISTRIBUTIONS[:2] if getattr(self, key)} | changes
+        if (transit := changes.get("transit", self.transit)) is None:
+            return super().replace(**changes)
+        try:
+            transit = read("transit", transit)
+        except InputError:
+            return super().replace(**changes)  # which says so, with this site's name
+        if isinstance(transit, Shape):
+            if changes.get("transit_sd") is not None and (transit.sd, transit.cv) != (None, None):
+                transit = transit.replace(sd=changes.pop("transit_sd"), cv=None)
+            if changes.get("transit_phases") is not None and transit.phases:
+                transit = transit.replace(phases=changes.pop("transit_phases"))
+        own = own_mean(transit)
+        mean = changes.setdefault("transit_mean", self.transit_mean if own is None else own)
+        if mean == 0:
+            transit = None
+        elif mean != own and isinstance(mean, numbers.Real) and 0 < float(mean) <= limits.MAGNITUDE:
+            transit = transit.with_mean(float(mean))
+        return super().replace(**changes | {"transit": transit})
 
     @field_validator("service_target", mode="before")
     @classmethod
@@ -82,13 +109,13 @@ class Site(Spec):
 
     @model_validator(mode="after")
     def _check_transit(self) -> Self:
-        distributions = ("transit_phases", "transit_sd", "transit")
-        given = [key for key in distributions if getattr(self, key) is not None]
+        given = [key for key in _DISTRIBUTIONS if getattr(self, key) is not None]
         if len(given) > 1:
             text = f"{given[0]} and {given[1]} both set the transit distribution. Keep one of them."
             raise InputError(Fault("", text, given[1]))
-        if self.transit and not math.isclose(self.transit.mean, self.transit_mean):
-            text = f"transit has the mean {self.transit.mean:g}. Leave transit_mean out."
+        mean = own_mean(self.transit) if self.transit else None
+        if mean is not None and not math.isclose(mean, self.transit_mean):
+            text = f"transit has the mean {mean:g}. Leave transit_mean out."
             raise InputError(Fault("", text, "transit_mean"))
         for key, none in (
             ("transit_mean", "no transit time"),
@@ -103,29 +130,32 @@ class Site(Spec):
                 "transit_mean. Give both in the same unit of time."
             )
             raise InputError(Fault("", text, "transit_sd"))
-        if self.lane == "measured":
-            self._check_measured()
-        return self
-
-    def _check_measured(self) -> None:
-        """Refuse a transit whose density is not a bounded gamma's: no lane can be built for it."""
         if self.transit:
-            text = (
-                "a measured lane takes no PhaseType. Give transit_mean and transit_sd, or "
-                'set lane to "pipeline".'
-            )
-            raise InputError(Fault("", text, "transit"))
-        if self.transit_sd and self.transit_sd > self.transit_mean:
+            self._check_measured(self.transit_time)
+        elif self.lane == "measured" and (self.transit_sd or 0) > self.transit_mean:
             text = (
                 f"transit_sd is {self.transit_sd:g}, and a measured lane takes at most its "
                 f'transit_mean of {self.transit_mean:g}. Lower it, or set lane to "pipeline".'
             )
             raise InputError(Fault("", text, "transit_sd"))
+        return self
+
+    def _check_measured(self, transit: Time) -> None:
+        """Refuse a transit whose density is not a bounded gamma's: no lane can be built for it."""
+        is_bounded_gamma = isinstance(transit, Gamma) and transit.shape >= 1
+        if self.lane == "measured" and transit.variance and not is_bounded_gamma:
+            text = (
+                "a measured lane takes only an Erlang transit, or a gamma whose sd is at most its "
+                'mean, so no PhaseType or other shape. Give one, or set lane to "pipeline" or '
+                '"crossing".'
+            )
+            raise InputError(Fault("", text, "transit"))
 
     def _check_demand(self, rate: float | None) -> None:
-        if self.demand_sd and not rate:
-            text = "demand_sd is given, but no demand_rate. Give both, or neither."
-            raise InputError(Fault("", text, "demand_sd"))
+        for key in ("demand_sd", "interarrival"):
+            if getattr(self, key) and not rate:
+                text = f"{key} is given, but no demand_rate. Give both, or neither."
+                raise InputError(Fault("", text, key))
         if rate and rate < 1 / limits.MAGNITUDE:
             text = f"demand_rate is under {1 / limits.MAGNITUDE:g}. Give 0 for no customers."
             raise InputError(Fault("", text, "demand_rate"))
@@ -135,17 +165,26 @@ class Site(Spec):
                 "Give both for the same unit of time, or count the item in larger units."
             )
             raise InputError(Fault("", text, "demand_sd"))
+        if rate and self.interarrival:
+            if own_mean(self.interarrival) == 0:
+                text = "interarrival has the mean 0. Give times above 0."
+                raise InputError(Fault("", text, "interarrival"))
+            time = resolved("interarrival", self.interarrival, 1 / rate)
+            if self.demand_sd is not None and not _is_exponential(time):
+                text = (
+                    "interarrival and demand_sd both set how demand varies. Keep one of them: "
+                    "with interarrival, each customer takes one unit."
+                )
+                raise InputError(Fault("", text, "demand_sd"))
 
-    @property
-    def transit_time(self) -> Transit:
-        """The distribution that the transit keys describe."""
+    @cached_property
+    def transit_time(self) -> Transit | Any:
+        """The `Time` that the transit keys describe. Analytic methods refuse all but a Transit."""
         if self.transit:
-            return self.transit
+            return resolved("transit", self.transit, self.transit_mean)
         if self.transit_phases and self.transit_mean:
             return Gamma(self.transit_mean, self.transit_phases)
-        if self.transit_sd and self.transit_sd > _CONSTANT_CV * self.transit_mean:
-            return Gamma(self.transit_mean, (self.transit_mean / self.transit_sd) ** 2)
-        return Constant(self.transit_mean)
+        return gamma(self.transit_mean, self.transit_sd or 0)
 
     @property
     def holds_up(self) -> bool:
@@ -153,6 +192,11 @@ class Site(Spec):
         if self.lane == "queue":
             return self.transit_mean > 0
         return self.lane == "pipeline" and self.transit_time.variance > 0
+
+    @property
+    def overtakes(self) -> bool:
+        """Whether a shipment in this site's lane can arrive before an earlier one."""
+        return self.lane == "crossing" and self.transit_time.variance > 0
 
     @property
     def loses_sales(self) -> bool:
@@ -227,7 +271,7 @@ class Warehouse(Site):
 
     role: ClassVar[str] = "warehouse"
 
-    demand_rate: Annotated[Real | None, _AMOUNT] = None
+    demand_rate: Annotated[Real | None, AMOUNT] = None
 
     @model_validator(mode="after")
     def _check_customers(self) -> Self:
@@ -243,13 +287,18 @@ class Retailer(Site):
         name: What results call it.
         demand_rate: λ, the mean units asked for in one unit of time.
         demand_sd: σ, their standard deviation. By default √λ, which is Poisson demand.
+        interarrival: The distribution of the time between customers, given like `transit` and
+            stretched to the mean 1/λ. Each then takes one unit. By default exponential.
         reorder_point: R. It orders while its inventory position is at or below this.
         order_quantity: Q, the units in one order.
         transit_mean: The mean transit time into it. With none of the next three it is constant.
         transit_phases: Makes the transit time Erlang with so many phases.
         transit_sd: Makes it gamma with this standard deviation.
-        transit: Makes it this `PhaseType`.
-        lane: "measured", "pipeline" or "queue": whether and how shipments hold each other up.
+        transit: Makes it any distribution: {"distribution": "lognormal", "mean": 2, "sd": 3} and
+            the like, a `PhaseType`, or a frozen SciPy distribution. One with a mean of its own
+            needs no `transit_mean`.
+        lane: "measured", "pipeline", "queue" or "crossing": whether shipments hold each other up,
+            or overtake.
         review_period: T. It looks at its position only at the multiples of this. 0 is continuous.
         shortage: Whether demand that finds no stock waits ("backorder") or is "lost".
         lost_sale_cost: For each unit lost.
@@ -269,17 +318,17 @@ class Retailer(Site):
 
     demand_rate: Annotated[
         Real,
-        _number(
+        number(
             1 / limits.MAGNITUDE,
             limits.MAGNITUDE,
             f"a positive number of units per unit of time, up to {limits.MAGNITUDE:g}",
         ),
     ]
-    count: Annotated[Whole, _whole(1, limits.RETAILERS)] = 1
+    count: Annotated[Whole, whole(1, limits.RETAILERS)] = 1
     shortage: Literal["backorder", "lost"] = Field(
         default="backorder", description='"backorder" or "lost"'
     )
-    lost_sale_cost: Annotated[Real, _AMOUNT] = 0.0
+    lost_sale_cost: Annotated[Real, AMOUNT] = 0.0
 
     @model_validator(mode="after")
     def _check_customers(self) -> Self:
@@ -319,3 +368,15 @@ class Retailer(Site):
     def customer_rate(self) -> float:
         """ν = λ(1 − p), the customers per unit of time."""
         return self.demand_rate * (1 - self.geometric_p)
+
+    @cached_property
+    def interarrival_time(self) -> Transit | Any:
+        """The `Time` between customers, whose mean is 1/ν."""
+        if self.interarrival:
+            return resolved("interarrival", self.interarrival, 1 / self.customer_rate)
+        return Gamma(1 / self.customer_rate, 1)
+
+    @property
+    def is_poisson(self) -> bool:
+        """Whether customers come as a Poisson process, whatever each of them takes."""
+        return not self.interarrival or _is_exponential(self.interarrival_time)

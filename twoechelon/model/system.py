@@ -92,6 +92,7 @@ class System(Spec):
             name=stem + _OWN_CUSTOMERS,
             demand_rate=self.warehouse.demand_rate,
             demand_sd=self.warehouse.demand_sd,
+            interarrival=self.warehouse.interarrival,
             reorder_point=-1,
             order_quantity=1,
             transit_mean=0,
@@ -211,5 +212,6 @@ class System(Spec):
                 "sales are lost, so backorder_cost is not used. Their cost is lost_sale_cost.",
             ),
         ):
-            notes += [f"{listed(names)}: {text}"] * bool(names)
+            if names:
+                notes.append(f"{listed(names)}: {text}")
         return tuple(notes)

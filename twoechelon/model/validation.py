@@ -1,13 +1,32 @@
 """The base of every spec: immutable, checked by pydantic, and refused in plain words."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from twoechelon.model import released
+from twoechelon.model import limits, released
 from twoechelon.model.errors import Fault, InputError, quoted, suggestion
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError
+    return value
+
+
+def number(low: float, high: float, wanted: str) -> Any:
+    return Field(ge=low, le=high, description=wanted)
+
+
+def whole(low: int, high: int) -> Any:
+    return number(low, high, f"a whole number from {low:,} to {high:,}")
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+Real = Annotated[float, BeforeValidator(_no_truth_value)]
+AMOUNT = number(0, limits.MAGNITUDE, f"a number from 0 to {limits.MAGNITUDE:g}")
 
 
 class Spec(BaseModel):
@@ -47,8 +66,9 @@ class Spec(BaseModel):
         if isinstance(cause, InputError):
             return [fault._replace(place=fault.place or place) for fault in cause.faults]
         if error["type"] == "extra_forbidden":
-            keys = [name for name in cls.model_fields if name != "transit"]
-            text = f"{quoted(key)} is not a key of a {cls.role}. {suggestion(key, keys)}"
+            text = (
+                f"{quoted(key)} is not a key of a {cls.role}. {suggestion(key, cls.model_fields)}"
+            )
         elif error["type"] == "missing":
             text = f"{key} is missing. Give {cls.model_fields[key].description}."
         else:
