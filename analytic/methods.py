@@ -15,8 +15,9 @@ def evaluate(system: System, method: str = "refined", *, reading: str = "tables"
 
     Args:
         system: The sites and their policies.
-        method: "refined" takes every kind of system. "decomposition" is the method of Karaman
-            (2017), for Poisson demand and queue lanes with phase-type transit.
+        method: "refined" takes compound Poisson demand, and constant, gamma or phase-type transit
+            with no overtaking. "decomposition" is the method of Karaman (2017), for single units
+            and queue lanes with phase-type transit.
         reading: For the decomposition, the reading of the paper that gives its "tables", or the
             one that follows its "text".
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from analytic.applicable import require_refined
 from analytic.optimiser import order_quantities as quantities
 from analytic.optimiser import quick, reorder_points, stocking, trials
 from analytic.optimiser.reorder_points import Search
@@ -54,6 +55,7 @@ def optimize(system: System, *, order_quantities: bool = False) -> Optimum:
 
 def best(system: System, order_quantities: bool, quickly: bool) -> Optimum:
     """Do what `optimize` does, or settle for the answer of the `quick` search."""
+    require_refined(system)
     require_answer(system, order_quantities)
     search = quick.search if quickly else reorder_points.search
     with at(system.name):

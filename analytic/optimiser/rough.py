@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analytic.applicable import require_refined
 from analytic.optimiser import one_site, quick, stocking
 from analytic.optimiser.corrections import Correction
 from analytic.refined.network import Network
@@ -20,6 +21,7 @@ from twoechelon.model.system import System
 def reorder_points(system: System, corrections: Sequence[Correction]) -> Ints:
     """Return R [correction, policy node]."""
     system = stocking.everywhere(system) if system.loses_sales else system
+    require_refined(system)
     network, points, point = Network(system, GLANCE), [], None
     if (hub := system.warehouse) and hub.keeps_reorder_point:
         points.append([hub.reorder_point] * len(corrections))

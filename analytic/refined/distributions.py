@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytic.applicable import require_refined
 from analytic.numerics import lattice
 from analytic.numerics.lattice import Lattice
 from analytic.refined import method
@@ -49,6 +50,7 @@ def distributions(system: System) -> dict[str, SiteDistributions]:
         NotApplicableError: The refined method cannot take this system, or it has review periods or
             lost sales.
     """
+    require_refined(system)
     with at(system.name):
         if system.is_periodic or system.loses_sales:
             raise NotApplicableError(

@@ -6,6 +6,7 @@
 
 from dataclasses import replace
 
+from analytic.applicable import require_refined
 from analytic.refined import lost_sales
 from analytic.refined.accuracy import reach
 from analytic.refined.accuracy.warnings import tied, warnings_for
@@ -24,6 +25,7 @@ _COARSE = (
 
 def evaluate(system: System) -> Result:
     """Return every site's metrics."""
+    require_refined(system)
     if not system.is_stocked:
         return with_unstocked(system, None)
     with at(system.name):
