@@ -1,6 +1,6 @@
 """What a replay is given: sales as they happened, and the reorder points that were in force.
 
-Time runs in days from midnight of the first. Times and constant transits are rounded to 2⁻³² of a
+Time runs in days from midnight of the first. Times and fixed transits are rounded to 2⁻³² of a
 day, so that their sums are exact: a delivery that is due at the instant of a sale is then in time
 for it, in both engines.
 """
@@ -16,7 +16,7 @@ from simulation.streams import Words
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.sites import Site
 from twoechelon.model.system import System
-from twoechelon.model.transit import Constant, Transit
+from twoechelon.model.transit import Constant, Empirical, Time
 from twoechelon.runtime.jit import compiled
 
 _TICKS = 2.0**32  # in a day
@@ -60,13 +60,14 @@ class Replay(NamedTuple):
         periods = np.array([site.review_period for site in self.system.sites])
         return Reviews(np.round(periods * _TICKS) / _TICKS, float(self.review_day))
 
-    def transit_time(self, site: Site) -> Transit:
+    def transit_time(self, site: Site) -> Time:
         transit = site.transit_time
-        return (
-            Constant(round(transit.mean * _TICKS) / _TICKS)
-            if isinstance(transit, Constant)
-            else transit
-        )
+        if isinstance(transit, Constant):
+            return Constant(round(transit.mean * _TICKS) / _TICKS)
+        if isinstance(transit, Empirical):
+            values = tuple(round(value * _TICKS) / _TICKS for value in transit.values)
+            return Empirical(values, transit.probabilities)
+        return transit
 
     def lane_memory(self, site: Site) -> float:
         """A lane that never starts afresh gives every policy the very same lead times."""

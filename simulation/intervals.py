@@ -1,15 +1,18 @@
 """Estimates and Student-t intervals from the tallies of independent replications."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from simulation import replication as column
+from simulation.replication import burstiness
 from twoechelon.model.arrays import Floats
-from twoechelon.model.errors import listed
-from twoechelon.model.results import METRICS, Result, SiteResult, pipeline_notes
+from twoechelon.model.errors import InputError, listed
+from twoechelon.model.results import METRICS, Record, Result, SiteResult, pipeline_notes
 from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 
@@ -24,6 +27,10 @@ class SimulationResult(Result):
     customers: int  # expected, over all replications
     warm_up: float  # discarded at the start of each replication
     replication_costs: tuple[float, ...]
+    # [replication, site, metric]
+    _batch_means: Floats = field(
+        default_factory=lambda: np.empty((0, 0)), compare=False, repr=False
+    )
 
     @property
     def cost_half_width(self) -> float:
@@ -32,8 +39,79 @@ class SimulationResult(Result):
 
     def saving_over(self, baseline: "SimulationResult") -> tuple[float, float]:
         """Return the cost saved and its half-width, pairing the two runs' replications."""
-        saved = np.subtract(baseline.replication_costs, self.replication_costs)
-        return float(saved.mean()), float(half_width(saved, self.confidence))
+        saved, width = _paired(baseline.replication_costs, self.replication_costs, self.confidence)
+        return float(saved), float(width)
+
+    def batches(self) -> list[Record]:
+        """Return the batch means behind each interval: a record for each site and replication.
+
+        Their mean is the estimate, and their Student-t interval is its interval. So for the two
+        ratios, `service_level` and `lead_time`, each batch is weighted by its count of events.
+        """
+        return [
+            {"system": self.system.name, "site": site.site, "batch": batch}
+            | dict(zip(METRICS, means, strict=True))
+            for site, rows in zip(self.sites, self._batch_means.swapaxes(0, 1), strict=True)
+            for batch, means in enumerate(rows.tolist(), start=1)
+        ]
+
+    def differences_from(self, baseline: "SimulationResult") -> list[Record]:
+        """Return this result less the baseline, as `paired_differences` gives it."""
+        return paired_differences(self.batches(), baseline.batches(), self.confidence)
+
+
+def paired_differences(
+    batches: Iterable[Record], baseline: Iterable[Record], confidence: float = 0.95
+) -> list[Record]:
+    """Return one run's metrics less another's, with intervals that pair their replications.
+
+    The pairs are independent of each other, so the interval holds whatever the runs' lengths,
+    warm-ups and seeds. It is narrowest where all three are the same.
+
+    Args:
+        batches: The records of `SimulationResult.batches()` for one run, in any order.
+        baseline: Those of the run to subtract.
+        confidence: The level of the intervals.
+
+    Returns:
+        A record for each site whose name both runs have, with each metric's difference and its
+        `_half_width`.
+
+    Raises:
+        InputError: The two do not have the same batches of a site, each once.
+    """
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence is {confidence:g}. Give a share between 0 and 1.")
+    records, others = [], _by_site(baseline)
+    for site, rows in _by_site(batches).items():
+        if site not in others:
+            continue
+        pair = rows, others[site]
+        numbers, other_numbers = ([row["batch"] for row in run] for run in pair)
+        if numbers != other_numbers or not 1 < len(set(numbers)) == len(numbers):
+            raise InputError(
+                f"{site}: its batches do not pair up. Give all of one run on each side."
+            )
+        means, other_means = ([[row[metric] for metric in METRICS] for row in run] for run in pair)
+        difference, width = _paired(means, other_means, confidence)
+        records.append(
+            {"system": rows[0].get("system"), "site": site}
+            | dict(zip(METRICS, difference.tolist(), strict=True))
+            | {f"{m}_half_width": w for m, w in zip(METRICS, width.tolist(), strict=True)}
+        )
+    return records
+
+
+def _by_site(batches: Iterable[Record]) -> dict[str, list[Record]]:
+    sites: dict[str, list[Record]] = {}
+    for record in sorted(batches, key=lambda record: record["batch"]):
+        sites.setdefault(record["site"], []).append(record)
+    return sites
+
+
+def _paired(samples: ArrayLike, baseline: ArrayLike, confidence: float) -> tuple[Floats, Floats]:
+    differences = np.asarray(samples, float) - np.asarray(baseline, float)
+    return differences.mean(axis=0), half_width(differences, confidence)
 
 
 def half_width(samples: Floats, confidence: float) -> Floats:
@@ -56,7 +134,7 @@ def _ratio(totals: Floats, counts: Floats) -> Floats:
 def estimate(
     system: System, tallies: Floats, length: float, confidence: float
 ) -> tuple[tuple[SiteResult, ...], Floats]:
-    """Return the sites' estimates from tallies [replication, site, column], and each run's cost."""
+    """Return the sites' estimates from tallies [replication, site, column], and the batch means."""
     tally = tallies.transpose(2, 0, 1)
     samples = {
         "inventory": tally[column.INVENTORY] / length,
@@ -98,7 +176,7 @@ def estimate(
                 **{metric: means[metric][index] for metric in METRICS},
             )
         )
-    return tuple(sites), samples["cost"].sum(axis=1)
+    return tuple(sites), np.stack([samples[metric] for metric in METRICS], axis=2)
 
 
 def _unseen(
@@ -115,7 +193,7 @@ def _unseen(
     episode = max(lead_time, site.review_period, 1 / customers.customer_rate)
     share = min(1.0, -math.log(1 - confidence) * episode / time)
     order = max(n.site.order_quantity for n in system.demand_nodes) if customers is system else 1
-    dispersion = customers.dispersion
+    dispersion = burstiness(customers)
     area = share * max(order, dispersion, math.sqrt(dispersion * rate * lead_time))
     bounds: dict[str, float] = {}
     if not (site.is_stocked and system.is_stocked):

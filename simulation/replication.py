@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulation import quantiles, transits
 from simulation.reviews import Reviews
 from simulation.streams import START, Words, seed_streams
-from twoechelon.model.arrays import Ints
-from twoechelon.model.sites import Site, Warehouse
+from twoechelon.model.arrays import Floats, Ints
+from twoechelon.model.sites import Retailer, Site, Warehouse
 from twoechelon.model.system import System
-from twoechelon.model.transit import Transit
+from twoechelon.model.transit import Continuous, Empirical, Time
 
 # The columns of a tally, which has a row for each site. The first three are integrals over time.
 # Demands are units at a retailer and orders at the warehouse. Waits are those at the warehouse.
@@ -21,6 +22,7 @@ COLUMNS = 9
 _FORGETTING = 40  # deviations of a measured lane's transit: after this it has forgotten its past
 _DEVIATIONS = 6  # a normal tail beyond so many is under 1e-9
 _TAIL_SCALES = 16  # and an exponential one beyond so many of its means under 1e-7
+_TAIL_PART = 1e-3  # of a moment of any other transit time, for each order in transit
 _RELAXATIONS = 8  # leave e^−8 of a queue's first state
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
 # Lost sales make positions depend on the lanes, so those have to settle too.
@@ -51,12 +53,26 @@ class Replication(NamedTuple):
         positions *= [site.is_stocked for site in sites]
         return streams, positions if self.system.is_stocked else positions.clip(0)
 
+    def first_customers(self, streams: Words) -> Floats:
+        """Return when each site's first renewal customer comes, or −1 where it has none.
+
+        Time 0 is a random instant of the renewal process, which so needs no warm-up.
+        """
+        times = np.full(len(streams), -1.0)
+        if not (nodes := [node for node in self.system.demand_nodes if not node.site.is_poisson]):
+            return times
+        gaps = (quantiles.between_customers(node.site.interarrival_time) for node in nodes)
+        waits = transits.pack([quantiles.until_next(gap) for gap in gaps])
+        for k, node in enumerate(nodes):
+            transits.draw_transits(waits, k, streams[node.row, START], times[node.row :][:1])
+        return times
+
     def reviews(self) -> Reviews:
         """The replications start at evenly spread times in the cycle of reviews."""
         periods = np.array([site.review_period for site in self.system.sites])
         return Reviews(periods, -periods.max() * (self.number * _GOLDEN % 1))
 
-    def transit_time(self, site: Site) -> Transit:
+    def transit_time(self, site: Site) -> Time:
         return site.transit_time
 
     def lane_memory(self, site: Site) -> float:
@@ -85,11 +101,24 @@ def work_per_customer(system: System) -> float:
     return max(round(orders / (2 * system.customer_rate), 6), 1.0)
 
 
+def burstiness(customers: Retailer | System) -> float:
+    """Return the variance of demand over its mean in a long time, or 1 if it is less."""
+    if isinstance(customers, System):
+        shops = [node.site for node in customers.demand_nodes]
+        if all(shop.is_poisson for shop in shops):
+            return customers.dispersion
+        return math.fsum(s.demand_rate * burstiness(s) for s in shops) / customers.demand_rate
+    if customers.is_poisson:
+        return customers.dispersion
+    gap = customers.interarrival_time
+    return max(gap.variance / gap.mean**2, 1.0)
+
+
 def warm_up(system: System) -> float:
     """Return a time by which the system has forgotten that its lanes started empty."""
     supply = _supply_settles(system)
     retailers = [node.site for node in system.demand_nodes if not node.copy]
-    time = supply + max(_settles(r, r.demand_rate, r.dispersion, supply) for r in retailers)
+    time = supply + max(_settles(r, r.demand_rate, burstiness(r), supply) for r in retailers)
     time += 2 * max(r.review_period for r in retailers) + system.sites[0].review_period
     if cycles := [r.order_quantity / r.demand_rate for r in retailers if r.loses_sales]:
         return _LOST_LEAD_TIMES * time + _LOST_CYCLES * max(cycles)
@@ -100,7 +129,7 @@ def _supply_settles(system: System) -> float:
     """Bound the time until the warehouse's waits have their long-run distribution."""
     if not (warehouse := system.warehouse):
         return 0.0
-    rate, dispersion = system.demand_rate, system.dispersion
+    rate, dispersion = system.demand_rate, burstiness(system)
     quantities = np.array([node.site.order_quantity for node in system.demand_nodes], float)
     # The most by which retailers' orders plausibly run ahead of, or behind, their customers.
     slack = min(quantities.sum(), _DEVIATIONS / 2 * math.sqrt(quantities @ quantities))
@@ -119,6 +148,11 @@ def _settles(site: Site, rate: float, dispersion: float, burst: float) -> float:
         return 0.0
     longest = transit.mean + _DEVIATIONS * math.sqrt(transit.variance)
     longest += _TAIL_SCALES * transit.variance / transit.mean
+    if isinstance(transit, Empirical | Continuous):
+        # A late shipment is missed for as long as it is late. If it holds up all that follow, the
+        # harm goes with the square of that.
+        part = _TAIL_PART / max(rate * transit.mean / site.order_quantity, 1)
+        longest = max(longest, quantiles.table(transit).tail(1 if site.overtakes else 2, part))
     variability = transit.variance / transit.mean**2 + dispersion / site.order_quantity
     relaxation = 2 * transit.mean * variability * load / (1 - load) ** 2  # of Brownian queue length
     return longest + _RELAXATIONS * relaxation + burst * load / (1 - load)

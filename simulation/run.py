@@ -16,7 +16,7 @@ from simulation.replication import Replication
 from twoechelon.model import limits
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, NotApplicableError, quoted, require_choice
-from twoechelon.model.results import ERROR_FLOOR
+from twoechelon.model.results import ERROR_FLOOR, METRICS
 from twoechelon.model.system import System
 from twoechelon.runtime.workers import in_order, local_executor
 
@@ -72,16 +72,7 @@ def simulate(
     customers = customers or min(
         DEFAULT_CUSTOMERS[engine] / work / (_PILOT if precision else 1), cap
     )
-    warm_up = replication.warm_up(system) if warm_up is None else warm_up
-    if not 0 <= warm_up < math.inf:
-        raise InputError(f"warm_up is {warm_up}. Give a time of 0 or more, or leave it out.")
-    if (discarded := warm_up * system.customer_rate * REPLICATIONS) > _MOST_DISCARDED * max(
-        cap, customers
-    ):
-        raise NotApplicableError(
-            f"warming this system up takes {discarded:.1g} customers, too many for the {engine} "
-            "engine. Use evaluate, or allow the work with a higher max_customers."
-        )
+    warm_up = checked_warm_up(system, warm_up, engine, max(cap, customers) / REPLICATIONS)
     workers = local_executor(jobs, threads=engine == "compiled")
     with nullcontext(executor) if executor else workers as pool:
         result = _run(system, customers, seed, engine, confidence, warm_up, pool)
@@ -120,11 +111,36 @@ def check_options(
         raise InputError(f"seed is {quoted(seed)}. Give a whole number, 0 or more.")
 
 
+def checked_warm_up(system: System, given: float | None, engine: str, longest: float) -> float:
+    """Return the warm-up, unless it dwarfs the `longest` replication allowed, in customers."""
+    warm_up = replication.warm_up(system) if given is None else given
+    if not 0 <= warm_up < math.inf:
+        raise InputError(f"warm_up is {warm_up}. Give a time of 0 or more, or leave it out.")
+    if (discarded := warm_up * system.customer_rate) > _MOST_DISCARDED * longest:
+        raise NotApplicableError(
+            f"warming this system up takes {discarded * REPLICATIONS:.1g} customers, too many for "
+            f"the {engine} engine. Use evaluate, or allow the work with a higher max_customers."
+        )
+    return warm_up
+
+
+def too_few(system: System, customers: float) -> list[str]:
+    """Return a warning if a run is too short for this system."""
+    if customers >= (enough := _enough_customers(system)):
+        return []
+    return [
+        f"{customers:,.0f} customers are too few for this system, so the intervals may mislead. "
+        f"Simulate {enough:,.0f} or more."
+    ]
+
+
 def trace(system: System, duration: float, samples: int, seed: int) -> tuple[Floats, Floats]:
     """Return evenly spaced times in a stretch of the replica's path, and levels [time, site]."""
-    return replica.trace(
-        Replication(system, seed, 0, replication.warm_up(system), duration), samples
-    )
+    warm_up, times = replication.warm_up(system), np.linspace(0, duration, samples + 1)[1:]
+    levels = np.empty((samples, len(system.nodes)))
+    for entry in replica.events(Replication(system, seed, 0, warm_up, duration)):
+        levels[np.searchsorted(times, entry.time - warm_up) :, entry.site] = entry.level
+    return times, levels
 
 
 def _run(
@@ -139,26 +155,21 @@ def _run(
     length = customers / system.customer_rate / REPLICATIONS
     runs = [Replication(system, seed, number, warm_up, length) for number in range(REPLICATIONS)]
     tallies = np.array(in_order(ENGINES[engine], runs, executor))
-    sites, costs = intervals.estimate(system, tallies, length, confidence)
+    sites, batch_means = intervals.estimate(system, tallies, length, confidence)
     notes, warnings = intervals.remarks(system, tallies)
-    if customers < (enough := _enough_customers(system)):
-        warnings.insert(
-            0,
-            f"{customers:,.0f} customers are too few for this system, so the intervals may "
-            f"mislead. Simulate {enough:,.0f} or more.",
-        )
     return SimulationResult(
         system=system,
         method="simulation",
         sites=sites,
         notes=(*system.notes, *notes),
-        warnings=tuple(warnings),
+        warnings=(*too_few(system, customers), *warnings),
         engine=engine,
         seed=int(seed),
         confidence=confidence,
         customers=round(customers),
         warm_up=warm_up,
-        replication_costs=tuple(costs.tolist()),
+        replication_costs=tuple(batch_means[..., METRICS.index("cost")].sum(axis=1).tolist()),
+        _batch_means=batch_means,
     )
 
 
@@ -167,6 +178,8 @@ def _enough_customers(system: System) -> float:
     cycle = max(node.site.order_quantity / node.demand_rate for node in system.nodes)
     cycle = max(cycle, *(site.review_period for site in system.sites))
     cycle = max(cycle, *(1 / node.site.customer_rate for node in system.demand_nodes))
+    for shop in (node.site for node in system.demand_nodes if not node.site.is_poisson):
+        cycle = max(cycle, replication.burstiness(shop) / shop.demand_rate)  # a burst and a lull
     exact = max(10 * cycle, replication.warm_up(system)) * system.customer_rate * REPLICATIONS
     step = 10 ** (math.floor(math.log10(exact)) - 1)
     return float(math.ceil(exact / step) * step)

@@ -23,7 +23,7 @@ Words = NDArray[np.uint64]
 State = tuple[Any, Any, Any, Any]  # the same four words, held in registers
 
 START, CUSTOMERS, TRANSIT = range(3)  # the purposes
-SIZES = START  # a site's start takes no draw, so its customers' units come from that stream
+SIZES = START  # only renewal demand draws its start from that stream, and it has no sizes to draw
 
 _WORDS = 4  # in a stream's state
 _DISCARDED = 12  # outputs after seeding, as NumPy does

@@ -1,4 +1,4 @@
-"""Transit times from a stream: one for each shipment, or the slices of a measured lane."""
+"""Times from a stream: one for each shipment or customer, or the slices of a measured lane."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulation.quantiles import Table, table
 from simulation.streams import State, Words, exponential, gamma, load, one_at_a_time, store, uniform
 from twoechelon.model.arrays import Floats, Ints
-from twoechelon.model.transit import Gamma, PhaseType, Transit
+from twoechelon.model.transit import Constant, Continuous, Empirical, Gamma, PhaseType, Time
 from twoechelon.runtime.jit import compiled, lean
 
 _FEW_PHASES = 8  # up to so many, adding exponentials is faster than drawing a gamma
@@ -17,61 +18,89 @@ _NEWTON_TOLERANCE = 1e-7  # of a step, after which the error is about its square
 
 
 class Transits(NamedTuple):
-    """Every site's transit distribution, as arrays that compiled code can read."""
+    """A distribution of time for each site, as arrays that compiled code can read.
+
+    In `numbers`, a phase-type distribution has a row for the start and then one for each phase,
+    with the mean stay and the cumulative odds of the phases. A table has its count of knots, their
+    shares and their times.
+    """
 
     scale: Floats  # the constant itself, or the gamma's scale
-    shape: Floats  # 0 for a constant; −k for a phase-type distribution of k phases
-    row: Ints  # where a phase-type distribution's rows start in `jumps`
-    jumps: Floats  # a row for the start, then for each phase: mean stay, cumulative odds of phases
+    shape: Floats  # 0 for a constant; −k for a phase-type distribution of k phases; ∞ for a table
+    start: Ints  # in `numbers`
+    numbers: Floats
 
 
-def pack(transits: Sequence[Transit]) -> Transits:
-    scale = np.zeros(len(transits))
-    shape = np.zeros(len(transits))
-    row = np.zeros(len(transits), np.int64)
-    rows: list[Floats] = []
-    for site, transit in enumerate(transits):
-        if isinstance(transit, Gamma):
-            scale[site], shape[site] = transit.mean / transit.shape, transit.shape
-        elif isinstance(transit, PhaseType):
-            shape[site], row[site] = -len(transit.initial), len(rows)
-            stay = -1 / np.diag(transit.generator)
-            odds = np.array(transit.generator) * stay[:, None] + np.eye(len(stay))
-            rows.append(np.r_[0.0, np.cumsum(transit.initial)])
-            rows.extend(np.c_[stay, np.cumsum(odds, axis=1)])
+def pack(times: Sequence[Time | Table]) -> Transits:
+    scale, shape = np.zeros((2, len(times)))
+    start = np.zeros(len(times), np.int64)
+    parts: list[Floats] = [np.empty(0)]
+    starts, size = dict[Time | Table, int](), 0  # sites with one distribution share its numbers
+    for site, time in enumerate(times):
+        if isinstance(time, Constant):
+            scale[site] = time.mean
+        elif isinstance(time, Gamma):
+            scale[site], shape[site] = time.mean / time.shape, time.shape
         else:
-            scale[site] = transit.mean
-    jumps = np.zeros((len(rows), max(map(len, rows), default=1)))
-    for index, values in enumerate(rows):
-        jumps[index, : len(values)] = values
-    return Transits(scale, shape, row, jumps)
+            if time not in starts:
+                parts.append(_numbers(time))
+                starts[time], size = size, size + len(parts[-1])
+            start[site] = starts[time]
+            shape[site] = -len(time.initial) if isinstance(time, PhaseType) else math.inf
+    return Transits(scale, shape, start, np.concatenate(parts))
+
+
+def _numbers(time: PhaseType | Empirical | Continuous | Table) -> Floats:
+    if isinstance(time, PhaseType):
+        stay = -1 / np.diag(time.generator)
+        odds = np.array(time.generator) * stay[:, None] + np.eye(len(stay))
+        rows = np.cumsum([time.initial, *odds], axis=1)
+        return np.column_stack((np.append(0.0, stay), rows)).ravel()
+    knots = time if isinstance(time, Table) else table(time)
+    return np.concatenate(([len(knots.shares)], knots.shares, knots.times))
 
 
 @lean
-def _phase_type(jumps: Floats, start: int, phases: int, state: State) -> tuple[float, State]:
+def _phase_type(numbers: Floats, start: int, phases: int, state: State) -> tuple[float, State]:
     row, time = start, 0.0
     while True:
         u, state = uniform(state)
         phase = 1
-        while phase <= phases and u > jumps[row, phase]:
+        while phase <= phases and u > numbers[row + phase]:
             phase += 1
         if phase > phases:
             return time, state
-        row = start + phase
+        row = start + phase * (phases + 1)
         stay, state = exponential(state)
-        time += stay * jumps[row, 0]
+        time += stay * numbers[row]
+
+
+@lean
+def _quantile(numbers: Floats, start: int, share: float) -> float:
+    knots = int(numbers[start])
+    low, span = start + 1, knots - 1
+    while span > 1:  # the last knot at or under the share is among the `span` from `low`
+        half = span // 2
+        low += half * (numbers[np.uint64(low + half)] <= share)
+        span -= half
+    along = (share - numbers[low]) / (numbers[low + 1] - numbers[low])
+    return float(numbers[low + knots] + along * (numbers[low + knots + 1] - numbers[low + knots]))
 
 
 @lean
 def draw_transits(transits: Transits, site: int, stream: Words, out: Floats) -> None:
-    """Fill `out` with the next transit times into a site."""
+    """Fill `out` with a site's next times."""
     scale, shape, state = transits.scale[site], transits.shape[site], load(stream)
     if shape == 0:
         for k in range(len(out)):
             out[k] = scale
     elif shape < 0:
         for k in range(len(out)):
-            out[k], state = _phase_type(transits.jumps, transits.row[site], int(-shape), state)
+            out[k], state = _phase_type(transits.numbers, transits.start[site], int(-shape), state)
+    elif shape == math.inf:
+        for k in range(len(out)):
+            share, state = uniform(state)
+            out[k] = _quantile(transits.numbers, transits.start[site], share)
     elif shape == int(shape) and shape <= _FEW_PHASES:
         for k in range(len(out)):
             total = 0.0
@@ -86,9 +115,9 @@ def draw_transits(transits: Transits, site: int, stream: Words, out: Floats) -> 
     store(stream, state)
 
 
-def draws(transit: Transit, stream: Words) -> Iterator[float]:
+def draws(time: Time | Table, stream: Words) -> Iterator[float]:
     """Return a stream's draws from a distribution one at a time."""
-    return one_at_a_time(partial(draw_transits, pack([transit]), 0, stream), float)
+    return one_at_a_time(partial(draw_transits, pack([time]), 0, stream), float)
 
 
 @compiled

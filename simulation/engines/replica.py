@@ -1,35 +1,50 @@
 """The SimPy replica: the system of docs/model.md, event by event. It is the readable reference."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Generator, Iterator
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import simpy
 
-from simulation import history, streams, transits
+from simulation import history, quantiles, streams, transits
 from simulation.history import Replay
 from simulation.replication import Replication, is_sliced
 from simulation.reviews import Reviews, next_review
 from simulation.streams import CUSTOMERS, SIZES, TRANSIT, Words
 from twoechelon.model.arrays import Floats
 from twoechelon.model.sites import Site
-from twoechelon.model.transit import Gamma, Transit
+from twoechelon.model.transit import Gamma, Time
 
 Process = Generator[simpy.Event, None, None]
 
 
-class Lane:
-    """A pipeline or a queue. No shipment overtakes another."""
+class Entry(NamedTuple):
+    """An event in a site's log, with the state that it left."""
 
-    def __init__(self, site: Site, transit: Transit, stream: Words) -> None:
-        self.one_at_a_time, self.transits = site.lane == "queue", transits.draws(transit, stream)
+    time: float
+    site: int  # a row of `System.nodes`
+    event: str
+    units: int
+    level: int
+    position: int
+    elapsed: float  # since the order was placed
+
+
+class Lane:
+    """A pipeline, a queue, or a crossing lane: the only one in which shipments overtake."""
+
+    def __init__(self, site: Site, transit: Time, stream: Words) -> None:
+        self.kind, self.transits = site.lane, transits.draws(transit, stream)
         self.last_arrival = 0.0
 
     def arrival(self, sent: float) -> float:
-        if self.one_at_a_time:
+        if self.kind == "crossing":
+            return sent + next(self.transits)
+        if self.kind == "queue":
             self.last_arrival = max(sent, self.last_arrival) + next(self.transits)
         else:
             self.last_arrival = max(sent + next(self.transits), self.last_arrival)
@@ -98,7 +113,8 @@ class StockPoint:
         self.held = 0
         self.shelf = position  # below zero only at the start: a debt that the first units repay
         self.waiting: deque[tuple[float, int, StockPoint | None]] = deque()  # since, units, buyer
-        self.order_times: deque[float] = deque()
+        self.log: list[Entry] = []  # it is kept only once it has a first entry
+        self.row = 0  # by which the log knows this site
         self.restart(0.0)
 
     def reorder(self, now: float) -> None:
@@ -112,15 +128,17 @@ class StockPoint:
 
     def review(self, now: float) -> None:
         """Place one order from behind the gate, unless R has been lowered since."""
-        if self.position - self.held * self.order_quantity <= self.reorder_point:
+        is_needed = self.position - self.held * self.order_quantity <= self.reorder_point
+        self.held -= 1
+        if is_needed:
             self.place(now)
         else:
             self.position -= self.order_quantity
-        self.held -= 1
 
     def place(self, now: float) -> None:
         self.orders += 1
-        self.order_times.append(now)
+        if self.log:
+            self.note(now, "order", self.order_quantity)
         if self.source:
             self.source.take_order(now, self)
         else:
@@ -129,21 +147,29 @@ class StockPoint:
     def send(self, now: float, ordered: float) -> None:
         """Put an order into this site's lane."""
         self.waits += now - ordered
-        self.env.timeout(self.lane.arrival(now) - now).callbacks.append(self.receive)
+        self.env.timeout(self.lane.arrival(now) - now, ordered).callbacks.append(self.receive)
+        if self.log:
+            self.note(now, "shipment", self.order_quantity, now - ordered)
 
-    def receive(self, _: simpy.Event) -> None:
-        """Shelve the oldest outstanding order, and fill the demands that it covers."""
-        now = self.env.now
+    def receive(self, delivery: simpy.Event) -> None:
+        """Shelve an order, and fill the demands that it covers."""
+        now, ordered = self.env.now, cast(float, delivery.value)
         self.record(now)
         self.receipts += 1
-        self.lead_times += now - self.order_times.popleft()
+        self.lead_times += now - ordered
         self.level += self.order_quantity
         self.shelf += self.order_quantity
+        if self.log:
+            self.note(now, "receipt", self.order_quantity, now - ordered)
         if self.waiting:
             self.fill(now)
 
     def fill(self, now: float) -> None:
         raise NotImplementedError
+
+    def note(self, now: float, event: str, units: int, elapsed: float = math.nan) -> None:
+        position = self.position - self.held * self.order_quantity
+        self.log.append(Entry(now, self.row, event, units, self.level, position, elapsed))
 
     def record(self, now: float) -> None:
         """Add the time since the last change to the integrals of stock."""
@@ -177,9 +203,11 @@ class Warehouse(StockPoint):
         self.record(now)
         self.demands += 1
         self.level -= buyer.order_quantity
+        self.position -= buyer.order_quantity
+        if self.log:
+            self.note(now, "demand", buyer.order_quantity)
         self.waiting.append((now, buyer.order_quantity, buyer))
         self.fill(now)
-        self.position -= buyer.order_quantity
         self.reorder(now)
 
     def fill(self, now: float) -> None:
@@ -194,10 +222,9 @@ class Warehouse(StockPoint):
 class Retailer(StockPoint):
     """A customer takes what is on the shelf, and waits in line for the rest or leaves."""
 
-    def sell(self, now: float, units: int) -> None:
-        self.demands += units
-        if self.loses_sales:
-            units = min(units, self.level)
+    def sell(self, now: float, asked: int) -> None:
+        self.demands += asked
+        units = min(asked, self.level) if self.loses_sales else asked
         if self.level >= units:  # the usual case, without the cost of two calls
             self.inventory += self.level * (now - self.clock)
             self.clock = now
@@ -209,6 +236,10 @@ class Retailer(StockPoint):
             self.fill(now)
         self.level -= units
         self.position -= units
+        if self.log:
+            self.note(now, "demand", asked)
+            if units < asked:
+                self.note(now, "lost", asked - units)
         if self.position <= self.reorder_point:
             self.reorder(now)
 
@@ -223,7 +254,7 @@ class Retailer(StockPoint):
 
 
 def customers(shop: Retailer, interarrivals: Iterator[float], sizes: Iterator[int]) -> Process:
-    """Bring a retailer its Poisson customers, who each ask for the next of `sizes`."""
+    """Bring a retailer its customers, who each ask for the next of `sizes`."""
     now, timeout = 0.0, shop.env.timeout
     for interarrival, units in zip(interarrivals, sizes, strict=False):
         yield timeout(interarrival)
@@ -255,11 +286,15 @@ def build(replication: Replication) -> tuple[simpy.Environment, list[StockPoint]
     """Set up the network and its customers."""
     env, system = simpy.Environment(), replication.system
     points, site_streams = network(env, replication)
+    first_customers = replication.first_customers(site_streams).tolist()
     for node in system.demand_nodes:
         retailer, shop, own = node.site, cast(Retailer, points[node.row]), site_streams[node.row]
-        interarrivals = transits.draws(
-            Gamma(mean=1 / retailer.customer_rate, shape=1), own[CUSTOMERS]
-        )
+        if retailer.is_poisson:
+            interarrivals = transits.draws(Gamma(1 / retailer.customer_rate, 1), own[CUSTOMERS])
+        else:
+            gap = quantiles.between_customers(retailer.interarrival_time)
+            later = transits.draws(gap, own[CUSTOMERS])
+            interarrivals = itertools.chain([first_customers[node.row]], later)
         sizes: Iterator[int] = itertools.repeat(1)
         if retailer.geometric_p:
             fill = partial(streams.draw_sizes, retailer.geometric_p, own[SIZES])
@@ -278,15 +313,20 @@ def run(replication: Replication) -> Floats:
     return np.array(tally)
 
 
-def trace(replication: Replication, samples: int) -> tuple[Floats, Floats]:
-    """Return evenly spaced times after the warm-up, and the level [time, site] at each."""
+def events(replication: Replication) -> list[Entry]:
+    """Return all that happens in the measured stretch, between each site's start and end."""
     env, points = build(replication)
-    times = np.linspace(0, replication.length, samples + 1)[1:]
-    levels = []
-    for time in times.tolist():
-        env.run(until=replication.warm_up + time)
-        levels.append([point.level for point in points])
-    return times, np.array(levels, float)
+    start, end, log = replication.warm_up, replication.warm_up + replication.length, list[Entry]()
+    if start:
+        env.run(until=start)
+    for row, point in enumerate(points):
+        point.row, point.log = row, log
+        point.note(start, "start", 0)
+    if end > start:
+        env.run(until=end)
+    for point in points:
+        point.note(end, "end", 0)
+    return log
 
 
 def replay(past: Replay) -> Floats:

@@ -5,7 +5,7 @@ blocks that fit the cache, and a block is worked through in stages: `customers`,
 `warehouse`, `deliveries`. Whatever is unfinished at the end of a block is carried into the next,
 whose clock restarts at zero to keep precision.
 
-Review periods and lost sales go to `events` instead.
+Review periods, lost sales and crossing lanes go to `events` instead.
 """
 
 import math
@@ -21,6 +21,7 @@ from simulation.engines.compiled.state import Carried, Orders, Sites, carry
 from simulation.history import Customers, Replay, Sales
 from simulation.replication import COLUMNS, ORDERS, Replication, work_per_customer
 from simulation.streams import TRANSIT, Words
+from simulation.transits import Transits
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.runtime.jit import compiled, inlined
 
@@ -44,13 +45,13 @@ def run(replication: Replication) -> Floats:
     in_transit = min(rate * max(site.transit_mean for site in system.sites), _LARGEST_BLOCK)
     size = max(BLOCK_CUSTOMERS, BLOCK_CUSTOMERS_EACH * len(system.sites), in_transit)
     longest = min(size / rate, max(replication.warm_up, replication.length))
-    drawn = customers.room(sites, longest * system.customer_rate)
+    drawn, gaps = customers.room(sites, longest * system.customer_rate), customers.renewals(system)
     for span in (replication.warm_up, replication.length):
         tally = np.zeros((len(system.sites), COLUMNS))
         blocks = math.ceil(span * rate / size)
         for done in range(0, blocks, BLOCKS_PER_CALL):
             end, count = span / blocks, min(BLOCKS_PER_CALL, blocks - done)
-            carried = _run_blocks(sites, lanes, streams, carried, drawn, end, count, tally)
+            carried = _run_blocks(sites, lanes, gaps, streams, carried, drawn, end, count, tally)
     return tally
 
 
@@ -69,6 +70,7 @@ def replay(past: Replay) -> Floats:
 def _run_blocks(
     sites: Sites,
     lanes: Lanes,
+    gaps: Transits,
     streams: Words,
     carried: Carried,
     drawn: Customers,
@@ -77,7 +79,7 @@ def _run_blocks(
     tally: Floats,
 ) -> Carried:
     for _ in range(blocks):
-        drawn = customers.draw(sites, streams, end, drawn)
+        drawn = customers.draw(sites, gaps, streams, end, drawn)
         carried = _run_block(sites, lanes, streams, carried, drawn, end, tally)
     return carried
 

@@ -4,11 +4,26 @@ import numpy as np
 
 from simulation.engines.compiled.state import Sites
 from simulation.history import Customers
+from simulation.quantiles import between_customers
 from simulation.streams import CUSTOMERS, SIZES, State, Words, draw_sizes, exponential, load, store
+from simulation.transits import Transits, draw_transits, pack
 from twoechelon.model.arrays import Floats
+from twoechelon.model.system import System
+from twoechelon.model.transit import Constant
 from twoechelon.runtime.jit import compiled, lean
 
 _SPARE = 1.05  # room for each expected customer: in a full block, a dozen standard deviations over
+_NO_RENEWALS = Constant(0.0)
+
+
+def renewals(system: System) -> Transits:
+    """Return each site's time between customers, with the shape 0 unless it has renewal demand."""
+    gaps = {
+        node.row: between_customers(node.site.interarrival_time)
+        for node in system.demand_nodes
+        if not node.site.is_poisson
+    }
+    return pack([gaps.get(row, _NO_RENEWALS) for row in range(len(system.nodes))])
 
 
 def room(sites: Sites, expected: float) -> Customers:
@@ -20,7 +35,7 @@ def room(sites: Sites, expected: float) -> Customers:
 
 
 @compiled
-def draw(sites: Sites, streams: Words, end: float, last: Customers) -> Customers:
+def draw(sites: Sites, gaps: Transits, streams: Words, end: float, last: Customers) -> Customers:
     """Return the customers until `end`, in the arrays of the `last` block if they fit."""
     times, units, first = last
     for site in sites.retailers:
@@ -33,7 +48,11 @@ def draw(sites: Sites, streams: Words, end: float, last: Customers) -> Customers
         while time < end:
             if count == len(times):
                 times, units = np.concatenate((times, times)), np.concatenate((units, units))
-            count, time, state = _fill(times, count, time, end, mean_interarrival, state)
+            if gaps.shape[site]:
+                count, time = _renew(times, count, time, end, gaps, site, streams[site, CUSTOMERS])
+                state = load(streams[site, CUSTOMERS])
+            else:
+                count, time, state = _fill(times, count, time, end, mean_interarrival, state)
         store(streams[site, CUSTOMERS], state)
         sites.next_customer[site], first[site + 1] = time - end, count
         if sites.geometric_p[site]:
@@ -53,3 +72,16 @@ def _fill(
         interarrival, state = exponential(state)
         time += interarrival * mean_interarrival
     return len(times), time, state
+
+
+@lean
+def _renew(
+    times: Floats, start: int, time: float, end: float, gaps: Transits, site: int, stream: Words
+) -> tuple[int, float]:
+    """Do the same for renewal demand."""
+    for count in range(start, len(times)):
+        if time >= end:
+            return count, time
+        draw_transits(gaps, site, stream, times[count : count + 1])
+        times[count], time = time, time + times[count]
+    return len(times), time

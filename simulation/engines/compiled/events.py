@@ -1,8 +1,8 @@
-"""The compiled engine for review periods and lost sales. It takes events in the order of time.
+"""The compiled engine for review periods, lost sales and crossing lanes: events in order of time.
 
 A lost sale is never ordered again, so orders depend on the stock, and the stages of `blocks` cannot
-run one after the other. Customers are still drawn a block at a time, and sorted. Only reviews and
-deliveries go through a heap.
+run one after the other. Nor do those let a shipment overtake. Customers are still drawn a block at
+a time, and sorted. Only reviews and deliveries go through a heap.
 """
 
 import math
@@ -21,6 +21,7 @@ from simulation.history import Customers, Replay, Sales
 from simulation.replication import COLUMNS, Replication, work_per_customer
 from simulation.reviews import next_review
 from simulation.streams import TRANSIT, Words
+from simulation.transits import Transits
 from twoechelon.model.arrays import Bools, Floats, Ints
 from twoechelon.model.system import System
 from twoechelon.runtime.jit import compiled, lean, merged
@@ -63,7 +64,8 @@ _NOTHING = _Pending(*np.empty((2, 0, agenda.COLUMNS)))
 
 
 def are_needed(system: System) -> bool:
-    return system.is_periodic or system.loses_sales
+    overtakes = any(node.site.overtakes for node in system.policy_nodes)
+    return system.is_periodic or system.loses_sales or overtakes
 
 
 def run(replication: Replication) -> Floats:
@@ -72,12 +74,13 @@ def run(replication: Replication) -> Floats:
     rate = system.customer_rate * work_per_customer(system)
     size = max(BLOCK_CUSTOMERS, BLOCK_CUSTOMERS_EACH * len(system.sites))
     drawn, pending = customers.room(network.sites, size), _NOTHING
+    gaps = customers.renewals(system)
     for start, span in ((0.0, replication.warm_up), (replication.warm_up, replication.length)):
         tally = np.zeros((len(system.sites), COLUMNS))
         blocks = math.ceil(span * rate / size)
         for done in range(0, blocks, BLOCKS_PER_CALL):
             edges = start + span / blocks * np.arange(done, min(done + BLOCKS_PER_CALL, blocks) + 1)
-            pending = _run_blocks(network, pending, drawn, edges, tally)
+            pending = _run_blocks(network, gaps, pending, drawn, edges, tally)
     return tally
 
 
@@ -109,10 +112,15 @@ def _network(run: Replication | Replay) -> _Network:
 
 @compiled
 def _run_blocks(
-    network: _Network, pending: _Pending, drawn: Customers, edges: Floats, tally: Floats
+    network: _Network,
+    gaps: Transits,
+    pending: _Pending,
+    drawn: Customers,
+    edges: Floats,
+    tally: Floats,
 ) -> _Pending:
     for k in range(len(edges) - 1):
-        drawn = customers.draw(network.sites, network.streams, edges[k + 1] - edges[k], drawn)
+        drawn = customers.draw(network.sites, gaps, network.streams, edges[k + 1] - edges[k], drawn)
         pending = _run_block(network, pending, drawn, edges[k], edges[k + 1], tally)
     return pending
 

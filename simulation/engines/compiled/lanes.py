@@ -7,7 +7,7 @@ from simulation.transits import Transits, draw_transits, next_slice, slice_in_pr
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.runtime.jit import lean
 
-PIPELINE, QUEUE, SLICED = range(3)
+PIPELINE, QUEUE, SLICED, CROSSING = range(4)
 
 
 class Lanes(NamedTuple):
@@ -37,6 +37,10 @@ def arrivals(lanes: Lanes, site: int, stream: Words, sent: Floats, out: Floats) 
         _sliced(lanes, site, stream, sent, out)
         return
     draw_transits(lanes.transits, site, stream, out)
+    if lanes.kind[site] == CROSSING:
+        for k in range(len(sent)):
+            out[k] += sent[k]
+        return
     arrival, one_at_a_time = lanes.last_arrival[site], lanes.kind[site] == QUEUE
     for k in range(len(sent)):
         arrival = (
