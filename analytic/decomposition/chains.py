@@ -61,11 +61,8 @@ def batch_demand(gap: PH, sizes: dict[int, float], quantity: int, transit: PH) -
     balance = boundary + rate_matrix @ down
     balance[:, 0] = np.linalg.solve(np.eye(len(up)) - rate_matrix, np.ones(len(up)))
     first = np.linalg.solve(balance.T, np.eye(1, len(up))[0])
-    distribution = (
-        _geometric(first, rate_matrix).reshape(-1, gap.phases, transit.phases).sum(axis=2)
-    )
-    seen = distribution @ gap.exit_rates
-    return Shortfall(distribution.sum(axis=1), seen / seen.sum())
+    rows = _geometric(first, rate_matrix)
+    return _shortfall(rows.reshape(-1, gap.phases, transit.phases).sum(axis=2), gap)
 
 
 def _rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
@@ -82,27 +79,43 @@ def _rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
     return np.asarray(up @ np.linalg.inv(-censored))
 
 
-def poisson_demand(rate: float, quantity: int, transit: PH) -> Floats:
-    """Solve the chain for Poisson demand of single units, and return the distribution of z.
+def unit_demand(gap: PH, quantity: int, transit: PH) -> Shortfall:
+    """Solve the chain for renewal demand of single units.
 
-    Here z rises one at a time, so the blocks need only the transit's phases, whatever Q is:
-    π(Q + n) ∝ α·Rⁿ⁺¹, where R = λ·(λ − T − R^Q·t·α)⁻¹.
+    Here z rises one at a time, so a block needs only the phases, whatever Q is. With the demand's
+    PH(a, G) and the transit's PH(α, T), π(Q + n) ∝ (a ⊗ α)·N·Rⁿ, where
+
+        N = −(G ⊕ T + R^Q·(I ⊗ t·α))⁻¹  and  R = (g·a ⊗ I)·N.
     """
-    require_small(transit.phases)
-    leaving, exits = rate * np.eye(transit.phases) - transit.generator, transit.exit_rates
-    returning = np.zeros(transit.phases)  # R^Q·t
+    require_small(gap.phases * transit.phases)
+    same_demand, same_transit = np.eye(gap.phases), np.eye(transit.phases)
+    leaving = -np.kron(gap.generator, same_transit) - np.kron(same_demand, transit.generator)
+    demands = np.kron(np.outer(gap.exit_rates, gap.initial), same_transit)
+    exits = np.kron(same_demand, transit.exit_rates[:, None])
+    restarts = np.kron(same_demand, transit.initial)
+    returning = np.zeros_like(exits)  # R^Q·(I ⊗ t)
+    settled = 1e-13 * gap.exit_rates.max()
     for _ in range(_MAX_STEPS):
-        rate_matrix = rate * np.linalg.inv(leaving - np.outer(returning, transit.initial))
+        time_at_level = np.linalg.inv(leaving - returning @ restarts)
+        rate_matrix = demands @ time_at_level
         before, returning = returning, np.linalg.matrix_power(rate_matrix, quantity) @ exits
-        if np.abs(returning - before).max() < 1e-13 * rate:
+        if np.abs(returning - before).max() < settled:
             break
     else:
         raise _too_close()
-    busy = _geometric(transit.initial @ rate_matrix, rate_matrix)
-    emptied = np.zeros(quantity)  # the flow from z + Q into the idle state z
+    busy = _geometric(gap.initial @ restarts @ time_at_level, rate_matrix)
+    emptied = np.zeros((quantity, gap.phases))  # the flow from z + Q into the idle state z
     emptied[: len(busy)] = busy[:quantity] @ exits
-    pmf = np.r_[np.cumsum(emptied) / rate, busy.sum(axis=1)]
-    return np.asarray(pmf / pmf.sum())
+    from_below = np.r_[0, np.cumsum(emptied.sum(axis=1))[:-1]]
+    idle = (emptied + np.outer(from_below, gap.initial)) @ np.linalg.inv(-gap.generator)
+    by_phase = np.vstack([idle, busy.reshape(-1, gap.phases, transit.phases).sum(axis=2)])
+    return _shortfall(by_phase, gap)
+
+
+def _shortfall(by_phase: Floats, gap: PH) -> Shortfall:
+    """Sum up the weights [z, phase of the demand]."""
+    over_time, seen = by_phase.sum(axis=1), by_phase @ gap.exit_rates
+    return Shortfall(over_time / over_time.sum(), seen / seen.sum())
 
 
 def _geometric(first: Floats, rate_matrix: Floats) -> Floats:

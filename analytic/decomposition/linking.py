@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic.decomposition import chains
+from analytic.decomposition import chains, orders
 from analytic.numerics.phase_type import PH, delayed, from_transit, moments
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import NotApplicableError
@@ -19,8 +19,17 @@ def batches_short(shortfall: Floats, covered: int, quantity: int) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def retailer_shortfall(retailer: Retailer, delay: PH, weights: Floats) -> Floats:
-    """Solve the retailer's chain. With weight ω(j), j times the `delay` is added to transit."""
+def half_transits(omega: Floats, phases: int) -> Floats:
+    """Return the chance of each number of phases, if j batches take j·`phases`/2 of them.
+
+    Where that is no whole number, it is rounded up or down with equal chance.
+    """
+    halves = phases * np.arange(len(omega))
+    return np.bincount(np.r_[halves // 2, (halves + 1) // 2], np.r_[omega, omega] / 2)
+
+
+def retailer_shortfall(retailer: Retailer, delay: PH, weights: Floats) -> chains.Shortfall:
+    """Solve the retailer's chain. With chance weights[n], n times `delay` is added to transit."""
     transit = from_transit(retailer.transit_time)
     mean = retailer.transit_mean + moments(delay, 1)[0] * (weights @ np.arange(len(weights)))
     if (load := retailer.demand_rate * mean / retailer.order_quantity) >= 1:
@@ -28,6 +37,6 @@ def retailer_shortfall(retailer: Retailer, delay: PH, weights: Floats) -> Floats
             "the paper's method adds the wait at the warehouse to the lane's time, which "
             f'overloads this lane (utilisation {load:.2f}). Use method "refined", or simulate.'
         )
-    chains.require_small((len(weights) - 1) * delay.phases + transit.phases)
-    lane_time = delayed(transit, delay, weights)
-    return chains.poisson_demand(retailer.demand_rate, retailer.order_quantity, lane_time)
+    gap = orders.interarrival(retailer)
+    chains.require_small(gap.phases * ((len(weights) - 1) * delay.phases + transit.phases))
+    return chains.unit_demand(gap, retailer.order_quantity, delayed(transit, delay, weights))

@@ -1,4 +1,4 @@
-"""The inter-order times of merged renewal streams: exactly, and reduced to three moments.
+"""The inter-order times of merged renewal streams: exactly, and reduced to a few phases.
 
 With probability p_i, proportional to its rate, the last event was stream i's. The inter-order time
 is then the minimum of a fresh inter-order time of i and the residual inter-order times of all the
@@ -11,8 +11,10 @@ from functools import reduce
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solve_sylvester
 from scipy.linalg.lapack import dtrsyl
 
+from analytic.decomposition import fits
 from analytic.numerics.phase_type import (
     PH,
     kronecker_sum,
@@ -26,7 +28,6 @@ from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import NotApplicableError
 
 MAX_EXACT_PHASES = 2_000_000
-MAX_FITTED_PHASES = 2_000
 
 
 def _shares(gaps: Sequence[PH]) -> Floats:
@@ -38,7 +39,7 @@ def _require_small(phases: int) -> None:
     if phases > MAX_EXACT_PHASES:
         raise NotApplicableError(
             f"the exact superposition has {phases:,} phases, and the limit is "
-            f"{MAX_EXACT_PHASES:,}. Use the three-moment reduction."
+            f"{MAX_EXACT_PHASES:,}. Take fewer retailers, or use the fit."
         )
 
 
@@ -71,53 +72,34 @@ def autocorrelation(gaps: Sequence[PH], lag: int = 1) -> float:
     return float((step(vector).sum() - mean**2) / (square - mean**2))
 
 
-def reduce_streams(gaps: Iterable[PH]) -> PH:
-    """Merge the streams one at a time, keeping three moments after each merge."""
-    return reduce(lambda first, second: fit(*pair_moments(first, second)), gaps)
+def reduce_streams(gaps: Iterable[PH], last_moments: int = 3) -> PH:
+    """Merge the streams one at a time. Each merge keeps three moments, but the last may keep 2."""
+    streams = iter(gaps)
+    merged, following = next(streams), next(streams, None)
+    while following:
+        found, following = pair_moments(merged, following), next(streams, None)
+        if following or last_moments == 3:
+            merged = fits.three_moments(*found)
+        else:
+            merged = fits.two_moments(*found[:2])
+    return merged
 
 
 def pair_moments(first: PH, second: PH) -> Floats:
-    """Return the three moments of `superpose([first, second])`, for triangular generators.
+    """Return the three moments of `superpose([first, second])`.
 
-    Solving with a Kronecker sum is a Sylvester equation, so the sum is never formed.
+    Solving with a Kronecker sum is a Sylvester equation, so the sum is never formed. Triangular
+    generators, such as an Erlang's, need no Schur decomposition first.
     """
     share = _shares([first, second])
     vector = share[0] * np.outer(first.initial, residual(second).initial)
     vector += share[1] * np.outer(residual(first).initial, second.initial)
-    found = []
+    found, triangular = [], not any(np.tril(gap.generator, -1).any() for gap in (first, second))
     for order in (1, 2, 3):
-        solution, scale, _ = dtrsyl(-first.generator, -second.generator, vector, trana="T")
-        vector = order * solution / scale
+        if triangular:
+            solution, scale, _ = dtrsyl(-first.generator, -second.generator, vector, trana="T")
+            vector = order * solution / scale
+        else:
+            vector = order * solve_sylvester(-first.generator.T, -second.generator, vector)
         found.append(vector.sum())
     return np.array(found)
-
-
-def fit(first: float, second: float, third: float) -> PH:
-    """Return the smallest Erlang-Coxian distribution with these moments and no mass at zero.
-
-    It is an Erlang stage of n phases, entered with probability p, and then one exponential phase
-    of mean θ (the form of Bobbio, Horváth and Telek, 2005). Taking that phase away leaves the
-    moments yₖ = mₖ − k·θ·mₖ₋₁, and those of the stage satisfy y₁·y₃ / y₂² = (n + 2) / (n + 1):
-    a quadratic in θ.
-    """
-    m2, m3 = second / first**2, third / first**3  # on the scale where the mean is 1
-    if abs(m2 - 2) < 1e-7 and abs(m3 - 6) < 1e-6:
-        return PH(np.ones(1), np.array([[-1 / first]]))
-    for n in range(1, MAX_FITTED_PHASES):
-        c = (n + 2) / (n + 1)
-        square, linear, constant = 3 * m2 - 4 * c, (4 * c - 3) * m2 - m3, m3 - c * m2**2
-        discriminant = linear**2 - 4 * square * constant
-        if discriminant < 0:
-            continue
-        half = -(linear + math.copysign(math.sqrt(discriminant), linear)) / 2
-        for theta in (constant / half, half / square if square else math.inf):
-            y1, y2 = 1 - theta, m2 - 2 * theta
-            if theta > 0 and y1 > 0 and y1**2 * (n + 1) <= n * y2 * (1 + 1e-9):
-                entered = min(y1**2 * (n + 1) / (n * y2), 1.0)
-                rates = np.r_[np.full(n, (n + 1) * y1 / y2), 1 / theta] / first
-                initial = np.r_[entered, np.zeros(n - 1), 1 - entered]
-                return PH(initial, np.diag(rates[:-1], k=1) - np.diag(rates))
-    raise NotApplicableError(
-        f"no Erlang-Coxian fit of up to {MAX_FITTED_PHASES:,} phases has the moments of the "
-        'merged orders. Use method "refined".'
-    )

@@ -38,6 +38,13 @@ def erlang(phases: int, rate: float) -> PH:
     return PH(np.eye(1, phases)[0], rate * (np.eye(phases, k=1) - np.eye(phases)))
 
 
+def repeated(step: PH, count: int) -> PH:
+    """Return the sum of so many independent copies of `step`."""
+    within = np.kron(np.eye(count), step.generator)
+    onward = np.kron(np.eye(count, k=1), np.outer(step.exit_rates, step.initial))
+    return PH(np.kron(np.eye(1, count)[0], step.initial), within + onward)
+
+
 def phase_count(distribution: Transit) -> int | None:
     """Return the phases of a transit distribution, or None if it is not phase-type."""
     if isinstance(distribution, PhaseType):

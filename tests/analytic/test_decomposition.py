@@ -118,10 +118,9 @@ def test_the_chains_agree_with_a_brute_force_solve(transit):
     gap, sizes = erlang(3, 2.0), {1: 0.6, 4: 0.4}
     batch = chains.batch_demand(gap, sizes, 3, transit).over_time
     assert batch[:20] == pytest.approx(brute_force(gap, sizes, 3, transit)[:20], abs=1e-9)
-    single = chains.poisson_demand(2.0, 4, transit)
-    assert single[:20] == pytest.approx(
-        brute_force(erlang(1, 2.0), {1: 1}, 4, transit)[:20], abs=1e-9
-    )
+    gap = from_transit(TWO_SPEEDS)
+    single = chains.unit_demand(gap, 4, transit).over_time
+    assert single[:20] == pytest.approx(brute_force(gap, {1: 1}, 4, transit)[:20], abs=1e-9)
 
 
 @pytest.mark.parametrize(
