@@ -1,5 +1,6 @@
 """Our figures beside the printed ones: a row for each cell of the paper's tables."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,15 +10,18 @@ from analytic.decomposition import superposition
 from analytic.numerics.phase_type import PH, erlang, moments
 from experiments.paper import layout, published
 from twoechelon.files.writing.records import rounded
-from twoechelon.model.results import ERROR_FLOOR, Result, relative_error
+from twoechelon.model.results import Result, method_error
 from twoechelon.report import formats
 from twoechelon.report.formats import LABELS, PAPER_METRICS
 from twoechelon.report.tables import Table
 
-# How close the paper's method must come to a printed analytic cell to count as a match.
-TOLERANCES = {"inventory": 0.1, "backorders": 0.25, "service_level": 0.011}
 ROUNDING = {"inventory": 0.05, "backorders": 0.05, "service_level": 0.005}
 _TABLE1_DECIMALS = 6
+_METHODS = {
+    "decomposition": "decomposition",
+    "text": "decomposition, text as written",
+    "refined": "refined",
+}
 TITLES = {
     "table3": "Table 3. One retailer, by demand rate",
     "table4": "Table 4. Three identical retailers, by demand rate",
@@ -44,23 +48,25 @@ def frame(runs: Sequence[dict[str, Result]]) -> pd.DataFrame:
                     "order_quantity": truth.order_quantity,
                     "metric": metric,
                 }
-                for name in ("decomposition", "refined"):
-                    found = run[name].sites[index] if name in run else None
-                    row[name] = found and getattr(found, metric)
-                    row[f"{name}_error"] = found and relative_error(found, truth, metric)
+                for name in _METHODS:
+                    value = getattr(run[name].sites[index], metric) if name in run else math.nan
+                    row[name] = value
+                    row[f"{name}_error"] = _error(value, getattr(truth, metric), metric)
                 for name in ("simulated", "simpy"):
                     found = run[name].sites[index]
                     row[name] = getattr(found, metric)
                     row[f"{name}_half_width"] = found.half_width[metric]
                     row[f"{name}_unseen"] = metric in found.unseen
-                theirs, seen = printed.get((system.name, truth.site, metric), (None, None))
+                theirs, seen = printed.get((system.name, truth.site, metric), (math.nan, math.nan))
                 row["printed_analytic"], row["printed_simulated"] = theirs, seen
-                row["printed_error"] = theirs / seen - 1 if seen and theirs is not None else None
+                row["printed_error"] = _error(theirs, seen, metric)
                 rows.append(row)
     cells = pd.DataFrame(rows)
-    for column in ("decomposition_error", "refined_error", "printed_error"):
-        cells[column] = cells[column].astype(float).map(rounded)
     return pd.concat([cells, cells[cells["table"] == "table5"].assign(table="table6")])
+
+
+def _error(analytic: float, simulated: float, metric: str) -> float:
+    return rounded(method_error(analytic, simulated, metric))
 
 
 def beside_printed(cells: pd.DataFrame, name: str) -> Table:
@@ -96,11 +102,12 @@ def _text(cell: dict[Any, Any], column: str) -> str:
         return formats.error(None if pd.isna(value) else value)
     if column.startswith("printed"):
         return f"{scale * value:.{int(scale == 1)}f}"
-    text = f"{scale * value:.2f}" if scale == 100 else formats.number(value, 4 if value > 1 else 3)
     if (width := cell.get(f"{column}_half_width")) is None:
-        return text
-    bound = formats.number(scale * width, 2)
-    return f"{text} (unseen, within {bound})" if cell[f"{column}_unseen"] else f"{text} ± {bound}"
+        return f"{100 * value:.2f}" if scale == 100 else formats.number(value)
+    decimals, bound = layout.precision(scale * value, scale * width)
+    if cell[f"{column}_unseen"]:
+        return f"{scale * value:g} (unseen, within {bound})"
+    return f"{scale * value:.{decimals}f} ± {bound}"
 
 
 def first_table() -> tuple[pd.DataFrame, Table]:
@@ -130,40 +137,81 @@ def first_table() -> tuple[pd.DataFrame, Table]:
     )
 
 
-def matches(cells: pd.DataFrame) -> tuple[Table, Table]:
-    """Count the printed cells of Tables 3 to 5 that we match, and list those that we do not."""
+def _against_printed(cells: pd.DataFrame, ours: str) -> pd.DataFrame:
+    """Return the cells of Tables 3 to 5, with the "gap" to the print and whether it is "same"."""
     cells = cells[cells["table"].isin(["table3", "table4", "table5"])]
-    counts, misses = [], []
-    for ours, theirs in (("decomposition", "printed_analytic"), ("simulated", "printed_simulated")):
-        counts.append([ours])
-        for metric in PAPER_METRICS:
-            own, scale = cells[cells["metric"] == metric], 100 if metric == "service_level" else 1
-            gap = (own[ours] - own[theirs]).abs()
-            same = gap <= ROUNDING[metric] + 1e-9
-            near = gap <= TOLERANCES[metric] + own.get(f"{ours}_half_width", 0)
-            counts.append([f"  {LABELS[metric]}", *map(str, (len(own), same.sum(), near.sum()))])
-            counts[-1] += [f"{scale * TOLERANCES[metric]:g}", f"{scale * gap.max():.2f}"]
-            for cell in own[~same].to_dict("records"):
-                place = f"Table {cell['table'][-1]}, {cell['case']}, {cell['site']}"
-                misses.append(
-                    [place, f"{ours} {LABELS[metric]}", _text(cell, ours), _text(cell, theirs)]
-                )
-    header = ["", "cells", "to the digit", "in tolerance", "tolerance", "worst gap"]
+    gap = (cells[ours] - cells[_printed(ours)]).abs()
+    return cells.assign(gap=gap, same=gap <= cells["metric"].map(ROUNDING) + 1e-9)
+
+
+def _printed(ours: str) -> str:
+    return "printed_simulated" if ours == "simulated" else "printed_analytic"
+
+
+def verdict(cells: pd.DataFrame) -> str:
+    """Say how many printed cells are matched, and what that count rests on."""
+    found, as_written = _against_printed(cells, "decomposition"), _against_printed(cells, "text")
+    warehouse = found["same"][found["site"] == "warehouse"]
     return (
-        Table("Printed cells of Tables 3 to 5 that are matched", header, counts),
-        Table("Cells that differ in the printed digit", ["cell", "", "ours", "printed"], misses, 2),
+        f"Of the {len(found)} analytic cells printed in Tables 3 to 5, the decomposition matches "
+        f"{found['same'].sum()} to the printed digit, with {warehouse.sum()} of the warehouse's "
+        f"{len(warehouse)}. Two of its steps are inferred from the printed numbers: the last fit "
+        "of the merged orders, and the link from the warehouse to a retailer. The text as written "
+        f"matches {as_written['same'].sum()}. A gap is the distance from our figure to the printed "
+        "one, in units or in points of service. Rounding alone gives up to 0.05 or 0.5."
     )
 
 
+def matches(cells: pd.DataFrame) -> Table:
+    """Count the printed cells of Tables 3 to 5 that we match, and give the gaps."""
+    names = {
+        "decomposition": "decomposition, with two inferred steps",
+        "text": _METHODS["text"],
+        "simulated": "simulation",
+    }
+    rows = []
+    for ours, name in names.items():
+        rows.append([name])
+        for metric, own in _against_printed(cells, ours).groupby("metric", sort=False):
+            gap = own["gap"] * (100 if metric == "service_level" else 1)
+            counts = str(len(own)), str(own["same"].sum())
+            rows.append(
+                [f"  {LABELS[str(metric)]}", *counts, f"{gap.mean():.2f}", f"{gap.max():.2f}"]
+            )
+    header = ["", "cells", "to the digit", "mean gap", "worst gap"]
+    return Table("Printed cells of Tables 3 to 5 that are matched", header, rows)
+
+
+def differences(cells: pd.DataFrame, first: pd.DataFrame) -> Table:
+    """List every cell that differs in a printed digit. `first` is the frame of Table 1."""
+    rows = []
+    for cell in first.to_dict("records"):
+        for ours in ("exact", "reduced"):
+            figures = [f"{cell[column]:.4f}" for column in (ours, f"printed_{ours}")]
+            if figures[0] != figures[1]:
+                rows.append([f"Table 1, {cell['quantity']}", ours, *figures])
+    for ours in ("decomposition", "simulated"):
+        found = _against_printed(cells, ours)
+        for cell in found[~found["same"]].to_dict("records"):
+            place = f"Table {cell['table'][-1]}, {cell['case']}, {cell['site']}"
+            figures = [_text(cell, ours), _text(cell, _printed(ours))]
+            rows.append([place, f"{ours} {LABELS[cell['metric']]}", *figures])
+    return Table("Cells that differ in the printed digit", ["cell", "", "ours", "printed"], rows, 2)
+
+
 def worst_errors(cells: pd.DataFrame) -> Table:
-    """Return each method's largest departure from our simulation, on the paper's 16 systems."""
-    cells, rows = cells[cells["printed_analytic"].notna()], []
-    for method in ("decomposition", "refined"):
-        gap = (cells[method] - cells["simulated"]).abs()
-        relative = gap / cells["simulated"].clip(lower=ERROR_FLOOR)
-        rows.append(
-            [method, *(f"{relative[cells['metric'] == m].max():.1%}" for m in PAPER_METRICS[:2])]
-        )
-        rows[-1].append(f"{100 * gap[cells['metric'] == 'service_level'].max():.2f} points")
-    title = f"Worst error against simulation (relative to at least {ERROR_FLOOR} units)"
-    return Table(title, ["method", *(LABELS[metric] for metric in PAPER_METRICS)], rows)
+    """Return each method's largest departure from our simulation, by group of systems."""
+    groups = {
+        "the paper's Tables 3 to 5": cells[cells["table"].isin(["table3", "table4", "table5"])],
+        "our Table 6": cells[cells["table"] == "table6-ours"],
+    }
+    rows = []
+    for title, group in groups.items():
+        rows.append([title])
+        for method, name in _METHODS.items():
+            own = group[group[method].notna()]
+            worst = own[f"{method}_error"].abs().groupby(own["metric"]).max()
+            systems = len(own.drop_duplicates(["table", "case"]))
+            rows.append([f"  {name}", str(systems), *(f"{worst[m]:.1%}" for m in PAPER_METRICS)])
+    header = ["method", "systems", *(LABELS[metric] for metric in PAPER_METRICS)]
+    return Table("Worst relative error against simulation", header, rows)

@@ -2,24 +2,25 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from decimal import ROUND_UP, Context
+from decimal import ROUND_UP, Context, Decimal
 from statistics import fmean
 from typing import NamedTuple
 
-from twoechelon.model.results import Result
+from twoechelon.model.results import ERROR_FLOOR, Result, method_error
 from twoechelon.model.sites import Site
 from twoechelon.report.tables import Table
 
 LABELS = {"inventory": "Inv.", "backorders": "BO", "service_level": "C.S.L."}
+ERROR = (
+    f"A relative error is (analytic − simulated) / max(simulated, {ERROR_FLOOR}), before rounding."
+)
 LEGEND = (
-    "Analytic is the paper's method, and Sim. our simulation with its 95% interval. Identical "
-    "retailers show the mean of their figures and of their intervals. Rel. Error is (Analytic − "
-    "Sim.) / Sim. before rounding, and N/A where Sim. rounds to 0. C.S.L. is the fill rate, and β "
-    "the rate of each of a transit's two phases."
+    "Analytic is the paper's method, and Sim. our simulation with its 95% interval. Both have the "
+    "digits of that interval. Identical retailers show the mean of their figures and of their "
+    f"intervals. {ERROR} C.S.L. is the fill rate, and β the rate of each of a transit's two phases."
 )
 _ROWS = ("Analytic", "Sim.", "Rel. Error")
 _FINEST = 0.001  # of the intervals shown
-_SHOWN = 0.05  # the least stock that one decimal shows
 
 
 class Case(NamedTuple):
@@ -73,22 +74,22 @@ def _columns(case: Case, group: range, with_parameters: bool) -> Iterator[list[s
     for metric in LABELS:
         sites = [case.simulated.sites[index] for index in group]
         simulated = fmean(getattr(site, metric) for site in sites)
-        interval = _interval(fmean(site.half_width[metric] for site in sites), metric)
-        analytic = getattr(case.analytic.sites[group[0]], metric) if case.analytic else None
-        error = None if analytic is None or simulated < _SHOWN else analytic / simulated - 1
-        yield [
-            "N/A" if analytic is None else _figure(analytic, metric),
-            f"{_figure(simulated, metric)} {interval}",
-            "N/A" if error is None else f"{round(100 * error)}%",
-        ]
+        scale, unit = (100, "%") if metric == "service_level" else (1, "")
+        width = scale * fmean(site.half_width[metric] for site in sites)
+        decimals, interval = precision(scale * simulated, max(width, _FINEST))
+        column = ["N/A", f"{scale * simulated:.{decimals}f}{unit} ±{interval}", "N/A"]
+        if case.analytic:
+            analytic = getattr(case.analytic.sites[group[0]], metric)
+            column[0] = f"{scale * analytic:.{decimals}f}{unit}"
+            column[2] = f"{round(100 * method_error(analytic, simulated, metric))}%"
+        yield column
 
 
-def _figure(value: float, metric: str) -> str:
-    return f"{value:.0%}" if metric == "service_level" else f"{value:.1f}"
+def precision(value: float, half_width: float) -> tuple[int, str]:
+    """Return the decimals to print of an estimate, and its interval rounded up to one digit.
 
-
-def _interval(width: float, metric: str) -> str:
-    """Give one digit, rounded up."""
-    width *= 100 if metric == "service_level" else 1
-    digit = Context(prec=1, rounding=ROUND_UP).create_decimal(f"{max(width, _FINEST):.4g}")
-    return f"±{digit:f}"
+    Figures are kept to five digits (`records.rounded`), so no interval is shown as finer than that.
+    """
+    last_digit = 10.0 ** (Decimal(value).adjusted() - 4) if value else 0.0
+    width = Context(prec=1, rounding=ROUND_UP).create_decimal(f"{max(half_width, last_digit):.4g}")
+    return max(-width.adjusted(), 0), f"{width:f}"

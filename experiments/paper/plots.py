@@ -9,6 +9,7 @@ from analytic.decomposition.superposition import autocorrelation
 from analytic.numerics.phase_type import erlang
 from experiments.paper import published
 from twoechelon.files.writing.records import rounded
+from twoechelon.model.results import method_error
 from twoechelon.report import charts
 from twoechelon.report.charts import BLUE, GREEN, VERMILION, Chart, grid
 from twoechelon.report.formats import LABELS, PAPER_METRICS
@@ -18,10 +19,24 @@ def all_of(records: pd.DataFrame) -> Iterator[Chart]:
     """Yield every plot, from the records of all systems' comparisons."""
     names = records["system"].str.extract(r"Table (\d), (.*)")
     records = records.assign(table=names[0], case=names[1])
-    yield from (_against_rate(records[records["table"] == table], table) for table in "34")
-    yield from (_by_site(records[records["table"] == table], table) for table in "56")
+    errors = _with_floor(records)
+    yield from (_against_rate(errors[errors["table"] == table], table) for table in "34")
+    yield from (_by_site(errors[errors["table"] == table], table) for table in "56")
     yield _against_simulation(records)
     yield _autocorrelations()
+
+
+def _with_floor(records: pd.DataFrame) -> pd.DataFrame:
+    """Put the tables' error in place of the records' own, and scale the intervals to match."""
+    simulated = records[records["method"] == "simulation"]
+    truths = records[["system", "site"]].merge(simulated, how="left")
+    records = records.copy()
+    for metric in PAPER_METRICS:
+        truth, width = (truths[key].to_numpy(float) for key in (metric, f"{metric}_half_width"))
+        values = records[metric].to_numpy(float)
+        records[f"{metric}_relative_error"] = method_error(values, truth, metric)
+        records[f"{metric}_half_width"] = truth * method_error(truth + width, truth, metric)
+    return records
 
 
 def _against_rate(records: pd.DataFrame, table: str) -> Chart:
@@ -87,11 +102,8 @@ def _autocorrelations() -> Chart:
         axes.plot(counts, values, color=colour, marker=marker, label=f"Q = {quantity}")
     printed = published.AUTOCORRELATION
     axes.plot(printed.keys(), printed.values(), "kx", markersize=9, label="printed (Q = 10)")
-    axes.set(
-        xticks=counts,
-        xlabel="identical retailers",
-        ylabel="lag-1 autocorrelation of inter-order times",
-    )
+    axes.set(xticks=counts, xlabel="identical retailers", ylabel="lag-1 autocorrelation")
+    axes.set_title("Times between the orders that reach the warehouse")
     charts.legend(figure)
     caption = (
         "The merged orders are no renewal process: a short inter-order time follows a long one."

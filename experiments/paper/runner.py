@@ -22,10 +22,7 @@ from twoechelon.report.tables import Table
 
 # Customers for each system: in the simulated rows, and in the SimPy run beside them.
 FULL, QUICK = (50_000_000, 400_000), (1_000_000, 20_000)
-_SECOND = (
-    "Refined is our own method. Its error is N/A where our Sim. cannot be told from zero. Of "
-    "identical retailers, the first is shown."
-)
+_SECOND = "Refined is our own method. Of identical retailers, the first is shown."
 _ILLUSTRATED = 12  # the system that the report draws: Table 5, case a
 
 
@@ -63,10 +60,11 @@ def reproduce(
     warnings = _warnings(list(runs.values()))
     with output.staged(out) as stage, charts.style():
         _write(stage, _tables(runs, found), found, pd.DataFrame(rows), setting, warnings)
-    summary = [cells.matches(found)[0], cells.worst_errors(found)]
+    summary = [cells.matches(found), cells.worst_errors(found)]
     catalogue.show(
         rows, summary, how.format, records.COLUMNS + records.HALF_WIDTHS + records.ERRORS
     )
+    say("note", cells.verdict(found))
     if warnings:
         say("warning", f"{len(warnings)} warnings on these figures are listed in README.md.")
     say("note", f"the tables, plots and report are in {out}. Start with its README.md.")
@@ -117,14 +115,9 @@ def _write(
         output.write(folder / f"{name}.tex", "\n".join(map(latex.longtable, own)))
     drawn = list(plots.all_of(rows))
     pictures = [illustrations.saved(chart, folder) for chart in drawn]
-    matched, missed = cells.matches(found)
-    summary = [matched, cells.worst_errors(found)]
-    counts = [sum(int(row[k]) for row in matched.rows[1:4]) for k in (1, 2, 3)]
-    verdict = (
-        "Of the {} analytic cells printed in Tables 3 to 5, the decomposition matches {} to the "
-        "printed digit and {} within tolerance. Service levels are in percentage points. A "
-        "simulated cell's tolerance is widened by its interval."
-    ).format(*counts)
+    summary = [cells.matches(found), cells.worst_errors(found)]
+    missed = cells.differences(found, first_frame)
+    verdict = f"{cells.verdict(found)} {layout.ERROR}"
     title = "Karaman (2017), reproduced"
     links = ", ".join(f"[Table {n}](table{n}.md)" for n in "13456")
     parts = [

@@ -1,11 +1,14 @@
 """What workers do for the reproduction. It is apart so that they import no plotting library."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import analytic
 import simulation
 from twoechelon.files.writing.records import rounded
+from twoechelon.model.errors import NotApplicableError
 from twoechelon.model.results import METRICS, Result, SiteResult
 from twoechelon.model.system import System
 from twoechelon.planning.comparing import comparison
@@ -14,7 +17,13 @@ from twoechelon.planning.running import solving
 
 @solving.quietly()
 def evaluate(systems: Sequence[System]) -> list[Result]:
-    return [_rounded(result) for system in systems for result in comparison.applicable(system)[0]]
+    """Return each method's results. The decomposition as its text has it is the method "text"."""
+    results = [result for system in systems for result in comparison.applicable(system)[0]]
+    for system in systems:
+        with suppress(NotApplicableError):
+            as_written = analytic.evaluate(system, "decomposition", reading="text")
+            results.append(replace(as_written, method="text"))
+    return list(map(_rounded, results))
 
 
 @solving.quietly()

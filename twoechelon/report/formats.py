@@ -13,6 +13,7 @@ LABELS = {
     "cost": "cost",
 }
 PAPER_METRICS = ("inventory", "backorders", "service_level")
+_CONSTANT = 1e-9  # an interval this narrow, relative to its figure, is only rounding
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -27,8 +28,21 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{min(decimals, 4 if abs(value) >= 1e-3 else 5)}f}"
 
 
+def estimate(value: float, half_width: float) -> str:
+    """Give a value to the second digit of its interval, which is the last that is shown."""
+    if not _CONSTANT * abs(value) < half_width < math.inf:
+        return number(value)
+    decimals = 1 - math.floor(math.log10(float(f"{half_width:.2g}")))
+    return f"{value:.{max(decimals, 0)}f}"
+
+
 def metric(site: SiteResult, name: str) -> str:
-    value = getattr(site, name)
+    """Give an analytic figure to four digits, and a simulated one to those of its interval."""
+    value, width = getattr(site, name), site.half_width.get(name, 0.0)
+    if _CONSTANT * abs(value) < width < math.inf and name not in site.unseen:
+        if name == "service_level":
+            return f"{estimate(100 * value, 100 * width)}%"
+        return estimate(value, width)
     if name == "service_level" and math.isfinite(value):
         return f"{value:.2%}"
     if name in ("inventory", "backorders", "reserved") and not site.half_width and 0 < value < 1e-6:
@@ -39,10 +53,11 @@ def metric(site: SiteResult, name: str) -> str:
 def interval(site: SiteResult, name: str) -> str:
     """Give ± the half-width; for an event never seen, the bound. A constant gets nothing."""
     width, unit = site.half_width[name], "%" if name == "service_level" else ""
-    if not width > 1e-9 * abs(getattr(site, name)) and name not in site.unseen:
+    if not width > _CONSTANT * abs(getattr(site, name)) and name not in site.unseen:
         return ""
     sign = "<" if name in site.unseen else "±"
-    return f"{sign}{number(width * (100 if unit else 1), 2)}{unit}"
+    width *= 100 if unit else 1
+    return f"{sign}{number(width, 2) if name in site.unseen else estimate(width, width)}{unit}"
 
 
 def share(value: float, decimals: int = 1) -> str:
