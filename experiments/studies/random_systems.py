@@ -1,6 +1,10 @@
 """Seeded random systems, for the accuracy study and the benchmarks."""
 
+import csv
 import math
+from functools import cache
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +15,7 @@ from analytic.refined.solution import solve
 from twoechelon.model.sites import Retailer, Warehouse
 from twoechelon.model.system import System
 from twoechelon.planning.running import solving
+from twoechelon.report.console import progress
 
 FAMILIES = (
     "queue",
@@ -27,6 +32,7 @@ FAMILIES = (
     "lumpy small batches",
 )
 _FRESH = 4  # keeps the study's systems apart from those that the warnings' weights were set on
+_KEPT = Path(__file__).with_name("study_systems.csv")  # a row for each site, the warehouse first
 ORDER_DAY_FAMILIES = tuple(
     f"{rule} {lanes}"
     for rule in ("periodic", "lost sales")
@@ -106,16 +112,49 @@ def study_systems(count: int = 480, seed: int = 1) -> list[System]:
 
     Args:
         count: How many. They take turns among the families, so the first 12 have some of each.
-        seed: 1 gives those behind results/accuracy.md, and any other gives new ones.
+        seed: 1 gives those behind results/accuracy.md at once. Any other gives new ones, which take
+            about half a second each, and shows its progress.
 
     Returns:
         Systems whose names start with their family, such as "lumpy queue 4".
     """
-    with solving.quietly():
-        return [study_system(seed, number) for number in range(count)]
+    systems = []
+    with solving.quietly(), progress("systems", count, shown=count > len(_kept(seed))) as advance:
+        for number in range(count):
+            systems.append(study_system(seed, number))
+            advance()
+    return systems
 
 
 def study_system(seed: int, number: int, sample: int = _FRESH) -> System:
+    """Return one of the study's systems: as it is kept, or else newly drawn."""
+    kept = _kept(seed) if sample == _FRESH else []
+    return kept[number] if number < len(kept) else drawn_system(seed, number, sample)
+
+
+@cache
+def _kept(seed: int) -> list[System]:
+    """Return the systems of seed 1, as `drawn_system` gave them.
+
+    Their reorder points take minutes to find, and a test bed should not move with our own method.
+    """
+    if seed != 1:
+        return []
+    rows = csv.DictReader(_KEPT.read_text("utf-8").splitlines())
+    systems = []
+    for name, own in groupby(rows, lambda row: row.pop("item")):
+        warehouse, *retailers = ({key: text for key, text in row.items() if text} for row in own)
+        systems.append(
+            System(
+                name=name,
+                warehouse=Warehouse.model_validate(warehouse),
+                retailers=[Retailer.model_validate(keys) for keys in retailers],
+            )
+        )
+    return systems
+
+
+def drawn_system(seed: int, number: int, sample: int = _FRESH) -> System:
     """Return a system of the next family. One with small batches is at its own optimum."""
     rng, family = np.random.default_rng([seed, number, sample]), FAMILIES[number % len(FAMILIES)]
     lanes = family.removeprefix("lumpy ")
