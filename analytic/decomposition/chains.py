@@ -33,7 +33,7 @@ def require_small(states: int) -> None:
     if states > MAX_BLOCK:
         raise NotApplicableError(
             f"the paper's chain needs blocks of {states:,} states, and the limit is "
-            f'{MAX_BLOCK:,}. Use method "refined".'
+            f'{MAX_BLOCK:,}. Use method "refined", or simulate.'
         )
 
 

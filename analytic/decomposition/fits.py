@@ -10,6 +10,7 @@ from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import NotApplicableError
 
 MAX_FITTED_PHASES = 2_000
+_SHORTEST = 1e-9  # of the mean: a stage that adds less to it is only rounding
 
 
 def two_moments(first: float, second: float) -> PH:
@@ -60,7 +61,7 @@ def _erlang_then_exponential(n: int, m2: float, m3: float) -> PH | None:
     half = -(linear + math.copysign(math.sqrt(discriminant), linear)) / 2
     for theta in (constant / half if half else 0.0, half / square if square else math.inf):
         y1, y2 = 1 - theta, m2 - 2 * theta
-        if theta > 0 and y1 > 0 and y1**2 * (n + 1) <= n * y2 * (1 + 1e-9):
+        if min(theta, y1) > _SHORTEST and y1**2 * (n + 1) <= n * y2 * (1 + 1e-9):
             entered = min(y1**2 * (n + 1) / (n * y2), 1.0)
             return _in_series(np.r_[np.full(n, (n + 1) * y1 / y2), 1 / theta], entered, n)
     return None
@@ -77,7 +78,7 @@ def _exponential_then_erlang(n: int, m2: float, m3: float) -> PH | None:
     y3 = Polynomial([m3 / 6, -n * m2 / 2, pairs, -triples])
     roots = np.asarray((y1 * y3 - y2**2).roots())
     for u in roots[roots.imag == 0].real:
-        if u > 0 and y1(u) > 0 and y1(u) ** 2 <= y2(u):
+        if min(u, y1(u)) > _SHORTEST and y1(u) ** 2 <= y2(u):
             return _in_series(np.r_[y1(u) / y2(u), np.full(n, 1 / u)], y1(u) ** 2 / y2(u), 1)
     return None
 

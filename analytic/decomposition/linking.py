@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic.decomposition import chains, orders
+from analytic.decomposition import chains
 from analytic.numerics.phase_type import PH, delayed, from_transit, moments
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import NotApplicableError
@@ -25,7 +25,8 @@ def half_transits(omega: Floats, phases: int) -> Floats:
     Where that is no whole number, it is rounded up or down with equal chance.
     """
     halves = phases * np.arange(len(omega))
-    return np.bincount(np.r_[halves // 2, (halves + 1) // 2], np.r_[omega, omega] / 2)
+    rounded = np.r_[halves // 2, (halves + 1) // 2]
+    return np.asarray(np.bincount(rounded, np.r_[omega, omega] / 2), float)
 
 
 def retailer_shortfall(retailer: Retailer, delay: PH, weights: Floats) -> chains.Shortfall:
@@ -37,6 +38,6 @@ def retailer_shortfall(retailer: Retailer, delay: PH, weights: Floats) -> chains
             "the paper's method adds the wait at the warehouse to the lane's time, which "
             f'overloads this lane (utilisation {load:.2f}). Use method "refined", or simulate.'
         )
-    gap = orders.interarrival(retailer)
+    gap = from_transit(retailer.interarrival_time)
     chains.require_small(gap.phases * ((len(weights) - 1) * delay.phases + transit.phases))
     return chains.unit_demand(gap, retailer.order_quantity, delayed(transit, delay, weights))

@@ -76,7 +76,7 @@ def evaluate(system: System, reading: str) -> Decomposition:
     for node in system.demand_nodes:
         retailer = node.site
         rate, batch = retailer.demand_rate, retailer.order_quantity
-        if (kind := (rate, batch, retailer.transit_time)) not in solved:
+        if (kind := (retailer.interarrival_time, batch, retailer.transit_time)) not in solved:
             with at(node.name):
                 solved[kind] = linking.retailer_shortfall(retailer, delay, weights[batch // unit])
         over_time, seen = solved[kind]

@@ -10,20 +10,15 @@ from analytic.decomposition import applicable, fits, superposition
 from analytic.numerics import phase_type
 from analytic.numerics.phase_type import PH
 from twoechelon.model.errors import InputError
-from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 from twoechelon.model.transit import PhaseType
-
-
-def interarrival(retailer: Retailer) -> PH:
-    """Return the time between a retailer's customers."""
-    return phase_type.erlang(1, retailer.demand_rate)
 
 
 def inter_order_times(system: System) -> Iterator[PH]:
     """Yield the time between each retailer's orders: that of Q customers."""
     for node in system.demand_nodes:
-        yield phase_type.repeated(interarrival(node.site), node.site.order_quantity)
+        interarrival = phase_type.from_transit(node.site.interarrival_time)
+        yield phase_type.repeated(interarrival, node.site.order_quantity)
 
 
 @dataclass(frozen=True)

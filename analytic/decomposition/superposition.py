@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve_sylvester
+from scipy.linalg import bandwidth, solve_sylvester
 from scipy.linalg.lapack import dtrsyl
 
 from analytic.decomposition import fits
@@ -35,17 +35,19 @@ def _shares(gaps: Sequence[PH]) -> Floats:
     return np.asarray(rates / rates.sum())
 
 
-def _require_small(phases: int) -> None:
-    if phases > MAX_EXACT_PHASES:
+def _require_small(gaps: Sequence[PH], copies: int = 1) -> None:
+    """Refuse a Kronecker sum that would take gigabytes. Moves back to a phase fill in its solve."""
+    size = copies * math.prod(gap.phases * (1 + bandwidth(gap.generator)[0]) for gap in gaps)
+    if size > MAX_EXACT_PHASES:
         raise NotApplicableError(
-            f"the exact superposition has {phases:,} phases, and the limit is "
-            f"{MAX_EXACT_PHASES:,}. Take fewer retailers, or use the fit."
+            f"the exact superposition of these {len(gaps):,} streams is past the limit of "
+            f"{MAX_EXACT_PHASES:,} phases. Take fewer retailers or smaller orders, or use the fit."
         )
 
 
 def superpose(gaps: Sequence[PH]) -> PH:
     """Return the merged stream's exact inter-order time, as a sparse phase-type distribution."""
-    _require_small(len(gaps) * math.prod(gap.phases for gap in gaps))
+    _require_small(gaps, copies=len(gaps))
     residuals = [residual(gap) for gap in gaps]
     after_each = [
         reduce(minimum, [*residuals[:last], gaps[last], *residuals[last + 1 :]])
@@ -60,7 +62,7 @@ def autocorrelation(gaps: Sequence[PH], lag: int = 1) -> float:
     The stream is a Markovian arrival process, whose silent rates D₀ and event rates D₁ are the
     Kronecker sums of the streams' own. With M = (−D₀)⁻¹, E[X₀·Xₖ] = α·M·(M·D₁)ᵏ·M·1.
     """
-    _require_small(math.prod(gap.phases for gap in gaps))
+    _require_small(gaps)
     silent = reduce(kronecker_sum, [sparse.csr_array(gap.generator) for gap in gaps])
     events = reduce(kronecker_sum, [np.outer(gap.exit_rates, gap.initial) for gap in gaps])
     after_event = reduce(np.kron, [residual(gap).initial for gap in gaps]) @ events
@@ -94,7 +96,7 @@ def pair_moments(first: PH, second: PH) -> Floats:
     share = _shares([first, second])
     vector = share[0] * np.outer(first.initial, residual(second).initial)
     vector += share[1] * np.outer(residual(first).initial, second.initial)
-    found, triangular = [], not any(np.tril(gap.generator, -1).any() for gap in (first, second))
+    found, triangular = [], not any(bandwidth(gap.generator)[0] for gap in (first, second))
     for order in (1, 2, 3):
         if triangular:
             solution, scale, _ = dtrsyl(-first.generator, -second.generator, vector, trana="T")

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from twoechelon.model.arrays import Floats
-from twoechelon.model.transit import Gamma, PhaseType, Transit
+from twoechelon.model.transit import Gamma, PhaseType, Time, Transit
 
 
 class PH(NamedTuple):
@@ -45,8 +45,8 @@ def repeated(step: PH, count: int) -> PH:
     return PH(np.kron(np.eye(1, count)[0], step.initial), within + onward)
 
 
-def phase_count(distribution: Transit) -> int | None:
-    """Return the phases of a transit distribution, or None if it is not phase-type."""
+def phase_count(distribution: Time) -> int | None:
+    """Return the phases of a distribution, or None if it is not phase-type."""
     if isinstance(distribution, PhaseType):
         return len(distribution.initial)
     if isinstance(distribution, Gamma) and math.isclose(
@@ -57,7 +57,7 @@ def phase_count(distribution: Transit) -> int | None:
 
 
 def from_transit(distribution: Transit) -> PH:
-    """Return the matrices of a transit distribution that is phase-type."""
+    """Return the matrices of a distribution that is phase-type."""
     if isinstance(distribution, PhaseType):
         return PH(np.array(distribution.initial), np.array(distribution.generator))
     phases = phase_count(distribution)

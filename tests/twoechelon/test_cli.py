@@ -182,9 +182,11 @@ def test_reproduce_writes_everything_or_nothing(command, monkeypatch):
     assert command("reproduce --customers 3000 --jobs 1").status == 0
     before = {path.name: path.read_bytes() for path in Path("results").iterdir()}
     assert {f"table{n}.{form}" for n in "13456" for form in ("md", "csv", "tex")} <= set(before)
-    assert b"168 within tolerance" in before["README.md"]
+    assert b"matches 153 to the printed digit" in before["README.md"]
+    assert b"as written matches 76" in before["README.md"]
+    assert b"| reduced | 103.1739 | 102.9705 |" in before["README.md"]
     assert b"repeats Table 5" in before["table6.md"]
-    assert "| W | Analytic | 21.2 | 0.6 | 89% | 18.3 | 1.5 | 81% |" in before["table4.md"].decode()
+    assert b"|  | BO | 1.3 | 1.344 | 0.9 |" in before["table4.md"]
     assert b"| Ret. 1 & 2 & 3 | Analytic |" in before["table4.md"]
 
     def interrupt(*_):
