@@ -34,8 +34,8 @@ def two_moments(first: float, second: float) -> PH:
 def three_moments(first: float, second: float, third: float) -> PH:
     """Return an Erlang-Coxian distribution with these moments and no mass at zero.
 
-    It has one of the two forms of Bobbio, Horváth and Telek (2005), with as few phases as that form
-    allows. The second is for a time that is mostly steady, and now and then very long.
+    It has one of the two forms of Bobbio, Horváth and Telek (2005), and phases are added until
+    one fits. The second is for a time that is mostly steady, and now and then very long.
     """
     m2, m3 = second / first**2, third / first**3  # on the scale where the mean is 1
     if abs(m2 - 2) < 1e-7 and abs(m3 - 6) < 1e-6:
