@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.optimiser import scans, trials
+from analytic.optimiser import reorder_points, scans, trials
 from analytic.refined import lost_sales, method
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT
@@ -45,7 +45,8 @@ def cost(system: System) -> CostCurve:
         distribution.survival > _RARELY
     )
     reach = max(top - chosen, _LEAST_REACH)
-    span = np.linspace(chosen - max(reach, network.quantity // 2), chosen + reach, _COST_POINTS)
+    lowest = reorder_points.safe(network, chosen - max(reach, network.quantity // 2))
+    span = np.linspace(lowest, max(chosen + reach, lowest), _COST_POINTS)
     points = np.union1d(span.round(), [chosen]).astype(np.int64)
     draft = network.at_resolution(DRAFT)
     costs, feasible = np.transpose(

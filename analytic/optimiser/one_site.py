@@ -85,7 +85,7 @@ def best_quantity(retailer: Retailer, demand: LeadTimeDemand) -> int:
     start = allowed(retailer, rate, economic_quantity(retailer, rate))
     if not holding:
         return start
-    owing = retailer.backorder_cost * (not retailer.loses_sales)
+    owing = 0.0 if retailer.loses_sales else retailer.backorder_cost
     share = max((retailer.service_target or 0) ** 2, owing / (holding + owing))
     share = share or _LEAST_SOLD**2
     most = 2 * costs(retailer, demand, np.array([start]))[0] / (holding * share) + 2

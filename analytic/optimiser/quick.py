@@ -37,26 +37,27 @@ def search(network: Network) -> Found:
     draft = network.at_resolution(DRAFT)
     if reorder_points.is_smooth(draft):
         draft = draft.at_resolution(GLANCE)
-    cross_dock, top = -draft.quantity, reorder_points.never_short(draft)
+    bottom, top = reorder_points.bottom(draft), reorder_points.never_short(draft)
     wanted = _FIRST_FILL_RATES if len(draft.lanes) > _FEW_KINDS else _MORE_FILL_RATES
     first = points_for(draft, wanted)
     solved = [trial_at(draft, point) for point in np.unique(first).tolist()]
     if solved[-1].point < top and (not solved[-1].feasible or _may_fall(draft, solved, solved[-1])):
         solved.append(trial_at(draft, top))
-    if solved[0].point > cross_dock and solved[0].feasible and _may_fall(draft, solved, solved[0]):
-        solved.insert(0, trial_at(draft, cross_dock))
+    if solved[0].point > bottom and solved[0].feasible and _may_fall(draft, solved, solved[0]):
+        solved.insert(0, trial_at(draft, bottom))
     effort = Effort(proof_work=0, tie=TIE)
     found = BranchAndBound(draft, solved, effort).run()
-    if solved[0].point == cross_dock and (
+    if solved[0].point == bottom and (
         depth := reorder_points.depth_below_cross_dock(draft, solved, found, effort)
     ):
-        found = BranchAndBound(draft, [trial_at(draft, cross_dock - depth), *solved], effort).run()
+        found = BranchAndBound(draft, [trial_at(draft, bottom - depth), *solved], effort).run()
     return found
 
 
 def points_for(network: Network, fill_rates: ArrayLike) -> Ints:
-    """Return the least R_W at which the warehouse has each of these fill rates."""
-    points = scans.spread(-network.quantity, reorder_points.never_short(network), _LOOKED_UP)
+    """Return the least safe R_W at which the warehouse has each of these fill rates."""
+    bottom, top = reorder_points.bottom(network), reorder_points.never_short(network)
+    points = scans.spread(bottom, top, _LOOKED_UP)
     metrics = network.warehouse_demand.metrics(points, network.quantity)
     least = np.searchsorted(np.maximum.accumulate(metrics.service_level), np.asarray(fill_rates))
     return np.asarray(points[least.clip(max=len(points) - 1)])

@@ -22,6 +22,7 @@ from analytic.optimiser.trials import Trial
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT, SKETCH
 from analytic.refined.solution import solve
+from twoechelon.model import stalls
 
 PROOF_WORK = 300  # solves times kinds of retailer; past it, interpolation may end the search
 WIDE = 1000  # values of the warehouse's lead-time demand: too many points to rule out one by one
@@ -56,7 +57,8 @@ def search(network: Network, proof_work: int = PROOF_WORK) -> Found:
     """Return the best trial, at a draft's resolution.
 
     The usual range is from −Q_W, where the warehouse holds no free stock, to where it is never
-    short. It is extended downwards only if something there may cost less.
+    short. It is extended downwards only if something there may cost less. With lost sales it ends
+    at the lowest R_W that cannot stall.
     """
     system = network.system
     if not system.warehouse or system.warehouse.keeps_reorder_point:
@@ -66,8 +68,8 @@ def search(network: Network, proof_work: int = PROOF_WORK) -> Found:
     width, starts_smoothly = _width(network), is_smooth(network)
     if starts_smoothly:
         network = network.at_resolution(SKETCH)
-    cross_dock = trial_at(network, -network.quantity)
-    solved = [cross_dock, trial_at(network, never_short(network))]
+    lowest = trial_at(network, bottom(network))
+    solved = [lowest, trial_at(network, never_short(network))]
     effort, smooth = Effort(0, WIDE_TIE) if width > WIDE else Effort(proof_work, 0.0), None
     if starts_smoothly:
         smooth = SmoothSearch(network, *solved)
@@ -78,9 +80,9 @@ def search(network: Network, proof_work: int = PROOF_WORK) -> Found:
 
     if not (depth := depth_below_cross_dock(network, solved, found, effort)):
         return found
-    solved.insert(0, trial_at(network, cross_dock.point - depth))
+    solved.insert(0, trial_at(network, lowest.point - depth))
     if smooth:
-        smooth.scan(cross_dock.point - depth / 2, cross_dock.point + depth / 2)
+        smooth.scan(lowest.point - depth / 2, lowest.point + depth / 2)
         solved = sorted((smooth.solved | {t.point: t for t in solved}).values(), key=_POINT)
     extended = BranchAndBound(network, solved, effort).run()
     is_better = extended.best.cost < found.best.cost * (1 - TOLERANCE)
@@ -162,6 +164,17 @@ def _width(network: Network) -> float:
     )
 
 
+def bottom(network: Network) -> int:
+    """Return the lowest R_W of the usual range."""
+    return safe(network, -network.quantity)
+
+
+def safe(network: Network, point: int) -> int:
+    """Return this R_W, or the lowest that cannot stall under the retailers' R as they stand."""
+    lowest = stalls.lowest_safe_point(network.system)
+    return point if lowest is None else max(point, lowest // network.system.unit)
+
+
 def never_short(network: Network) -> int:
     """Return an R_W beyond which more stock only costs."""
     lead_time_demand, demand = network.warehouse_demand.lattice, network.demand
@@ -194,4 +207,5 @@ def depth_below_cross_dock(
     if not lowest.feasible or floor >= found.best.cost * (1 - effort.tie):
         return 0
     one_order_each = int(streams.size @ streams.copies)
-    return one_order_each - 1 if streams.copies.sum() == 1 else 2 * one_order_each
+    depth = one_order_each - 1 if streams.copies.sum() == 1 else 2 * one_order_each
+    return lowest.point - safe(network, lowest.point - depth)

@@ -35,4 +35,12 @@ def reorder_points(system: System, corrections: Sequence[Correction]) -> Ints:
         demand, quantity = solution.shop(retailer).demand, np.array([retailer.order_quantity])
         goals = (correction.goals(system, retailer) for correction in corrections)
         points.append([one_site.best_points(retailer, demand, quantity, **own)[0] for own in goals])
+    if hub and system.loses_sales and min(points[0]) < -1:
+        return np.array([_without_stalls(system, own) for own in np.transpose(points).tolist()])
     return np.transpose(points)
+
+
+def _without_stalls(system: System, points: Sequence[int]) -> list[int]:
+    pairs = zip(system.policy_nodes, points, strict=True)
+    policy = system.with_sites([node.site.replace(reorder_point=point) for node, point in pairs])
+    return [node.site.reorder_point for node in stocking.without_stalls(policy).policy_nodes]

@@ -3,30 +3,35 @@
 The warehouse's demand then depends on the retailers' reorder points. So the search for backorders
 is run with given fill rates, and again with those of its answer. Then shops are left unstocked, one
 at a time, for as long as that saves money. Nothing here is a proof.
+
+How low the warehouse's R may go without a stall also depends on the retailers' reorder points. The
+first search takes those as 0, which is safe whatever they turn out to be.
 """
 
-from analytic.optimiser import trials
+from dataclasses import replace
+
+from analytic.optimiser import reorder_points, trials
 from analytic.optimiser.reorder_points import Search
 from analytic.refined import lost_sales, method
 from analytic.refined.network import Network
 from analytic.refined.solution import solve
+from twoechelon.model import stalls
 from twoechelon.model.results import Result
-from twoechelon.model.sites import Site
+from twoechelon.model.sites import Retailer, Site
 from twoechelon.model.system import System
 
 _SEARCHES = 3  # the fill rates hardly move after the second
 _SAME_SHARES = 0.002  # a search with fill rates this close would find the same
 _POLISHES = 12  # of the retailers' reorder points alone. Two are usual, and more at high volumes
 _USUAL_FILL_RATE = 0.95  # to start from, at a site with no target
+_MORE_COVER = 1.05  # a step in the time that shops cover, so at most 5% more than they need
 UNSTOCKED = -1  # the R of a site that holds nothing: it orders only once a customer waits
 
 
 def everywhere(system: System) -> System:
-    """Return the system with the item stocked at each site whose R is to be chosen."""
+    """Return the system with R = 0 at each site that loses sales and whose R is to be chosen."""
     sites = (node.site for node in system.policy_nodes)
-    return system.with_sites(
-        [s if s.is_stocked or s.keeps_reorder_point else _at(s, 0) for s in sites]
-    )
+    return system.with_sites([_at(s, 0) if _is_chosen(s) else s for s in sites])
 
 
 def best(system: System, search: Search) -> Result:
@@ -43,11 +48,57 @@ def best(system: System, search: Search) -> Result:
         if fewer.cost >= found.cost:
             break
         found = fewer
-    return found
+    if (safe := without_stalls(found.system)) == found.system:
+        return found
+    raised = (
+        f"{safe.nodes[0].name}: its reorder_point of {safe.sites[0].reorder_point:,} is so low that "
+        "it could stall, or leave shops empty, so theirs were raised beyond their own needs. "
+        "Raise it, or let it be chosen too."
+    )
+    found = method.evaluate(safe)
+    return replace(found, warnings=(raised, *found.warnings))
+
+
+def without_stalls(system: System) -> System:
+    """Raise the warehouse's R to a safe one. If it keeps its R, raise the shops' instead.
+
+    The shops then cover a common time, which grows until nothing is left to warn of, or until
+    each one's orders alone make the warehouse buy.
+    """
+    hub = system.warehouse
+    if not (hub and hub.keeps_reorder_point and stalls.warnings(system)):
+        return _safe_warehouse(system)
+    backlog = -1 - hub.reorder_point
+
+    def covering(shop: Retailer, time: float) -> Retailer:
+        if not (_is_chosen(shop) and shop.is_stocked):
+            return shop
+        units = min(int(shop.demand_rate * time), backlog + shop.order_quantity - 1)
+        point = max(shop.reorder_point, units - units % shop.order_quantity)
+        return shop.replace(reorder_point=point)
+
+    time = backlog / system.demand_rate / 2
+    longest = max((backlog + shop.order_quantity) / shop.demand_rate for shop in system.retailers)
+    while stalls.warnings(system) and time < longest:
+        time *= _MORE_COVER
+        system = system.replace(retailers=[covering(shop, time) for shop in system.retailers])
+    return system
+
+
+def _safe_warehouse(system: System) -> System:
+    """Raise the warehouse's R to the lowest that cannot stall, if it is to be chosen."""
+    hub, lowest = system.warehouse, stalls.lowest_safe_point(system)
+    if not hub or hub.keeps_reorder_point or lowest is None or hub.reorder_point >= lowest:
+        return system
+    return system.replace(warehouse=hub.replace(reorder_point=lowest))
+
+
+def _is_chosen(site: Site) -> bool:
+    return site.loses_sales and not site.keeps_reorder_point
 
 
 def _may_drop(site: Site) -> bool:
-    return site.loses_sales and not site.keeps_reorder_point and not site.service_target
+    return _is_chosen(site) and not site.service_target
 
 
 def _at(site: Site, reorder_point: int) -> Site:
@@ -80,14 +131,14 @@ def _search(system: System, search: Search) -> Result:
     if not policy.loses_sales:
         return method.evaluate(_merged(system, search(network).best.policy(policy)))
     for _ in range(_SEARCHES):
-        policy = search(network).best.policy(policy)
+        lowest = reorder_points.bottom(network)
+        policy = _safe_warehouse((trial := search(network).best).policy(policy))
         if not all(retailer.is_stocked for retailer in policy.retailers):
             return _search(_merged(system, policy), search)
         before, network = network.sold, lost_sales.before_shortages(policy)
-        if (
-            max(abs(new - old) for new, old in zip(network.sold, before, strict=True))
-            < _SAME_SHARES
-        ):
+        moved = max(abs(new - old) for new, old in zip(network.sold, before, strict=True))
+        may_go_lower = trial.point == lowest > reorder_points.bottom(network)
+        if moved < _SAME_SHARES and not may_go_lower:
             break
     return method.evaluate(_merged(system, _polished(policy, network)))
 
@@ -110,7 +161,8 @@ def _polished(policy: System, network: Network) -> System:
         ]
         if retailers == list(policy.retailers):
             break
-        network = lost_sales.before_shortages(policy := policy.replace(retailers=retailers))
+        policy = _safe_warehouse(policy.replace(retailers=retailers))
+        network = lost_sales.before_shortages(policy)
     return policy
 
 

@@ -118,7 +118,8 @@ def measure(seed: int, customers: int, number: int) -> list[Record]:
             }
             figures |= {f"{m}_error": comparison.signed_error(found, truth, m) for m in _METRICS}
             row |= {key: rounded(value) for key, value in figures.items()}
-            rows.append(row | {"named": " ".join(_named(result)) * (found is result.warehouse)})
+            named = _named(result) if found is result.warehouse else []
+            rows.append(row | {"named": " ".join(named)})
     return rows
 
 
@@ -193,7 +194,8 @@ def _warnings(refined: pd.DataFrame) -> Table:
         off = own["warned"][own["service"] > SERVICE]
         needless = f"{close.sum()} ({close.mean():.0%})" if len(close) else "0"
         counts = len(far), (~far).sum(), len(off), (~off).sum()
-        rows += [[name, str(len(close)), needless, *map(str, counts)]] * bool(len(own))
+        if len(own):
+            rows.append([name, str(len(close)), needless, *map(str, counts)])
     header = [
         "",
         f"within {CLOSE:.0%}",

@@ -30,15 +30,20 @@ def lowest_safe_point(system: System) -> int | None:
     return -1 - min(shop.reorder_point - shop.reorder_point % shop.order_quantity for shop in shops)
 
 
-def warnings(system: System) -> tuple[str, ...]:
-    """Say if the system's own policy can stall, or can starve shops for long enough to matter."""
+def warnings(system: System, position: int = 0) -> tuple[str, ...]:
+    """Say if the system's own policy can stall, or can starve shops for long enough to matter.
+
+    `position` is the warehouse's, where it is known. What it has over a multiple of q fills no
+    order, and yet keeps it from buying.
+    """
     safe, unit = lowest_safe_point(system), system.unit
     if safe is None or not system.warehouse:
         return ()
     point = system.warehouse.reorder_point
-    if point // unit >= safe // unit:
+    buys_at = (point - position % unit) // unit  # in units of q
+    if buys_at >= safe // unit:
         return ()
-    needed = -unit * (point // unit + 1)  # units, after the first order that has to wait
+    needed = -unit * (buys_at + 1)  # units, after the first order that has to wait
     name, way_out = system.nodes[0].name, f"Raise its reorder_point to {safe:,} or more."
     if _backlog(system, math.inf) < needed:
         return (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from analytic.refined.accuracy.warnings import tied
+from twoechelon.model import stalls
 from twoechelon.model.errors import listed
 from twoechelon.model.results import SiteResult
 from twoechelon.model.sites import Retailer
@@ -21,6 +22,8 @@ def warnings_for(
     system: System, sites: Sequence[SiteResult], lane_times: Sequence[float]
 ) -> tuple[str, ...]:
     """`lane_times` are the mean times in the lanes into the system's nodes."""
+    if stalling := stalls.warnings(system):  # beside which the other errors are small
+        return stalling
     return tuple(f"{text}. Check with simulate." for text in _causes(system, sites, lane_times))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic.refined.accuracy import estimates
 from analytic.refined.solution import Solution
-from twoechelon.model.errors import listed
+from twoechelon.model.errors import listed, plural
 from twoechelon.model.results import ERROR_FLOOR, SiteResult
 from twoechelon.model.system import System
 
@@ -73,8 +73,12 @@ def _backorders_and_service(
     }
     if names := _over(backorders, BACKORDERS):
         queues = [n for n in system.demand_nodes if n.name in names and n.site.lane == "queue"]
-        also = ["reserved stock"] * (sites[0].site in names) + ["lead times"] * bool(queues)
-        likewise = f" (so may {' and '.join(also)})" * bool(also)
+        also = []
+        if sites[0].site in names:
+            also.append("reserved stock")
+        if queues:
+            also.append("lead times")
+        likewise = f" (so may {' and '.join(also)})" if also else ""
         size = _share(backorders[names[0]])
         yield f"backorders at {listed(names)} may be off by {size}{likewise}"
     if names := _over(service, SERVICE):
@@ -113,7 +117,7 @@ def _share(error: float) -> str:
 
 def _points(error: float) -> str:
     points = round(100 * min(error, 0.25))
-    return f"up to about {points} point{'s' * (points > 1)}"
+    return f"up to about {plural(points, 'point')}"
 
 
 def _over(errors: dict[str, float], least: float) -> list[str]:

@@ -80,7 +80,7 @@ def alone(retailer: Retailer) -> list[Lattice]:
         return [arrivals.transit(retailer)]
     step = min(deviation / _ALONE_STEPS_PER_DEVIATION, rise / _ALONE_FEWEST_STEPS)
     step = max(step, rise / _ALONE_MOST_STEPS, _burst_time(retailer) / _MOST_BURST_STEPS)
-    depth = max(rise, _BURST_TRANSITS * retailer.transit_mean * bool(retailer.geometric_p))
+    depth = max(rise, _BURST_TRANSITS * retailer.transit_mean if retailer.geometric_p else 0.0)
     queue = _step(
         retailer,
         discretise.on_lattice(retailer.transit_time, step),
