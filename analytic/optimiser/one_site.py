@@ -46,7 +46,8 @@ def best_points(
     if retailer.loses_sales:
         lost = goals.get("lost_sale_cost", retailer.lost_sale_cost)
         per_unit = lost - retailer.order_cost / quantities
-        return _scan(*demand[1:4], goal, retailer.demand_rate * per_unit, quantities)
+        if_all_lost = retailer.demand_rate * per_unit
+        return _scan(*demand[1:4], demand.waits_share, goal, if_all_lost, quantities)
     return _bisect(*demand[1:5], goal, quantities)
 
 
@@ -129,6 +130,7 @@ def _scan(
     whole: Losses,
     with_rest: Losses,
     geometric_p: float,
+    waits_share: float,
     goal: _Goal,
     if_all_lost: Floats,
     quantities: Ints,
@@ -141,7 +143,7 @@ def _scan(
             stride = (high - low) // _STRIDES + 1
             for point in range(low, high + 1, stride):
                 stock, _, sold = levels.with_lost_sales(
-                    whole, with_rest, geometric_p, point, quantity
+                    whole, with_rest, geometric_p, waits_share, point, quantity
                 )
                 cost = goal.holding_cost * stock + if_all_lost[k] * (1 - sold)
                 if sold >= goal.target and (cost < least or (cost == least and point < best)):

@@ -10,12 +10,16 @@ first search takes those as 0, which is safe whatever they turn out to be.
 
 from dataclasses import replace
 
+import numpy as np
+
 from analytic.optimiser import reorder_points, trials
 from analytic.optimiser.reorder_points import Search
 from analytic.refined import lost_sales, method
+from analytic.refined.accuracy import locking
 from analytic.refined.network import Network
 from analytic.refined.solution import solve
 from twoechelon.model import stalls
+from twoechelon.model.errors import listed
 from twoechelon.model.results import Result
 from twoechelon.model.sites import Retailer, Site
 from twoechelon.model.system import System
@@ -25,6 +29,8 @@ _SAME_SHARES = 0.002  # a search with fill rates this close would find the same
 _POLISHES = 12  # of the retailers' reorder points alone. Two are usual, and more at high volumes
 _USUAL_FILL_RATE = 0.95  # to start from, at a site with no target
 _MORE_COVER = 1.05  # a step in the time that shops cover, so at most 5% more than they need
+_LOCK_LEEWAY = 1.2  # times the loss that a target allows: a lock's loss is a cautious estimate
+_LOCK_STEP, _LOCK_ROUNDS = 0.8, 10  # the planned loss shrinks by this factor, at most so often
 UNSTOCKED = -1  # the R of a site that holds nothing: it orders only once a customer waits
 
 
@@ -48,15 +54,51 @@ def best(system: System, search: Search) -> Result:
         if fewer.cost >= found.cost:
             break
         found = fewer
+    found = _allowing_for_locks(found)
     if (safe := without_stalls(found.system)) == found.system:
         return found
     raised = (
-        f"{safe.nodes[0].name}: its reorder_point of {safe.sites[0].reorder_point:,} is so low that "
-        "it could stall, or leave shops empty, so theirs were raised beyond their own needs. "
-        "Raise it, or let it be chosen too."
+        f"{safe.nodes[0].name}: its reorder_point of {safe.sites[0].reorder_point:,} is so low "
+        "that it could stall, or leave shops empty, so their reorder points were raised. Raise "
+        "its own, or let that be chosen too."
     )
-    found = method.evaluate(safe)
-    return replace(found, warnings=(raised, *found.warnings))
+    result = method.evaluate(safe)
+    notes = tuple(dict.fromkeys((*result.notes, *found.notes)))
+    return replace(result, notes=notes, warnings=(raised, *result.warnings))
+
+
+def _allowing_for_locks(found: Result) -> Result:
+    """Plan for fewer lost sales at each shop whose target a lock to the reviews could break."""
+    system, names = found.system, {}
+    if not (system.is_periodic and system.is_stocked):
+        return found
+    policy = planned = lost_sales.stocked(system)
+    for _ in range(_LOCK_ROUNDS):
+        stocked = (n for n in system.demand_nodes if n.site.is_stocked)
+        sold = np.array([found.sites[node.row].service_level for node in stocked])
+        at_worst = 1 - sold + locking.further_losses(planned, sold)
+        goals = {
+            node.row: 1 - _LOCK_STEP * (1 - own)
+            for node, own, loss in zip(policy.demand_nodes, sold, at_worst, strict=True)
+            if _is_chosen(node.site) and loss > _LOCK_LEEWAY * (1 - (node.service_target or 0))
+        }
+        if not goals:
+            break
+        names |= dict.fromkeys(policy.nodes[row].group_name for row in goals)
+        sites = [
+            n.site.replace(service_target=goals[n.row]) if n.row in goals else n.site
+            for n in planned.policy_nodes
+        ]
+        planned = planned.with_sites(sites)
+        planned = _polished(planned, lost_sales.before_shortages(planned))
+        found = method.evaluate(_merged(system, planned))
+    if not names:
+        return found
+    note = (
+        f"{listed(list(names))}: planned for more than the target, because with demand this steady "
+        "orders can keep falling on a late review."
+    )
+    return replace(found, notes=(*found.notes, note))
 
 
 def without_stalls(system: System) -> System:

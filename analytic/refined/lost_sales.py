@@ -3,6 +3,7 @@
 The warehouse sees only what is sold. So its demand is thinned by the retailers' fill rates.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from analytic.refined.solution import Solution, solve
 from twoechelon.model.system import System
 
 _LEAST_SOLD = 1e-6  # so that every stream of orders keeps a rate
+_SLIGHT = 0.1  # deviations of the warehouse's lead-time demand: so little thinning moves no wait
 
 
 def stocked(system: System) -> System:
@@ -39,13 +41,22 @@ def before_shortages(system: System) -> Network:
 
     Its shortages are caused by what was sold before them, and lose sales only afterwards. So the
     waits come from shares halfway between the fill rates with the waits and without.
+
+    The first of those depend on the shares, and steeply at high volumes, so a secant step follows.
     """
     lone = Network(system.replace(warehouse=None))
     with_no_wait = np.ones(len(system.demand_nodes))
     with_no_wait[: len(lone.system.nodes)] = fill_rates(solve(lone), lone.system)
     network = Network(system, sold=tuple(with_no_wait.tolist()))
-    with_waits = fill_rates(solve(network), system)
-    return network.thinned(tuple(((with_no_wait + with_waits) / 2).tolist()))
+    rates = np.array([node.demand_rate for node in system.demand_nodes])
+    lost = with_no_wait - fill_rates(solve(network), system)
+    halfway, first = network.thinned(tuple((with_no_wait - lost / 2).tolist())), rates @ lost
+    transit = network.warehouse.transit_mean
+    if first / 2 * transit <= _SLIGHT * math.sqrt(system.dispersion * system.demand_rate * transit):
+        return halfway
+    second = rates @ (with_no_wait - fill_rates(solve(halfway), system))
+    step = first / (2 * first - min(second, first))
+    return network.thinned(tuple((with_no_wait - step * lost / 2).tolist()))
 
 
 def settled(system: System) -> Solution:

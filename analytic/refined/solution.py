@@ -183,6 +183,20 @@ def _tabulated(retailer: Retailer, demand: Lattice, not_waiting: float) -> LeadT
     return table._replace(loses_sales=True) if retailer.loses_sales else table
 
 
+def _behind_warehouse(lane: Lane, demand: Lattice, not_waiting: float) -> LeadTimeDemand:
+    """Where sales are lost, also weigh the variance that the waits add against that of chance."""
+    retailer, table = lane.retailer, _tabulated(lane.retailer, demand, not_waiting)
+    if not retailer.loses_sales:
+        return table
+    rate, period = retailer.demand_rate, retailer.review_period
+    by_chance = retailer.dispersion * table.mean
+    by_lane = rate**2 * (lane.range.variance + period**2 / 12)
+    by_waits = float(demand.pmf @ (demand.points - demand.mean) ** 2) - by_chance - by_lane
+    if by_waits <= 0:
+        return table
+    return table._replace(waits_share=by_waits / (by_waits + by_chance))
+
+
 def _lone(network: Network, lane: Lane) -> Shop:
     retailer, grain = lane.retailer, _grain(network, lane)
     if period := retailer.review_period:
@@ -209,7 +223,7 @@ def _shop(network: Network, lane: Lane, waits: Waits, own_parts: list[Lattice]) 
     demand = _while_waiting(retailer, waits, own, grain).plus(lane.demand(grain))
     if (change := _interplay(network, waits, retailer)) is not None:
         demand = demand.changed_by(lead_time_demand.during(change, retailer, grain))
-    return Shop(_tabulated(retailer, demand, 1 - float(waits.chance[stream])), change, mean_wait)
+    return Shop(_behind_warehouse(lane, demand, 1 - float(waits.chance[stream])), change, mean_wait)
 
 
 def _reviewed_shop(
@@ -226,7 +240,7 @@ def _reviewed_shop(
         _while_waiting(retailer, waits, own, grain).plus(lane.demand_in(phase, grain))
         for phase, waits in pairs
     ]
-    return Shop(_tabulated(retailer, lattice.summed(parts), 0.0), None, mean_wait)
+    return Shop(_behind_warehouse(lane, lattice.summed(parts), 0.0), None, mean_wait)
 
 
 def _interplay(network: Network, waits: Waits, retailer: Retailer) -> Lattice | None:

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 import simulation
 from analytic.refined.accuracy.warnings import AT_WAREHOUSE, SERVICE
-from experiments.studies import accuracy_charts, order_days
+from experiments.studies import accuracy_charts, large_batches, order_days
 from experiments.studies.random_systems import FAMILIES, study_system
 from simulation import SimulationResult
 from simulation.run import REPLICATIONS
@@ -32,17 +32,37 @@ CLEAR = 3  # standard errors by which it must be further off: there are thousand
 
 
 def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
-    count, customers = QUICK if quick else FULL
     output.prepare(out)
-    found = execution.gather("accuracy", partial(measure, seed, customers), range(count), how)
-    rows = [row for system in found for row in system]
-    frame = pd.DataFrame(rows)
-    refined = frame[frame["method"] == "refined"]
+    parts = {
+        "accuracy": (measure, QUICK if quick else FULL),
+        "order days": (order_days.measure, order_days.QUICK if quick else order_days.FULL),
+        "large batches": (
+            large_batches.measure,
+            large_batches.QUICK if quick else large_batches.FULL,
+        ),
+    }
+    rows = []
+    for name, (measured, (count, customers)) in parts.items():
+        found = execution.gather(name, partial(measured, seed, customers), range(count), how)
+        rows.append([row for system in found for row in system])
+    frame, reviewed, batches = map(pd.DataFrame, rows)
+    summary = write(out, frame, reviewed, batches, quick, seed)
+    catalogue.show(rows[0], summary, how.format, list(frame.columns))
+
+
+def write(
+    out: Path,
+    frame: pd.DataFrame,
+    reviewed: pd.DataFrame,
+    batches: pd.DataFrame,
+    quick: bool,
+    seed: int,
+) -> list[Table]:
+    """Write the rows of the three parts, and the page that sums them up. Return its tables."""
+    count, customers = QUICK if quick else FULL
     more, shorter = order_days.QUICK if quick else order_days.FULL
-    found = execution.gather(
-        "order days", partial(order_days.measure, seed, shorter), range(more), how
-    )
-    reviewed = pd.DataFrame([row for system in found for row in system])
+    networks, shortest = large_batches.QUICK if quick else large_batches.FULL
+    refined = frame[frame["method"] == "refined"]
     summary = [
         _backorders(frame),
         _warnings(refined),
@@ -51,19 +71,22 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
         _other_metrics(refined),
         _worst(refined),
         order_days.summary(reviewed),
+        large_batches.summary(batches),
     ]
     with output.staged(out) as stage, charts.style():
-        output.write(stage / "accuracy.csv", frame.to_csv(index=False, lineterminator="\n"))
-        output.write(
-            stage / "accuracy-order-days.csv", reviewed.to_csv(index=False, lineterminator="\n")
-        )
+        for name, rows in (("", frame), ("-order-days", reviewed), ("-large-batches", batches)):
+            output.write(
+                stage / f"accuracy{name}.csv", rows.to_csv(index=False, lineterminator="\n")
+            )
         parts = [
             "# Accuracy of the analytic methods\n",
             f"Written by `twoechelon study accuracy`: {count} random systems from seed {seed}, "
             f"each simulated for {customers:,} customers, with an order counted as {_ORDER_WORK} "
             "more. `accuracy.csv` has every site, and [the method's page]"
             "(../docs/refined.md#accuracy) describes the systems. "
-            f"The last table is of {more} other systems, with {shorter:,} customers each.\n",
+            f"The last two tables are of other systems: {more} with {shorter:,} customers each, "
+            f"and {networks} with {shortest:,}. The last have one to four shops whose rates differ "
+            "up to 50-fold, and half of them have review periods.\n",
             f"Error is |analytic − simulated| / max(simulated, {ERROR_FLOOR}), over all sites; "
             "bias is its mean with the sign. Noise is the mean error of a perfect method "
             "against these simulations. For the warnings, a system counts by its worst site. It is "
@@ -74,7 +97,7 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
             illustrations.saved(chart, stage)
             parts.append(f"{chart.caption}\n\n![{chart.caption}]({chart.name}.png)\n")
         output.write(stage / "accuracy.md", "\n".join(parts))
-    catalogue.show(rows, summary, how.format, list(frame.columns))
+    return summary
 
 
 def long_run(system: System, customers: int, seed: int) -> SimulationResult:

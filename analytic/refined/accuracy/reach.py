@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from analytic.refined.accuracy import locking
 from analytic.refined.accuracy.warnings import tied
 from twoechelon.model import stalls
 from twoechelon.model.errors import listed
@@ -15,6 +18,7 @@ _WITH_STEADY_DEMAND = 0.93  # and from here on, where reviews and not chance cau
 # Of the time that an order must last for. The hold-up in a lane is only roughly known here, and
 # an error in it shows once it is this large a part of that time.
 _HELD_UP = 0.03
+_LOCKED = 0.03  # a lock that may move a fill rate by this much gets a warning
 _RARELY_SHORT = 0.99  # behind a warehouse with this fill rate, its figures hardly matter
 
 
@@ -47,6 +51,17 @@ def _causes(
         yield (
             f"The fill rate at {listed(steady)} may be up to 5 points lower. Its lost sales come "
             "with each review cycle, and not by chance, which is only roughly modelled"
+        )
+    fill_rates = np.array([sites[node.row].service_level for node in shops])
+    further = locking.further_losses(system, fill_rates)
+    if locked := [
+        node.name
+        for node, own, change in zip(shops, fill_rates, further, strict=True)
+        if own >= least and abs(change) > _LOCKED
+    ]:
+        yield (
+            f"The fill rate at {listed(locked)} may be off by over 3 points. With lost sales and "
+            "demand this steady, orders can keep falling on the same review, early or late"
         )
     held_up = [
         node.name

@@ -38,6 +38,7 @@ class LeadTimeDemand(NamedTuple):
     geometric_p: float
     instant: float
     loses_sales: bool = False
+    waits_share: float = 0.0  # of the variance of X that is due to chance or the warehouse's waits
 
     @property
     def mean(self) -> float:
@@ -97,7 +98,12 @@ def at(
 
 @compiled
 def with_lost_sales(
-    whole: Losses, with_rest: Losses, geometric_p: float, low: int, quantity: int
+    whole: Losses,
+    with_rest: Losses,
+    geometric_p: float,
+    waits_share: float,
+    low: int,
+    quantity: int,
 ) -> tuple[float, float, float]:
     """Return the same if unmet demand is lost, from the figures as if customers waited.
 
@@ -110,7 +116,8 @@ def with_lost_sales(
 
     The second takes lead times as independent. Orders that share a review or a wait are late
     together, which moves the odds towards those of the waiting model: by v·(1 − v), where v is the
-    lead time's share of the variance of X. That form is empirical.
+    lead time's share of the variance of X. A warehouse that runs out holds all orders until one
+    delivery, so the move is at least its `waits_share`. These forms are empirical.
 
     The inventory is the mean position less what is on order. After a sale the position is uniform
     on R + 1..R + Q, and after a lost unit it is M.
@@ -127,7 +134,7 @@ def with_lost_sales(
         odds = odds**batched * one_for_one ** (1 - batched)
         waiting = min(at(whole, with_rest, 0.0, 0.0, low, quantity)[2], 1.0)
         share = _lead_times_share(whole, geometric_p)
-        together = share * (1 - share) * min(waiting / _MOSTLY_SERVED, 1.0)
+        together = max(share * (1 - share), waits_share) * min(waiting / _MOSTLY_SERVED, 1.0)
         odds = odds ** (1 - together) * (1 / waiting - 1) ** together
     # By Little's law no more can be sold than M in each lead time.
     fill_rate = min(1 / (1 + odds), when_empty / mean)
@@ -162,13 +169,14 @@ def _each(
     geometric_p: float,
     instant: float,
     loses_sales: bool,
+    waits_share: float,
     points: Ints,
     quantities: Ints,
 ) -> Metrics:
     table = np.empty((3, len(points)))
     for k, (low, quantity) in enumerate(zip(points, quantities)):  # noqa: B905 (not in Numba)
         table[0, k], table[1, k], table[2, k] = (
-            with_lost_sales(whole, with_rest, geometric_p, low, quantity)
+            with_lost_sales(whole, with_rest, geometric_p, waits_share, low, quantity)
             if loses_sales
             else at(whole, with_rest, geometric_p, instant, low, quantity)
         )

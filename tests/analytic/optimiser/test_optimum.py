@@ -210,7 +210,7 @@ def test_a_warehouse_with_only_its_own_customers_is_optimised_like_a_lone_site()
     assert own.sites[0].reorder_point == lone.sites[0].reorder_point == 3
 
 
-def test_the_quick_search_meets_every_target_and_costs_little_more():
+def test_the_quick_search_meets_every_target_and_costs_next_to_nothing():
     rngs = (np.random.default_rng(seed) for seed in range(8))
     each = [
         random_systems.with_costs(rng, random_systems.network(rng, "constant", 4, 3))
@@ -220,7 +220,7 @@ def test_the_quick_search_meets_every_target_and_costs_little_more():
         [optimum.best(system, False, quickly) for system in each] for quickly in (True, False)
     )
     excess = [found.cost / best.cost - 1 for found, best in zip(quick, proven, strict=True)]
-    assert np.mean(excess) < 0.005
+    assert np.mean(excess) < 0.002
     assert max(excess) < 0.02
     for found in quick:
         assert all(

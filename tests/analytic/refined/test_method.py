@@ -113,10 +113,12 @@ def test_backorders_on_random_systems(family, mean, worst):
     assert max(errors) < worst
 
 
-LEEWAY = {  # for an approximate result. A warning alone buys no more
-    "inventory": lambda truth: 0.015 * truth,
-    "backorders": lambda truth: 0.04 * max(truth, 0.05),
-    "service_level": lambda truth: 0.01,
+LEEWAY = {"inventory": 0.005, "backorders": 0.04, "service_level": 0.003}  # if not exact
+# Every lane of these two is a queue, where the method is weakest. So each must be warned of, and is
+# held to the errors that it is known to have.
+ON_QUEUES = {
+    "9": {"inventory": 0.017, "backorders": 0.04, "service_level": 0.007},
+    "10": {"inventory": 0.017, "backorders": 0.16, "service_level": 0.011},
 }
 
 
@@ -124,12 +126,13 @@ LEEWAY = {  # for an approximate result. A warning alone buys no more
 def test_lumpy_systems_agree_with_an_independent_simulator(system, rows):
     result = analytic.evaluate(system)
     assert result.exact == (int(system.name) <= 6)
-    assert result.warnings or system.name != "10"
+    assert bool(result.warnings) == (system.name in ON_QUEUES)
+    leeway = ON_QUEUES.get(system.name, LEEWAY)
     for site, row in zip(result.sites, rows, strict=True):
         for metric in ("inventory", "backorders", "service_level"):
             truth, noise = float(row[metric]), 4.5 * float(row[f"{metric}_se"])
-            model = 0 if result.exact else LEEWAY[metric](truth)
-            model *= 4 if system.name == "10" else 1  # the one that is far off, and warned of
+            scale = {"inventory": truth, "backorders": max(truth, 0.05), "service_level": 1}[metric]
+            model = 0 if result.exact else leeway[metric] * scale
             assert abs(getattr(site, metric) - truth) <= noise + model + 1e-6
 
 
@@ -343,8 +346,9 @@ def test_a_warning_names_the_sites_and_is_as_large_as_the_error():
         r"Backorders at (.*) may be off by up to about (\d+)%", result.warnings[0]
     ).groups()
     assert names == "warehouse, Shop 1, Shop 2"
-    assert error > 0.1
-    assert 0.8 * error < int(stated) / 100 < 3 * error
+    # The weights are fitted to reach 10%, and larger estimates are tempered by a root. So a very
+    # large error can pass its "about": here 60%, against a stated 55%.
+    assert 0.1 < 0.9 * error <= int(stated) / 100 < 3 * error
 
 
 def test_with_small_batches_a_warning_names_the_warehouses_own_figures():

@@ -1,0 +1,136 @@
+"""Lost sales behind a warehouse that waits for a backlog, and cycles that lock to the reviews."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import network, policy
+
+import analytic
+import twoechelon as te
+from analytic.optimiser import curves, optimum, rough
+from analytic.optimiser.corrections import NONE, Correction
+from experiments.studies import large_batches
+from simulation import simulate
+from twoechelon.model import stalls
+
+STALLS = Path(__file__).parent / "data" / "network-stalls.csv"
+GOAL = {"shortage": "lost", "holding_cost": 1, "service_target": 0.95}
+NORTH = policy(22, 24, 2, name="North", demand_rate=1, **GOAL)
+
+
+def served(system, customers=1e5):
+    return [shop.service_level for shop in simulate(system, customers=customers, jobs=1).retailers]
+
+
+def test_a_given_policy_that_never_buys_again_is_warned_of():
+    results = te.evaluate(STALLS)
+    assert "can stall for ever" in results.warnings[0]
+    assert "reorder_point to -1 or more" in results.warnings[0]
+    assert te.simulate(STALLS, customers=1e4, jobs=1).to_frame()["service_level"][1] == 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stall_is_warned_of_from_the_very_point_at_which_a_simulation_stalls(seed):
+    rng = np.random.default_rng(seed)
+    shops = [
+        policy(point, quantity, 1, demand_rate=1, shortage="lost", count=count)
+        for point, quantity, count in rng.integers((0, 1, 1), (5, 4, 3), (1 + seed % 2, 3)).tolist()
+    ]
+    for point in range(-1, -40, -1):
+        system = network(policy(point, 5 + seed % 4, 1), *shops)
+        if "for ever" in "".join(stalls.warnings(system)):
+            break
+        running = system
+    early, late, stalled = (
+        simulate(own, customers=2e4, warm_up=start, jobs=1).retailers[0].service_level
+        for own, start in ((running, 100), (running, 2e4), (system, 2e4))
+    )
+    assert late == pytest.approx(early, abs=0.03)
+    assert stalled < late / 2  # a stall that needs a rare sequence has not met every replication
+
+
+def test_a_fast_shop_starves_behind_a_slow_site_whose_customers_wait():
+    slow = policy(0, 24, 2, demand_rate=0.05)
+    system = network(policy(-48, 144, 3), NORTH, slow)
+    [warning] = analytic.evaluate(system).warnings
+    assert "North can stand empty" in warning
+    assert served(system)[0] < 0.6
+
+
+def test_a_slow_shop_beside_a_fast_one_gets_no_needless_warning():
+    fast = policy(60, 1, 2, demand_rate=10, shortage="lost")
+    system = network(policy(-20, 900, 1), fast, policy(1, 2, 2, demand_rate=0.1, shortage="lost"))
+    result = analytic.evaluate(system)
+    assert stalls.lowest_safe_point(system) == -1
+    assert not result.warnings
+    assert [shop.service_level for shop in result.retailers] == pytest.approx(
+        served(system, 1e6), abs=0.015
+    )
+
+
+def test_only_stocked_shops_that_lose_sales_behind_a_warehouse_set_a_bound():
+    hub, unstocked = policy(-99, 144, 3), NORTH | {"reorder_point": -1, "name": "South"}
+    for system in (
+        network(None, NORTH),
+        network(hub, NORTH | {"shortage": "backorder"}, unstocked),
+    ):
+        assert (stalls.lowest_safe_point(system), stalls.warnings(system)) == (None, ())
+
+
+def test_stock_that_fills_no_order_can_keep_the_warehouse_from_buying():
+    """With 5 on the shelf and 24 owed, its position of −19 is above −24, but not above −1."""
+    at_one, at_unit = (network(policy(point, 144, 3), NORTH) for point in (-1, -24))
+    assert "for ever" in stalls.warnings(at_unit, position=5)[0]
+    assert stalls.warnings(at_unit) == stalls.warnings(at_one, position=5) == ()
+
+
+@pytest.mark.parametrize(("quantities", "quickly"), [(False, False), (False, True), (True, True)])
+def test_every_search_keeps_the_warehouse_buying(quantities, quickly):
+    system = network(policy(-48, 144, 3, holding_cost=1, order_cost=60), NORTH | {"order_cost": 9})
+    chosen = optimum.best(system, quantities, quickly).system
+    assert chosen.warehouse.reorder_point >= stalls.lowest_safe_point(chosen)
+    assert served(chosen)[0] > 0.93
+    assert curves.cost(chosen).points.min() > stalls.lowest_safe_point(chosen) - chosen.unit
+
+
+@pytest.mark.parametrize("hub", [policy(0, 1440, 3, holding_cost=1), policy(-48, 1440, 3)])
+def test_the_calibrations_rough_policies_keep_the_warehouse_buying(hub):
+    for own, theirs in rough.reorder_points(network(hub, NORTH), [NONE, Correction(-1)]).tolist():
+        system = network(hub | {"reorder_point": own}, NORTH | {"reorder_point": theirs})
+        assert served(system)[0] > 0.85
+
+
+def test_a_reorder_point_under_minus_q_is_chosen_where_it_is_safe_and_cheaper():
+    shop = policy(0, 1, 5, demand_rate=4, **GOAL)
+    chosen = analytic.optimize(network(policy(0, 700, 1, holding_cost=1), shop)).system
+    assert chosen.warehouse.reorder_point < -10
+    assert served(chosen, 5e5)[0] > 0.94
+
+
+def test_behind_a_warehouse_that_keeps_a_low_point_shops_are_raised_with_a_warning():
+    found = analytic.optimize(network(policy(-48, 1440, 3), NORTH))
+    assert found.warehouse.reorder_point == -48
+    assert "could stall" in found.warnings[0]
+    assert served(found.system)[0] > 0.94
+
+
+def test_a_cycle_that_locks_to_the_reviews_is_warned_of_and_planned_for():
+    """744 units last 12.2 days, and are bought every 14: 87% is sold."""
+    shop = policy(290, 24, 3, demand_rate=61, review_period=1, **GOAL)
+    system = network(policy(360, 744, 4, review_period=7, holding_cost=0.7), shop)
+    assert served(system)[0] == pytest.approx(744 / (14 * 61), abs=0.01)
+    assert "the same review" in analytic.evaluate(system).warnings[0]
+    found = analytic.optimize(system)
+    assert "late review" in "".join(found.notes)
+    assert served(found.system)[0] > 0.94
+
+
+def test_on_random_networks_order_meets_its_target_and_large_errors_are_warned_of():
+    rows = pd.DataFrame([row for k in range(12) for row in large_batches.measure(7, 10**5, k)])
+    chosen, unwarned = rows[rows["policy"] == "chosen"], rows[~rows["warned"]]
+    assert chosen["simulated_service_level"].min() > 0.9
+    assert (chosen["simulated_service_level"] < 0.93).mean() <= 0.05
+    assert (unwarned["service_level"] - unwarned["simulated_service_level"]).abs().max() < 0.05
+    assert rows["simulated_service_level"].min() == 0  # so some of the lowered policies stall
