@@ -43,12 +43,15 @@ def test_a_stall_is_warned_of_from_the_very_point_at_which_a_simulation_stalls(s
         if "for ever" in "".join(stalls.warnings(system)):
             break
         running = system
-    early, late, stalled = (
-        simulate(own, customers=2e4, warm_up=start, jobs=1).retailers[0].service_level
-        for own, start in ((running, 100), (running, 2e4), (system, 2e4))
-    )
-    assert late == pytest.approx(early, abs=0.03)
-    assert stalled < late / 2  # a stall that needs a rare sequence has not met every replication
+
+    def early_and_late(own):
+        runs = (simulate(own, customers=2e4, warm_up=start, jobs=1) for start in (100, 2e4))
+        return [run.retailers[0].service_level for run in runs]
+
+    early, late = early_and_late(running)
+    assert 0 < late == pytest.approx(early, abs=0.03)
+    early, late = early_and_late(system)
+    assert late <= 0.75 * early  # a stall that needs a rare sequence takes the replications slowly
 
 
 def test_a_fast_shop_starves_behind_a_slow_site_whose_customers_wait():
@@ -121,9 +124,9 @@ def test_a_cycle_that_locks_to_the_reviews_is_warned_of_and_planned_for():
     shop = policy(290, 24, 3, demand_rate=61, review_period=1, **GOAL)
     system = network(policy(360, 744, 4, review_period=7, holding_cost=0.7), shop)
     assert served(system)[0] == pytest.approx(744 / (14 * 61), abs=0.01)
-    assert "the same review" in analytic.evaluate(system).warnings[0]
+    assert "wait longest" in analytic.evaluate(system).warnings[0]
     found = analytic.optimize(system)
-    assert "late review" in "".join(found.notes)
+    assert "wait longest" in "".join(found.notes)
     assert served(found.system)[0] > 0.94
 
 

@@ -45,7 +45,7 @@ def cost(system: System) -> CostCurve:
         distribution.survival > _RARELY
     )
     reach = max(top - chosen, _LEAST_REACH)
-    lowest = reorder_points.safe(network, chosen - max(reach, network.quantity // 2))
+    lowest = reorder_points.safe(network, chosen - int(max(reach, network.quantity // 2)))
     span = np.linspace(lowest, max(chosen + reach, lowest), _COST_POINTS)
     points = np.union1d(span.round(), [chosen]).astype(np.int64)
     draft = network.at_resolution(DRAFT)

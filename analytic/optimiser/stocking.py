@@ -68,15 +68,17 @@ def best(system: System, search: Search) -> Result:
 
 
 def _allowing_for_locks(found: Result) -> Result:
-    """Plan for fewer lost sales at each shop whose target a lock to the reviews could break."""
-    system, names = found.system, {}
-    if not (system.is_periodic and system.is_stocked):
+    """Plan for fewer lost sales at each shop whose target a locked order cycle could break."""
+    system, names = found.system, dict[str, None]()
+    if not any(shop.loses_sales and shop.is_stocked for shop in system.retailers):
         return found
     policy = planned = lost_sales.stocked(system)
     for _ in range(_LOCK_ROUNDS):
         stocked = (n for n in system.demand_nodes if n.site.is_stocked)
         sold = np.array([found.sites[node.row].service_level for node in stocked])
-        at_worst = 1 - sold + locking.further_losses(planned, sold)
+        at_worst = (
+            1 - sold + locking.further_losses(planned, sold, lost_sales.with_no_wait(planned))
+        )
         goals = {
             node.row: 1 - _LOCK_STEP * (1 - own)
             for node, own, loss in zip(policy.demand_nodes, sold, at_worst, strict=True)
@@ -96,7 +98,7 @@ def _allowing_for_locks(found: Result) -> Result:
         return found
     note = (
         f"{listed(list(names))}: planned for more than the target, because with demand this steady "
-        "orders can keep falling on a late review."
+        "orders can keep falling where they wait longest."
     )
     return replace(found, notes=(*found.notes, note))
 

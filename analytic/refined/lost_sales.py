@@ -5,11 +5,13 @@ The warehouse sees only what is sold. So its demand is thinned by the retailers'
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from analytic.refined.network import Network
 from analytic.refined.solution import Solution, solve
+from twoechelon.model.arrays import Floats
 from twoechelon.model.system import System
 
 _LEAST_SOLD = 1e-6  # so that every stream of orders keeps a rate
@@ -36,6 +38,14 @@ def fill_rates(solution: Solution, system: System) -> tuple[float, ...]:
     return tuple(sold)
 
 
+@lru_cache(maxsize=1)  # a policy's warnings need them again
+def with_no_wait(system: System) -> Floats:
+    """Return the `fill_rates` behind a warehouse that is never short."""
+    lone, sold = system.replace(warehouse=None), np.ones(len(system.demand_nodes))
+    sold[: len(lone.nodes)] = fill_rates(solve(Network(lone)), lone)
+    return sold
+
+
 def before_shortages(system: System) -> Network:
     """Return the network with the shares that are sold in the time before the warehouse runs out.
 
@@ -44,19 +54,17 @@ def before_shortages(system: System) -> Network:
 
     The first of those depend on the shares, and steeply at high volumes, so a secant step follows.
     """
-    lone = Network(system.replace(warehouse=None))
-    with_no_wait = np.ones(len(system.demand_nodes))
-    with_no_wait[: len(lone.system.nodes)] = fill_rates(solve(lone), lone.system)
-    network = Network(system, sold=tuple(with_no_wait.tolist()))
+    alone = with_no_wait(system)
+    network = Network(system, sold=tuple(alone.tolist()))
     rates = np.array([node.demand_rate for node in system.demand_nodes])
-    lost = with_no_wait - fill_rates(solve(network), system)
-    halfway, first = network.thinned(tuple((with_no_wait - lost / 2).tolist())), rates @ lost
+    lost = alone - fill_rates(solve(network), system)
+    halfway, first = network.thinned(tuple((alone - lost / 2).tolist())), rates @ lost
     transit = network.warehouse.transit_mean
     if first / 2 * transit <= _SLIGHT * math.sqrt(system.dispersion * system.demand_rate * transit):
         return halfway
-    second = rates @ (with_no_wait - fill_rates(solve(halfway), system))
+    second = rates @ (alone - fill_rates(solve(halfway), system))
     step = first / (2 * first - min(second, first))
-    return network.thinned(tuple((with_no_wait - step * lost / 2).tolist()))
+    return network.thinned(tuple((alone - step * lost / 2).tolist()))
 
 
 def settled(system: System) -> Solution:

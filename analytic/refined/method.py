@@ -94,8 +94,9 @@ def result(solution: Solution, system: System) -> Result:
     exact_model = is_exact_model(system)
     coarse = (_COARSE,) if exact_model and not solution.fine else ()
     warnings: tuple[str, ...] = ()
-    if system.is_periodic or system.loses_sales:
-        warnings = reach.warnings_for(system, rows, lane_times) if not exact_model else ()
+    if not exact_model and (system.is_periodic or system.loses_sales):
+        alone = lost_sales.with_no_wait(system) if system.loses_sales and system.warehouse else None
+        warnings = reach.warnings_for(solution, system, rows, lane_times, alone)
     elif not exact_model:
         warnings = warnings_for(solution, system, rows)
     return Result(

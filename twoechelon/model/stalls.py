@@ -92,10 +92,10 @@ def _time_to_order(system: System, units: int) -> float:
     shops = _shops(system)
     longest = min((units + s.order_quantity) / s.demand_rate for s in shops)
 
-    def ordered(step: int) -> float:
-        return sum(shop.count * _ordered(shop, longest * step / _STEPS) for shop in shops)
+    def suffices(step: int) -> bool:
+        return sum(s.count * _ordered(s, longest * step / _STEPS) for s in shops) >= units
 
-    return longest * bisect_left(range(_STEPS), units, key=ordered) / _STEPS
+    return longest * bisect_left(range(_STEPS), True, key=suffices) / _STEPS
 
 
 def _backlog(system: System, time: float) -> float:

@@ -1,4 +1,4 @@
-"""Order cycles that lock to the reviews, where sales are lost and demand is steady.
+"""Order cycles that lock to reviews or deliveries, where sales are lost and demand is steady.
 
 The method takes the delay δ, from a site's reaching its R to its next review, as uniform on (0, T).
 But a long delay loses sales, for a time g(δ), and that puts off the next order by as much:
@@ -15,10 +15,8 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from analytic.refined import lost_sales
-from analytic.refined.network import Network
-from analytic.refined.solution import solve
 from twoechelon.model.arrays import Floats
+from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 
 _DELAYS = 48  # values of δ, which are then about as close as the least noise that is met
@@ -31,36 +29,45 @@ _CAUTIONS = (1.4, 2)
 _LESS_NOISE = 0.7  # an empty shop forgets the noise in its sales
 
 
-def further_losses(system: System, fill_rates: Floats) -> Floats:
+def further_losses(system: System, fill_rates: Floats, alone: Floats) -> Floats:
     """Return the share of each demand node's sales that locks may lose, beyond its `fill_rates`.
 
-    It is negative where the delay settles at a short one.
+    `alone` are those with no wait at the warehouse. The share is negative where the delay
+    settles at a short one.
     """
-    shops, further = [node.site for node in system.demand_nodes], np.zeros(len(fill_rates))
-    if not (system.loses_sales and system.is_periodic):
-        return further
-    alone = fill_rates.copy()  # with no wait at the warehouse
+    further = np.zeros(len(fill_rates))
+    loses = [node.site.loses_sales for node in system.demand_nodes]
+    by_waits = np.where(loses, (alone - fill_rates).clip(0), 0)
+    for row, node in enumerate(system.demand_nodes):
+        if node.site.loses_sales and not node.copy:
+            own = _at_shop(system, node.site, 1 - alone[row], by_waits[row])
+            further[row : row + node.site.count] = own
     if hub := system.warehouse:
-        lone = system.replace(warehouse=None)
-        alone[: len(lone.nodes)] = lost_sales.fill_rates(solve(Network(lone)), lone)
-        by_waits = np.where([shop.loses_sales for shop in shops], (alone - fill_rates).clip(0), 0)
         further += by_waits * _growth(
-            loss=float(np.average(by_waits, weights=[shop.demand_rate for shop in shops])),
+            loss=float(np.average(by_waits, weights=[n.demand_rate for n in system.demand_nodes])),
             cycle=hub.order_quantity / system.demand_rate,
-            period=max(site.review_period for site in system.sites),
+            period=max(node.site.review_period for node in system.policy_nodes),
             transit=hub.transit_mean,
             spread=system.dispersion / system.demand_rate,
         )
-    for row, (node, shop) in enumerate(zip(system.demand_nodes, shops, strict=True)):
-        if not node.copy:
-            loss = 1 - alone[row] if shop.loses_sales else 0.0
-            cycle, spread = (
-                shop.order_quantity / shop.demand_rate,
-                shop.dispersion / shop.demand_rate,
-            )
-            growth = _growth(loss, cycle, shop.review_period, shop.transit_mean, spread)
-            further[row : row + shop.count] += loss * growth
     return further
+
+
+def _at_shop(system: System, shop: Retailer, alone: float, by_waits: float) -> float:
+    """A shop's cycle can lock to its own reviews, and to the warehouse's reviews or deliveries.
+
+    `alone` is its loss with no wait, and `by_waits` what the waits add.
+    """
+    cycle, spread = shop.order_quantity / shop.demand_rate, shop.dispersion / shop.demand_rate
+    further = alone * _growth(alone, cycle, shop.review_period, shop.transit_mean, spread)
+    if not (hub := system.warehouse):
+        return further
+    growth = _growth(by_waits, cycle, hub.review_period, shop.transit_mean, spread)
+    if 2 * shop.demand_rate < system.demand_rate:  # or else it sets those deliveries' times itself
+        period = hub.order_quantity / system.demand_rate
+        spread += system.dispersion / system.demand_rate * period / cycle
+        growth = max(growth, _growth(by_waits, cycle, period, shop.transit_mean, spread))
+    return further + by_waits * max(growth, 0)
 
 
 def _growth(loss: float, cycle: float, period: float, transit: float, spread: float) -> float:

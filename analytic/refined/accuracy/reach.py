@@ -6,14 +6,17 @@ import numpy as np
 
 from analytic.refined.accuracy import locking
 from analytic.refined.accuracy.warnings import tied
+from analytic.refined.solution import Solution
 from twoechelon.model import stalls
+from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import listed
 from twoechelon.model.results import SiteResult
 from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
 
 LEAST_FILL_RATE = 0.8  # the lost-sales approximation is within 3 points from here on
-_BEHIND_SHORTAGES = 0.9  # and from here on, behind a warehouse whose own fill rate is under that
+_BEHIND_SHORTAGES = 0.9  # and from here on, behind a warehouse whose own fill rate is under that,
+_LONG_WAITS = 0.6  # or whose waits have more than this `waits_share` at some shop
 _WITH_STEADY_DEMAND = 0.93  # and from here on, where reviews and not chance cause the shortages
 # Of the time that an order must last for. The hold-up in a lane is only roughly known here, and
 # an error in it shows once it is this large a part of that time.
@@ -23,20 +26,30 @@ _RARELY_SHORT = 0.99  # behind a warehouse with this fill rate, its figures hard
 
 
 def warnings_for(
-    system: System, sites: Sequence[SiteResult], lane_times: Sequence[float]
+    solution: Solution,
+    system: System,
+    sites: Sequence[SiteResult],
+    lane_times: Sequence[float],
+    alone: Floats | None,
 ) -> tuple[str, ...]:
-    """`lane_times` are the mean times in the lanes into the system's nodes."""
+    """`lane_times` are the mean times in the lanes into the system's nodes.
+
+    Where sales are lost behind a warehouse, `alone` has the fill rates with no wait there.
+    """
     if stalling := stalls.warnings(system):  # beside which the other errors are small
         return stalling
-    return tuple(f"{text}. Check with simulate." for text in _causes(system, sites, lane_times))
+    causes = list(_lost_sales(solution, system, sites, alone)) if system.loses_sales else []
+    causes += _lanes_and_reviews(system, sites, lane_times)
+    return tuple(f"{text}. Check with simulate." for text in causes)
 
 
-def _causes(
-    system: System, sites: Sequence[SiteResult], lane_times: Sequence[float]
+def _lost_sales(
+    solution: Solution, system: System, sites: Sequence[SiteResult], alone: Floats | None
 ) -> Iterator[str]:
     shops = system.demand_nodes
     is_often_short = bool(system.warehouse) and sites[0].service_level < LEAST_FILL_RATE
-    least = _BEHIND_SHORTAGES if is_often_short else LEAST_FILL_RATE
+    waits_share = max(shop.demand.waits_share for shop in solution.shops.values())
+    least = _BEHIND_SHORTAGES if is_often_short or waits_share > _LONG_WAITS else LEAST_FILL_RATE
     if low := [n.name for n in shops if n.site.loses_sales and sites[n.row].service_level < least]:
         yield (
             f"The fill rate at {listed(low)} is under {least:.0%}, where lost sales are "
@@ -53,7 +66,7 @@ def _causes(
             "with each review cycle, and not by chance, which is only roughly modelled"
         )
     fill_rates = np.array([sites[node.row].service_level for node in shops])
-    further = locking.further_losses(system, fill_rates)
+    further = locking.further_losses(system, fill_rates, fill_rates if alone is None else alone)
     if locked := [
         node.name
         for node, own, change in zip(shops, fill_rates, further, strict=True)
@@ -61,8 +74,13 @@ def _causes(
     ]:
         yield (
             f"The fill rate at {listed(locked)} may be off by over 3 points. With lost sales and "
-            "demand this steady, orders can keep falling on the same review, early or late"
+            "demand this steady, orders can keep falling where they wait longest, or least"
         )
+
+
+def _lanes_and_reviews(
+    system: System, sites: Sequence[SiteResult], lane_times: Sequence[float]
+) -> Iterator[str]:
     held_up = [
         node.name
         for node, time in zip(system.nodes, lane_times, strict=True)
@@ -74,7 +92,7 @@ def _causes(
             "that is only roughly modelled: backorders may be off by over 10%, and fill rates by "
             "a point or more"
         )
-    periods = {node.site.review_period for node in shops}
+    periods = {node.site.review_period for node in system.demand_nodes}
     if system.warehouse and len(periods) > 1:
         affected = "its" if sites[0].service_level > _RARELY_SHORT else "its and their"
         yield (
