@@ -43,15 +43,13 @@ def test_a_stall_is_warned_of_from_the_very_point_at_which_a_simulation_stalls(s
         if "for ever" in "".join(stalls.warnings(system)):
             break
         running = system
-
-    def early_and_late(own):
-        runs = (simulate(own, customers=2e4, warm_up=start, jobs=1) for start in (100, 2e4))
-        return [run.retailers[0].service_level for run in runs]
-
-    early, late = early_and_late(running)
-    assert 0 < late == pytest.approx(early, abs=0.03)
-    early, late = early_and_late(system)
-    assert late <= 0.75 * early  # a stall that needs a rare sequence takes the replications slowly
+    runs, stalled = (
+        simulate(own, customers=2e4, warm_up=2e4, jobs=1).retailers[0] for own in (running, system)
+    )
+    # Some policies stall only from some starts. Replications that sell nothing, beside others that
+    # run, then make the interval wide.
+    assert runs.half_width["service_level"] < 0.1 * runs.service_level
+    assert stalled.half_width["service_level"] >= 0.1 * stalled.service_level
 
 
 def test_a_fast_shop_starves_behind_a_slow_site_whose_customers_wait():
