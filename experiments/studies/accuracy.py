@@ -188,6 +188,7 @@ def _backorders(frame: pd.DataFrame) -> Table:
             name,
             str(own["system"].nunique()),
             str(len(own)),
+            f"{errors.abs().median():.2%}",
             *_spread(errors),
             f"{errors.mean():+.2%}",
             f"{np.sqrt(2 / np.pi) * own['noise'].mean():.2%}",
@@ -195,7 +196,7 @@ def _backorders(frame: pd.DataFrame) -> Table:
         for name, own in subsets.items()
         if len(errors := own["backorders_error"])
     ]
-    header = ["", "systems", "sites", "mean", "95th", "worst", "bias", "noise"]
+    header = ["", "systems", "sites", "median", "mean", "95th", "worst", "bias", "noise"]
     return Table("Error in backorders, by the refined method", header, rows)
 
 
