@@ -33,10 +33,11 @@ class Table:
         middles = (self.times[1:] + self.times[:-1]) / 2
         return np.append(0.0, np.cumsum(np.diff(self.shares) * middles**order))
 
-    def tail(self, order: int, part: float) -> float:
-        """Return a time beyond which lies at most this part of E[X^order]."""
+    def tail(self, order: int, part: float) -> tuple[float, float]:
+        """Return a time beyond which lies this part of E[X^order], and the chance to reach it."""
         below = self.moments_below(order)
-        return float(self.times[np.searchsorted(below, (1 - part) * below[-1])])
+        knot = np.searchsorted(below, (1 - part) * below[-1])
+        return float(self.times[knot]), float(1 - self.shares[knot - 1])
 
 
 @lru_cache(_KEPT)

@@ -114,6 +114,18 @@ def burstiness(customers: Retailer | System) -> float:
     return max(gap.variance / gap.mean**2, 1.0)
 
 
+def orders_to_see_tail(site: Site) -> float:
+    """Return the orders after which a run has met the rare transits that make most of its variance.
+
+    Where a slow shipment holds up the rest, the harm goes with S², and so its variance with S⁴.
+    """
+    transit = site.transit_time
+    if not (site.holds_up and isinstance(transit, Empirical | Continuous)):
+        return 0.0
+    _, chance = quantiles.table(transit).tail(4, 0.5)
+    return 1 / chance
+
+
 def warm_up(system: System) -> float:
     """Return a time by which the system has forgotten that its lanes started empty."""
     supply = _supply_settles(system)
@@ -152,7 +164,8 @@ def _settles(site: Site, rate: float, dispersion: float, burst: float) -> float:
         # A late shipment is missed for as long as it is late. If it holds up all that follow, the
         # harm goes with the square of that.
         part = _TAIL_PART / max(rate * transit.mean / site.order_quantity, 1)
-        longest = max(longest, quantiles.table(transit).tail(1 if site.overtakes else 2, part))
+        far, _ = quantiles.table(transit).tail(1 if site.overtakes else 2, part)
+        longest = max(longest, far)
     variability = transit.variance / transit.mean**2 + dispersion / site.order_quantity
     relaxation = 2 * transit.mean * variability * load / (1 - load) ** 2  # of Brownian queue length
     return longest + _RELAXATIONS * relaxation + burst * load / (1 - load)

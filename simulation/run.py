@@ -174,13 +174,21 @@ def _run(
 
 
 def _enough_customers(system: System) -> float:
-    """Give each replication ten order cycles of every site, and as long as its warm-up."""
+    """Give each replication ten order cycles of every site, and as long as its warm-up.
+
+    Together they must also meet the tail of each transit.
+    """
     cycle = max(node.site.order_quantity / node.demand_rate for node in system.nodes)
     cycle = max(cycle, *(site.review_period for site in system.sites))
     cycle = max(cycle, *(1 / node.site.customer_rate for node in system.demand_nodes))
     for shop in (node.site for node in system.demand_nodes if not node.site.is_poisson):
         cycle = max(cycle, replication.burstiness(shop) / shop.demand_rate)  # a burst and a lull
     exact = max(10 * cycle, replication.warm_up(system)) * system.customer_rate * REPLICATIONS
+    for node in system.policy_nodes:
+        time = (
+            replication.orders_to_see_tail(node.site) * node.site.order_quantity / node.demand_rate
+        )
+        exact = max(exact, min(time * system.customer_rate, limits.CUSTOMERS))
     step = 10 ** (math.floor(math.log10(exact)) - 1)
     return float(math.ceil(exact / step) * step)
 

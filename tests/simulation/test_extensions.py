@@ -150,6 +150,17 @@ def test_the_warm_up_fills_a_heavy_tailed_lane():
     assert 1e4 * time**-1.2 / 1.2 < 0.01
 
 
+@pytest.mark.parametrize(
+    ("lane", "cv", "warns"), [("pipeline", 3, True), ("pipeline", 1, False), ("crossing", 3, False)]
+)
+def test_a_run_is_called_short_if_it_misses_the_rare_shipments_that_hold_up_a_lane(lane, cv, warns):
+    """Half of a lognormal's E[S⁴] lies 4σ out: one draw in 1.6e9 at cv 3, and in 2,300 at cv 1."""
+    system = lone(1, 2, 3, 2, transit=LOGNORMAL | {"cv": cv}, lane=lane)
+    assert (
+        any("too few" in text for text in simulate(system, customers=3e5, jobs=1).warnings) == warns
+    )
+
+
 def test_runs_that_differ_in_a_shape_share_their_random_numbers():
     first, second = (
         simulate(lone(1, 2, 2, interarrival=gap), customers=1e5, warm_up=50, jobs=1)

@@ -95,6 +95,7 @@ def test_a_new_sd_keeps_the_family():
         ({"transit": shape("phase-type", initial=[1])}, "Give initial and generator"),
         ({"transit": stats.norm(2, 1)}, "can be negative"),
         ({"transit": stats.pareto(2)}, "no finite variance"),
+        ({"transit": stats.zipf(2.5)}, "over 100,000"),
         ({"transit": stats.gamma(-1)}, "does not take these parameters"),
         ({"transit": stats.rv_histogram(([1], [1, 3]))()}, "empirical"),
         ({"transit": shape("gamma", mean=3, sd=1)}, "Leave transit_mean out"),

@@ -1,7 +1,6 @@
 """A warehouse or a retailer: a site on an (R, Q) policy, with its own inbound lane."""
 
 import math
-import numbers
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -81,24 +80,30 @@ class Site(Spec):
             return super().replace(**changes)
         if any(changes.get(key) is not None for key in _DISTRIBUTIONS):
             changes = {key: None for key in _DISTRIBUTIONS[:2] if getattr(self, key)} | changes
-        if (transit := changes.get("transit", self.transit)) is None:
-            return super().replace(**changes)
-        try:
-            transit = read("transit", transit)
-        except InputError:
-            return super().replace(**changes)  # which says so, with this site's name
+        if (transit := changes.get("transit", self.transit)) is not None:
+            try:
+                changes = self._folded_into(read("transit", transit), changes)
+            except InputError as error:
+                place = self.name or self.role
+                raise InputError(*(fault._replace(place=place) for fault in error.faults)) from None
+        return super().replace(**changes)
+
+    def _folded_into(self, transit: Shape | PhaseType, changes: dict[str, Any]) -> dict[str, Any]:
+        """Return the changes, with those to the transit's figures made in the transit itself."""
         if isinstance(transit, Shape):
             if changes.get("transit_sd") is not None and (transit.sd, transit.cv) != (None, None):
                 transit = transit.replace(sd=changes.pop("transit_sd"), cv=None)
             if changes.get("transit_phases") is not None and transit.phases:
                 transit = transit.replace(phases=changes.pop("transit_phases"))
-        own = own_mean(transit)
-        mean = changes.setdefault("transit_mean", self.transit_mean if own is None else own)
-        if mean == 0:
-            transit = None
-        elif mean != own and isinstance(mean, numbers.Real) and 0 < float(mean) <= limits.MAGNITUDE:
-            transit = transit.with_mean(float(mean))
-        return super().replace(**changes | {"transit": transit})
+        if (own := own_mean(transit)) is None:
+            return changes | {"transit": transit}
+        try:
+            mean = float(changes.setdefault("transit_mean", own))
+        except (TypeError, ValueError):
+            mean = math.nan  # the key's own check will refuse it
+        if mean != own and 0 < mean <= limits.MAGNITUDE:
+            transit = transit.with_mean(mean)
+        return changes | {"transit": transit if mean else None}
 
     @field_validator("service_target", mode="before")
     @classmethod

@@ -239,9 +239,7 @@ class Shape(Spec):
 
     def with_mean(self, mean: float) -> "Shape":
         """Change a stated `mean` and no other key. Times that imply the mean are stretched."""
-        if self.mean is not None:
-            return self.replace(mean=mean)
-        return self._stretched(mean)
+        return self._stretched(mean) if self.mean is None else self.replace(mean=mean)
 
     def _stretched(self, mean: float) -> "Shape":
         if not self.own_mean or math.isclose(mean, self.own_mean):
@@ -349,13 +347,13 @@ def _scipy_family(name: str) -> Any:
 def _keys_of_scipy(frozen: Any) -> dict[str, Any]:
     """Describe a frozen SciPy distribution by plain data, which can be compared and stored."""
     if hasattr(frozen, "pmf") and (hasattr(frozen, "dist") or hasattr(frozen, "xk")):
-        low, high = frozen.ppf([_NEGLIGIBLE, 1 - _NEGLIGIBLE])
-        if not high - low < limits.EMPIRICAL_VALUES:
+        low = frozen.ppf(_NEGLIGIBLE)
+        if not (math.isfinite(low) and frozen.sf(low + limits.EMPIRICAL_VALUES - 1) < _NEGLIGIBLE):
             raise InputError(
                 f"it has no values, or over {limits.EMPIRICAL_VALUES:,}. Correct its parameters, "
                 "or give a continuous distribution."
             )
-        values = getattr(frozen, "xk", np.arange(low, high + 1))
+        values = getattr(frozen, "xk", np.arange(low, frozen.isf(_NEGLIGIBLE) + 1))
         return {"distribution": "empirical", "values": values, "probabilities": frozen.pmf(values)}
     if not hasattr(frozen, "dist"):
         raise InputError(
