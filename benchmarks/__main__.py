@@ -14,7 +14,7 @@ from benchmarks import (
     sales,
     volumes,
 )
-from twoechelon.planning.running.solving import quietly
+from twoechelon.commands.tasks import quietly
 
 GROUPS = {
     "engines": engines,

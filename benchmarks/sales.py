@@ -13,8 +13,8 @@ ROWS, SITES, ROWS_PER_ITEM, DAYS = 10_000_000, 10, 5000, 730
 _PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 _OURS = """
 import sys
-from twoechelon.planning.reading import inputs
-assert any(inputs.gather(sys.argv[2], {"sales": sys.argv[1]}, ["reorder_point"]).items)
+import twoechelon
+twoechelon.read(sys.argv[2], sales=sys.argv[1])
 """
 
 

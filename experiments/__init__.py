@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from twoechelon.runtime.installation import require_own_packages
 
 if TYPE_CHECKING:
-    from twoechelon.planning.released import BacktestResult, backtest, fit_demand
+    from twoechelon.commands.released import BacktestResult, backtest, fit_demand
 
 __all__ = ["BacktestResult", "backtest", "fit_demand"]
 
@@ -17,7 +17,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_own_packages("analytic", "simulation")
-    from twoechelon.planning import released
+    from twoechelon.commands import released
 
     return getattr(released, name)
 

@@ -14,7 +14,6 @@ from simulation.engines.compiled import blocks
 from simulation.intervals import SimulationResult
 from simulation.replication import Replication
 from twoechelon.model import limits
-from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, NotApplicableError, quoted, require_choice
 from twoechelon.model.results import ERROR_FLOOR, METRICS
 from twoechelon.model.system import System
@@ -134,15 +133,6 @@ def too_few(system: System, customers: float) -> list[str]:
     ]
 
 
-def trace(system: System, duration: float, samples: int, seed: int) -> tuple[Floats, Floats]:
-    """Return evenly spaced times in a stretch of the replica's path, and levels [time, site]."""
-    warm_up, times = replication.warm_up(system), np.linspace(0, duration, samples + 1)[1:]
-    levels = np.empty((samples, len(system.nodes)))
-    for entry in replica.events(Replication(system, seed, 0, warm_up, duration)):
-        levels[np.searchsorted(times, entry.time - warm_up) :, entry.site] = entry.level
-    return times, levels
-
-
 def _run(
     system: System,
     customers: float,
@@ -174,13 +164,21 @@ def _run(
 
 
 def _enough_customers(system: System) -> float:
-    """Give each replication ten order cycles of every site, and as long as its warm-up."""
+    """Give each replication ten order cycles of every site, and as long as its warm-up.
+
+    Together they must also meet the tail of each transit.
+    """
     cycle = max(node.site.order_quantity / node.demand_rate for node in system.nodes)
     cycle = max(cycle, *(site.review_period for site in system.sites))
     cycle = max(cycle, *(1 / node.site.customer_rate for node in system.demand_nodes))
     for shop in (node.site for node in system.demand_nodes if not node.site.is_poisson):
         cycle = max(cycle, replication.burstiness(shop) / shop.demand_rate)  # a burst and a lull
     exact = max(10 * cycle, replication.warm_up(system)) * system.customer_rate * REPLICATIONS
+    for node in system.policy_nodes:
+        time = (
+            replication.orders_to_see_tail(node.site) * node.site.order_quantity / node.demand_rate
+        )
+        exact = max(exact, min(time * system.customer_rate, limits.CUSTOMERS))
     step = 10 ** (math.floor(math.log10(exact)) - 1)
     return float(math.ceil(exact / step) * step)
 

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from hypothesis import strategies as st
@@ -9,12 +10,29 @@ from scipy import stats
 
 from experiments.paper import published
 from twoechelon import PhaseType, Retailer, System, Warehouse
-from twoechelon.files import network_files, options
+from twoechelon.catalogue.catalogue import EXPORTS, join
+from twoechelon.files import options
+from twoechelon.files.reader import Source
+from twoechelon.model.errors import worded
+from twoechelon.model.remarks import Log, lines
 
 ROOT = Path(__file__).parents[1]
 PAPER = published.systems()[:16]
-NO_FIGURES = options.parse(["service_level="])
 TWO_SPEEDS = PhaseType([0.3, 0.7], [[-1, 0.5], [0, -4]])
+
+
+def said(log, kind):
+    return [worded(text) for text in lines((r._replace(subject="") for r in log.remarks), kind)]
+
+
+def read_network(path, **keywords):
+    """Return a file's valid items, and all that there is to say of it."""
+    log = Log()
+    items = join([Source(path)], dict.fromkeys(EXPORTS, ()), options.parse(keywords), log).items
+    faults = [fault._replace(text=worded(fault.text)) for fault in log.faults]
+    return SimpleNamespace(
+        items=items, faults=faults, notes=said(log, "note"), warnings=said(log, "warning")
+    )
 
 
 def policy(point, quantity, mean, **keys):
@@ -64,7 +82,7 @@ def lumpy_runs(name="lumpy_runs.csv"):
     """Return each reference system, with its rows of figures."""
     path = ROOT / "tests/data" / name
     rows = list(csv.DictReader(path.read_text().splitlines()))
-    systems = [item.system for item in network_files.read(path, hints=NO_FIGURES).items]
+    systems = [item.system() for item in read_network(path, columns="service_level=").items]
     return [(system, [row for row in rows if row["item"] == system.name]) for system in systems]
 
 

@@ -17,7 +17,7 @@ from simulation.engines import replica
 from simulation.engines.compiled import blocks
 from simulation.history import Replay
 from simulation.replication import Replication
-from twoechelon.planning.backtesting import customers
+from twoechelon.planning import customers
 
 RUNS = lumpy_runs("order_days_runs.csv")
 PERIODIC, LOST = RUNS[:10], RUNS[10:]

@@ -23,15 +23,15 @@ from twoechelon.runtime.installation import require_own_packages, version
 if TYPE_CHECKING:
     from experiments.paper.published import paper_systems
     from experiments.studies.random_systems import study_systems
-    from twoechelon.planning.reading.inputs import Network, read
-    from twoechelon.planning.running.results import Results
-    from twoechelon.planning.verbs.backtest import backtest
-    from twoechelon.planning.verbs.compare import compare
-    from twoechelon.planning.verbs.evaluate import evaluate
-    from twoechelon.planning.verbs.forecast import forecast
-    from twoechelon.planning.verbs.optimize import optimize
-    from twoechelon.planning.verbs.order import order
-    from twoechelon.planning.verbs.simulate import simulate
+    from twoechelon.commands.backtest import backtest
+    from twoechelon.commands.compare import compare
+    from twoechelon.commands.evaluate import evaluate
+    from twoechelon.commands.forecast import forecast
+    from twoechelon.commands.optimize import optimize
+    from twoechelon.commands.order import order
+    from twoechelon.commands.reading import Network, read
+    from twoechelon.commands.results import Results
+    from twoechelon.commands.simulate import simulate
 
 __all__ = [
     "AccuracyWarning",
@@ -58,10 +58,10 @@ __all__ = [
     "study_systems",
 ]
 
-_MODULES = {  # any other name is a verb, in a module of that name
-    "Network": "twoechelon.planning.reading.inputs",
-    "read": "twoechelon.planning.reading.inputs",
-    "Results": "twoechelon.planning.running.results",
+_MODULES = {  # any other name is a command, in a module of that name
+    "Network": "twoechelon.commands.reading",
+    "read": "twoechelon.commands.reading",
+    "Results": "twoechelon.commands.results",
     "paper_systems": "experiments.paper.published",
     "study_systems": "experiments.studies.random_systems",
 }
@@ -72,7 +72,7 @@ def __getattr__(name: str) -> Any:
         return version()
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = _MODULES.get(name, f"twoechelon.planning.verbs.{name}")
+    module = _MODULES.get(name, f"twoechelon.commands.{name}")
     require_own_packages("analytic", "simulation", module.partition(".")[0])
     return getattr(import_module(module), name)
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from twoechelon.model.arrays import Floats
-from twoechelon.model.transit import Gamma, PhaseType, Transit
+from twoechelon.model.transit import Gamma, PhaseType, Time, Transit
 
 
 class PH(NamedTuple):
@@ -38,8 +38,15 @@ def erlang(phases: int, rate: float) -> PH:
     return PH(np.eye(1, phases)[0], rate * (np.eye(phases, k=1) - np.eye(phases)))
 
 
-def phase_count(distribution: Transit) -> int | None:
-    """Return the phases of a transit distribution, or None if it is not phase-type."""
+def repeated(step: PH, count: int) -> PH:
+    """Return the sum of so many independent copies of `step`."""
+    within = np.kron(np.eye(count), step.generator)
+    onward = np.kron(np.eye(count, k=1), np.outer(step.exit_rates, step.initial))
+    return PH(np.kron(np.eye(1, count)[0], step.initial), within + onward)
+
+
+def phase_count(distribution: Time) -> int | None:
+    """Return the phases of a distribution, or None if it is not phase-type."""
     if isinstance(distribution, PhaseType):
         return len(distribution.initial)
     if isinstance(distribution, Gamma) and math.isclose(
@@ -50,7 +57,7 @@ def phase_count(distribution: Transit) -> int | None:
 
 
 def from_transit(distribution: Transit) -> PH:
-    """Return the matrices of a transit distribution that is phase-type."""
+    """Return the matrices of a distribution that is phase-type."""
     if isinstance(distribution, PhaseType):
         return PH(np.array(distribution.initial), np.array(distribution.generator))
     phases = phase_count(distribution)

@@ -46,7 +46,8 @@ def best_points(
     if retailer.loses_sales:
         lost = goals.get("lost_sale_cost", retailer.lost_sale_cost)
         per_unit = lost - retailer.order_cost / quantities
-        return _scan(*demand[1:4], goal, retailer.demand_rate * per_unit, quantities)
+        if_all_lost = retailer.demand_rate * per_unit
+        return _scan(*demand[1:4], demand.waits_share, goal, if_all_lost, quantities)
     return _bisect(*demand[1:5], goal, quantities)
 
 
@@ -85,7 +86,7 @@ def best_quantity(retailer: Retailer, demand: LeadTimeDemand) -> int:
     start = allowed(retailer, rate, economic_quantity(retailer, rate))
     if not holding:
         return start
-    owing = retailer.backorder_cost * (not retailer.loses_sales)
+    owing = 0.0 if retailer.loses_sales else retailer.backorder_cost
     share = max((retailer.service_target or 0) ** 2, owing / (holding + owing))
     share = share or _LEAST_SOLD**2
     most = 2 * costs(retailer, demand, np.array([start]))[0] / (holding * share) + 2
@@ -129,6 +130,7 @@ def _scan(
     whole: Losses,
     with_rest: Losses,
     geometric_p: float,
+    waits_share: float,
     goal: _Goal,
     if_all_lost: Floats,
     quantities: Ints,
@@ -141,7 +143,7 @@ def _scan(
             stride = (high - low) // _STRIDES + 1
             for point in range(low, high + 1, stride):
                 stock, _, sold = levels.with_lost_sales(
-                    whole, with_rest, geometric_p, point, quantity
+                    whole, with_rest, geometric_p, waits_share, point, quantity
                 )
                 cost = goal.holding_cost * stock + if_all_lost[k] * (1 - sold)
                 if sold >= goal.target and (cost < least or (cost == least and point < best)):

@@ -87,11 +87,8 @@ def _autocorrelations() -> Chart:
         axes.plot(counts, values, color=colour, marker=marker, label=f"Q = {quantity}")
     printed = published.AUTOCORRELATION
     axes.plot(printed.keys(), printed.values(), "kx", markersize=9, label="printed (Q = 10)")
-    axes.set(
-        xticks=counts,
-        xlabel="identical retailers",
-        ylabel="lag-1 autocorrelation of inter-order times",
-    )
+    axes.set(xticks=counts, xlabel="identical retailers", ylabel="lag-1 autocorrelation")
+    axes.set_title("Times between the orders that reach the warehouse")
     charts.legend(figure)
     caption = (
         "The merged orders are no renewal process: a short inter-order time follows a long one."

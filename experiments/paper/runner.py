@@ -10,30 +10,28 @@ import pandas as pd
 
 from experiments.paper import cells, layout, plots, published, work
 from simulation.run import check_options
+from twoechelon.commands import execution
+from twoechelon.commands.run import show
+from twoechelon.commands.tasks import quietly
 from twoechelon.files import output, records
 from twoechelon.model.results import Result
-from twoechelon.planning import illustrations
-from twoechelon.planning.comparing import comparison
-from twoechelon.planning.running import catalogue, execution, solving
-from twoechelon.report import charts, page, tables
+from twoechelon.planning import comparison
+from twoechelon.report import charts, illustrations, page, tables
 from twoechelon.report.console import say
 from twoechelon.report.page import Section
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 # Customers for each system: in the simulated rows, and in the SimPy run beside them.
 FULL, QUICK = (50_000_000, 400_000), (1_000_000, 20_000)
-_SECOND = (
-    "Refined is our own method. Its error is N/A where our Sim. cannot be told from zero. Of "
-    "identical retailers, the first is shown."
-)
+_SECOND = "Refined is our own method. Of identical retailers, the first is shown."
 _ILLUSTRATED = 12  # the system that the report draws: Table 5, case a
 
 
-@solving.quietly()
+@quietly()
 def reproduce(
     out: Path, quick: bool, engine: str, customers: float | None, seed: int, **work_flags: Any
 ) -> None:
-    how = execution.Run(**work_flags)
+    how = execution.Workplace(**work_flags)
     check_options(customers, seed, engine, 0.95)
     output.prepare(out)
     long, short = QUICK if quick else FULL
@@ -63,10 +61,9 @@ def reproduce(
     warnings = _warnings(list(runs.values()))
     with output.staged(out) as stage, charts.style():
         _write(stage, _tables(runs, found), found, pd.DataFrame(rows), setting, warnings)
-    summary = [cells.matches(found)[0], cells.worst_errors(found)]
-    catalogue.show(
-        rows, summary, how.format, records.COLUMNS + records.HALF_WIDTHS + records.ERRORS
-    )
+    summary = [cells.matches(found), cells.worst_errors(found)]
+    show(rows, summary, how.format, records.COLUMNS + records.HALF_WIDTHS + records.ERRORS)
+    say("note", cells.verdict(found))
     if warnings:
         say("warning", f"{len(warnings)} warnings on these figures are listed in README.md.")
     say("note", f"the tables, plots and report are in {out}. Start with its README.md.")
@@ -84,10 +81,10 @@ def _warnings(runs: Sequence[dict[str, Result]]) -> list[str]:
     return warnings
 
 
-def _tables(runs: dict[str, dict[str, Result]], found: pd.DataFrame) -> dict[str, list[Table]]:
+def _tables(runs: dict[str, dict[str, Result]], found: pd.DataFrame) -> dict[str, list[TextTable]]:
     """Return what each table's files hold: the paper's layout, and then the other figures."""
 
-    def both(name: str, number: str) -> list[Table]:
+    def both(name: str, number: str) -> list[TextTable]:
         cases = [
             layout.Case(system.split(", ")[1], run.get("decomposition"), run["simulated"])
             for system, run in runs.items()
@@ -101,7 +98,7 @@ def _tables(runs: dict[str, dict[str, Result]], found: pd.DataFrame) -> dict[str
 
 def _write(
     folder: Path,
-    each: dict[str, list[Table]],
+    each: dict[str, list[TextTable]],
     found: pd.DataFrame,
     rows: pd.DataFrame,
     setting: str,
@@ -117,14 +114,9 @@ def _write(
         output.write(folder / f"{name}.tex", "\n".join(map(tables.longtable, own)))
     drawn = list(plots.all_of(rows))
     pictures = [illustrations.saved(chart, folder) for chart in drawn]
-    matched, missed = cells.matches(found)
-    summary = [matched, cells.worst_errors(found)]
-    counts = [sum(int(row[k]) for row in matched.rows[1:4]) for k in (1, 2, 3)]
-    verdict = (
-        "Of the {} analytic cells printed in Tables 3 to 5, the decomposition matches {} to the "
-        "printed digit and {} within tolerance. Service levels are in percentage points. A "
-        "simulated cell's tolerance is widened by its interval."
-    ).format(*counts)
+    summary = [cells.matches(found), cells.worst_errors(found)]
+    missed = cells.differences(found, first_frame)
+    verdict = f"{cells.verdict(found)} {layout.ERROR}"
     title = "Karaman (2017), reproduced"
     links = ", ".join(f"[Table {n}](table{n}.md)" for n in "13456")
     parts = [

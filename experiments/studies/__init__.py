@@ -10,9 +10,11 @@ from twoechelon.model.errors import InputError
 def run(
     name: str, folder: Path | None, out: Path, quick: bool, seed: int, **work_flags: Any
 ) -> None:
-    from twoechelon.planning.running.execution import Run
+    from twoechelon.commands.execution import Workplace
 
     if (name == "sales") != bool(folder):
         raise InputError("the sales study needs a FOLDER of your sales, and no other takes one.")
     own = [folder] if folder else []
-    import_module(f"experiments.studies.{name}").run(*own, out, Run(**work_flags), quick, seed)
+    import_module(f"experiments.studies.{name}").run(
+        *own, out, Workplace(**work_flags), quick, seed
+    )

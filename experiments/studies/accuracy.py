@@ -9,19 +9,20 @@ from scipy.special import stdtrit
 
 import simulation
 from analytic.refined.accuracy.warnings import AT_WAREHOUSE, SERVICE
-from experiments.studies import accuracy_charts, order_days
+from experiments.studies import accuracy_charts, large_batches, order_days
 from experiments.studies.random_systems import FAMILIES, study_system
 from simulation import SimulationResult
 from simulation.run import REPLICATIONS
+from twoechelon.commands import execution
+from twoechelon.commands.run import show
+from twoechelon.commands.tasks import quietly
 from twoechelon.files import output
 from twoechelon.files.records import rounded
 from twoechelon.model.results import ERROR_FLOOR, Record, Result, SiteResult
 from twoechelon.model.system import System
-from twoechelon.planning import illustrations
-from twoechelon.planning.comparing import comparison
-from twoechelon.planning.running import catalogue, execution, solving
-from twoechelon.report import charts, formats, tables
-from twoechelon.report.tables import Table
+from twoechelon.planning import comparison
+from twoechelon.report import charts, formats, illustrations, tables
+from twoechelon.report.tables import TextTable
 
 FULL, QUICK = (480, 250_000_000), (12, 1_000_000)  # systems, and customers' worth of work in each
 CLOSE, FAR = 0.03, 0.1  # a system this close needs no warning, and one this far off needs one
@@ -31,18 +32,38 @@ _ORDER_WORK = 5  # customers that take as long to simulate as one order
 CLEAR = 3  # standard errors by which it must be further off: there are thousands of sites
 
 
-def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
-    count, customers = QUICK if quick else FULL
+def run(out: Path, how: execution.Workplace, quick: bool, seed: int) -> None:
     output.prepare(out)
-    found = execution.gather("accuracy", partial(measure, seed, customers), range(count), how)
-    rows = [row for system in found for row in system]
-    frame = pd.DataFrame(rows)
-    refined = frame[frame["method"] == "refined"]
+    parts = {
+        "accuracy": (measure, QUICK if quick else FULL),
+        "order days": (order_days.measure, order_days.QUICK if quick else order_days.FULL),
+        "large batches": (
+            large_batches.measure,
+            large_batches.QUICK if quick else large_batches.FULL,
+        ),
+    }
+    rows = []
+    for name, (measured, (count, customers)) in parts.items():
+        found = execution.gather(name, partial(measured, seed, customers), range(count), how)
+        rows.append([row for system in found for row in system])
+    frame, reviewed, batches = map(pd.DataFrame, rows)
+    summary = write(out, frame, reviewed, batches, quick, seed)
+    show(rows[0], summary, how.format, list(frame.columns))
+
+
+def write(
+    out: Path,
+    frame: pd.DataFrame,
+    reviewed: pd.DataFrame,
+    batches: pd.DataFrame,
+    quick: bool,
+    seed: int,
+) -> list[TextTable]:
+    """Write the rows of the three parts, and the page that sums them up. Return its tables."""
+    count, customers = QUICK if quick else FULL
     more, shorter = order_days.QUICK if quick else order_days.FULL
-    found = execution.gather(
-        "order days", partial(order_days.measure, seed, shorter), range(more), how
-    )
-    reviewed = pd.DataFrame([row for system in found for row in system])
+    networks, shortest = large_batches.QUICK if quick else large_batches.FULL
+    refined = frame[frame["method"] == "refined"]
     summary = [
         _backorders(frame),
         _warnings(refined),
@@ -51,19 +72,22 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
         _other_metrics(refined),
         _worst(refined),
         order_days.summary(reviewed),
+        large_batches.summary(batches),
     ]
     with output.staged(out) as stage, charts.style():
-        output.write(stage / "accuracy.csv", frame.to_csv(index=False, lineterminator="\n"))
-        output.write(
-            stage / "accuracy-order-days.csv", reviewed.to_csv(index=False, lineterminator="\n")
-        )
+        for name, rows in (("", frame), ("-order-days", reviewed), ("-large-batches", batches)):
+            output.write(
+                stage / f"accuracy{name}.csv", rows.to_csv(index=False, lineterminator="\n")
+            )
         parts = [
             "# Accuracy of the analytic methods\n",
             f"Written by `twoechelon study accuracy`: {count} random systems from seed {seed}, "
             f"each simulated for {customers:,} customers, with an order counted as {_ORDER_WORK} "
             "more. `accuracy.csv` has every site, and [the method's page]"
             "(../docs/refined.md#accuracy) describes the systems. "
-            f"The last table is of {more} other systems, with {shorter:,} customers each.\n",
+            f"The last two tables are of other systems: {more} with {shorter:,} customers each, "
+            f"and {networks} with {shortest:,}. The last have one to four shops whose rates differ "
+            "up to 50-fold, and half of them have review periods.\n",
             f"Error is |analytic − simulated| / max(simulated, {ERROR_FLOOR}), over all sites; "
             "bias is its mean with the sign. Noise is the mean error of a perfect method "
             "against these simulations. For the warnings, a system counts by its worst site. It is "
@@ -74,7 +98,7 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
             illustrations.saved(chart, stage)
             parts.append(f"{chart.caption}\n\n![{chart.caption}]({chart.name}.png)\n")
         output.write(stage / "accuracy.md", "\n".join(parts))
-    catalogue.show(rows, summary, how.format, list(frame.columns))
+    return summary
 
 
 def long_run(system: System, customers: int, seed: int) -> SimulationResult:
@@ -89,7 +113,7 @@ def noise(truth: SiteResult, metric: str = "backorders") -> float:
     return float(truth.half_width[metric] / _T / max(getattr(truth, metric), ERROR_FLOOR))
 
 
-@solving.quietly()
+@quietly()
 def measure(seed: int, customers: int, number: int) -> list[Record]:
     """Return a row for each site and method of one random system."""
     system = study_system(seed, number)
@@ -118,7 +142,8 @@ def measure(seed: int, customers: int, number: int) -> list[Record]:
             }
             figures |= {f"{m}_error": comparison.signed_error(found, truth, m) for m in _METRICS}
             row |= {key: rounded(value) for key, value in figures.items()}
-            rows.append(row | {"named": " ".join(_named(result)) * (found is result.warehouse)})
+            named = _named(result) if found is result.warehouse else []
+            rows.append(row | {"named": " ".join(named)})
     return rows
 
 
@@ -129,7 +154,7 @@ def _named(result: Result) -> list[str]:
     return [metric for metric, text in named.items() if metric.replace("_", " ") in text]
 
 
-def _at_warehouse(refined: pd.DataFrame) -> Table:
+def _at_warehouse(refined: pd.DataFrame) -> TextTable:
     own, rows = refined[(refined["site"] == "warehouse") & ~refined["exact"]], []
     for metric, far in (("inventory", FAR), ("reserved", FAR), ("service_level", SERVICE)):
         error, named = own[f"{metric}_error"].abs(), own["named"].str.contains(metric)
@@ -138,7 +163,7 @@ def _at_warehouse(refined: pd.DataFrame) -> Table:
         rows.append([formats.LABELS[metric], *map(str, counts), f"{error[~named].max():.1%}"])
     header = ["", "close", "warned", "far off", "unwarned", "worst unwarned"]
     title = "Warnings on the warehouse's other figures: far off is 10%, or a point of service"
-    return Table(title, header, rows)
+    return TextTable(title, header, rows)
 
 
 def _spread(errors: "pd.Series[float]") -> list[str]:
@@ -150,7 +175,7 @@ def _families(refined: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name: refined[refined["family"] == name] for name in sorted(set(FAMILIES))}
 
 
-def _backorders(frame: pd.DataFrame) -> Table:
+def _backorders(frame: pd.DataFrame) -> TextTable:
     refined, paper = (frame[frame["method"] == m] for m in ("refined", "decomposition"))
     subsets = _families(refined) | {
         "all": refined,
@@ -164,6 +189,7 @@ def _backorders(frame: pd.DataFrame) -> Table:
             name,
             str(own["system"].nunique()),
             str(len(own)),
+            f"{errors.abs().median():.2%}",
             *_spread(errors),
             f"{errors.mean():+.2%}",
             f"{np.sqrt(2 / np.pi) * own['noise'].mean():.2%}",
@@ -171,11 +197,11 @@ def _backorders(frame: pd.DataFrame) -> Table:
         for name, own in subsets.items()
         if len(errors := own["backorders_error"])
     ]
-    header = ["", "systems", "sites", "mean", "95th", "worst", "bias", "noise"]
-    return Table("Error in backorders, by the refined method", header, rows)
+    header = ["", "systems", "sites", "median", "mean", "95th", "worst", "bias", "noise"]
+    return TextTable("Error in backorders, by the refined method", header, rows)
 
 
-def _warnings(refined: pd.DataFrame) -> Table:
+def _warnings(refined: pd.DataFrame) -> TextTable:
     """Count the needless warnings and the missing ones, among the results that are approximate."""
     approximate = refined[~refined["exact"]]
     systems = (
@@ -193,7 +219,8 @@ def _warnings(refined: pd.DataFrame) -> Table:
         off = own["warned"][own["service"] > SERVICE]
         needless = f"{close.sum()} ({close.mean():.0%})" if len(close) else "0"
         counts = len(far), (~far).sum(), len(off), (~off).sum()
-        rows += [[name, str(len(close)), needless, *map(str, counts)]] * bool(len(own))
+        if len(own):
+            rows.append([name, str(len(close)), needless, *map(str, counts)])
     header = [
         "",
         f"within {CLOSE:.0%}",
@@ -203,12 +230,12 @@ def _warnings(refined: pd.DataFrame) -> Table:
         "1 point off",
         "unwarned",
     ]
-    return Table(
+    return TextTable(
         "Warnings: systems by their error in backorders, and in a retailer's service", header, rows
     )
 
 
-def _small_batches(refined: pd.DataFrame) -> Table:
+def _small_batches(refined: pd.DataFrame) -> TextTable:
     rows = []
     for name, own in _families(refined).items():
         if name.endswith("small batches") and len(own):
@@ -224,18 +251,18 @@ def _small_batches(refined: pd.DataFrame) -> Table:
             ]
     header = ["", "systems", "both", "worst points", "worst cost", "W's points"]
     title = "At their own optimum: retailers' fill rates within 1 point, and cost within 3%"
-    return Table(title, header, rows)
+    return TextTable(title, header, rows)
 
 
-def _other_metrics(refined: pd.DataFrame) -> Table:
+def _other_metrics(refined: pd.DataFrame) -> TextTable:
     subsets = dict.fromkeys(("inventory", "lead_time", "service_level"), refined)
     subsets["reserved"] = refined[refined["site"] == "warehouse"]
     names = formats.LABELS | {"service_level": "service level (points)"}
     rows = [[names[metric], *_spread(own[f"{metric}_error"])] for metric, own in subsets.items()]
-    return Table("Error in the other metrics", ["", "mean", "95th", "worst"], rows)
+    return TextTable("Error in the other metrics", ["", "mean", "95th", "worst"], rows)
 
 
-def _worst(refined: pd.DataFrame) -> Table:
+def _worst(refined: pd.DataFrame) -> TextTable:
     refined = refined.sort_values("backorders_error", key=np.abs, kind="stable")
     rows = [
         [
@@ -249,4 +276,4 @@ def _worst(refined: pd.DataFrame) -> Table:
         for row in refined[::-1].drop_duplicates("system").head(10).to_dict("records")
     ]
     header = ["site", "refined", "simulated", "error", "util.", "W service", "warned"]
-    return Table("Backorders at the worst site of the ten worst systems", header, rows)
+    return TextTable("Backorders at the worst site of the ten worst systems", header, rows)

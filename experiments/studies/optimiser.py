@@ -15,20 +15,22 @@ from analytic.refined.network import Network
 from analytic.refined.solution import Solution, solve
 from experiments.paper import published
 from experiments.studies.random_systems import small_problem
+from twoechelon.commands import execution
+from twoechelon.commands.run import show
+from twoechelon.commands.tasks import quietly
 from twoechelon.files import output, records
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Record
 from twoechelon.model.sites import Retailer
 from twoechelon.model.system import System
-from twoechelon.planning.running import catalogue, execution, solving
 from twoechelon.report import tables
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 FULL, QUICK = 60, 1  # random problems
 MOST_WAREHOUSE, MOST_RETAILER = 18, 8  # the order quantities that exhaustive search tries
 
 
-def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
+def run(out: Path, how: execution.Workplace, quick: bool, seed: int) -> None:
     count = QUICK if quick else FULL
     output.prepare(out)
     rows = execution.gather("optimiser", partial(measure, seed), range(count), how)
@@ -47,7 +49,7 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
     with output.staged(out) as stage:
         output.write(stage / "optimiser.md", "\n".join(parts))
         records.save_csv(stage / "optimiser.csv", map(_rounded, rows), list(rows[0]))
-    catalogue.show(rows, summary, how.format, list(rows[0]))
+    show(rows, summary, how.format, list(rows[0]))
 
 
 def exhaustive_points(system: System) -> float:
@@ -84,7 +86,7 @@ def exhaustive_quantities(system: System, most: tuple[int, int]) -> float:
     return min(costs)
 
 
-@solving.quietly()
+@quietly()
 def measure(seed: int, number: int) -> Record:
     system = small_problem(np.random.default_rng([seed, number]), lumpy=number % 2 == 1)
     return {
@@ -100,18 +102,18 @@ def _rounded(row: Record) -> Record:
     return {key: round(value, 6) for key, value in row.items()}
 
 
-def _against_exhaustive(found: list[Record]) -> Table:
+def _against_exhaustive(found: list[Record]) -> TextTable:
     rows = []
     for key, name in (("points", "reorder points"), ("quantities", "order quantities")):
         gaps = [max(row[f"{key}_cost"] / row[f"{key}_exhaustive"] - 1, 0) for row in found]
         equal = sum(gap < 1e-6 for gap in gaps)
         rows.append([name, str(len(gaps)), str(equal), f"{fmean(gaps):.3%}", f"{max(gaps):.3%}"])
     header = ["chosen", "problems", "no gap", "mean gap", "worst gap"]
-    return Table("Against exhaustive search", header, rows)
+    return TextTable("Against exhaustive search", header, rows)
 
 
-@solving.quietly()
-def _against_published() -> Table:
+@quietly()
+def _against_published() -> TextTable:
     rows = []
     for system, cost in published.axsater_problems():
         optimum, theirs = analytic.optimize(system), analytic.evaluate(system)
@@ -122,6 +124,6 @@ def _against_published() -> Table:
         rows.append([system.name, policies[0], f"{cost:.2f}", f"{theirs.cost:.3f}", policies[1]])
         rows[-1] += [f"{optimum.cost:.3f}", f"{100 * saving:.2g}%" if saving > 1e-9 else ""]
     header = ["", "their R_W, R", "published", "our cost of it", "our R_W, R", "cost", "saving"]
-    return Table(
+    return TextTable(
         "Against the policies in Axsäter (1993), at the same order quantities", header, rows
     )

@@ -8,16 +8,16 @@ import simulation
 from analytic.refined.accuracy.reach import LEAST_FILL_RATE
 from analytic.refined.accuracy.warnings import SERVICE
 from experiments.studies.random_systems import ORDER_DAY_FAMILIES, order_day_system
+from twoechelon.commands.tasks import quietly
 from twoechelon.files.records import rounded
 from twoechelon.model.results import Record
-from twoechelon.planning.comparing import comparison
-from twoechelon.planning.running import solving
-from twoechelon.report.tables import Table
+from twoechelon.planning import comparison
+from twoechelon.report.tables import TextTable
 
 FULL, QUICK = (360, 10_000_000), (6, 200_000)  # systems, and customers in each
 
 
-@solving.quietly()
+@quietly()
 def measure(seed: int, customers: int, number: int) -> list[Record]:
     """Return a row for each retailer of one random system."""
     system = order_day_system(seed, number)
@@ -39,7 +39,7 @@ def measure(seed: int, customers: int, number: int) -> list[Record]:
     ]
 
 
-def summary(frame: pd.DataFrame) -> Table:
+def summary(frame: pd.DataFrame) -> TextTable:
     frame, rows = frame[frame["simulated_service_level"] > LEAST_FILL_RATE], []
     for family in ORDER_DAY_FAMILIES:
         if len(own := frame[frame["system"].str.startswith(family)]):
@@ -66,4 +66,4 @@ def summary(frame: pd.DataFrame) -> Table:
         "Review periods and lost sales: error in the fill rate where it is over "
         f"{LEAST_FILL_RATE:.0%}, and mean error in inventory"
     )
-    return Table(title, header, rows)
+    return TextTable(title, header, rows)

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from experiments.studies import vn2
+from twoechelon.commands.backtest import backtest
+from twoechelon.commands.execution import Workplace
+from twoechelon.commands.run import show
 from twoechelon.files import output
 from twoechelon.model.errors import AccuracyWarning, InputError
 from twoechelon.model.results import Record
-from twoechelon.planning.running import catalogue
-from twoechelon.planning.running.execution import Run
-from twoechelon.planning.verbs.backtest import backtest
 from twoechelon.report import tables
 from twoechelon.report.console import say
 from twoechelon.report.formats import share
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 _QUICK_EVERY = 182  # days between refits
 
@@ -60,7 +60,7 @@ def sets_in(folder: Path) -> dict[str, tuple[Path, list[Path]]]:
     }
 
 
-def run(folder: Path, out: Path, how: Run, quick: bool, seed: int) -> None:
+def run(folder: Path, out: Path, how: Workplace, quick: bool, seed: int) -> None:
     has_vn2 = all((folder / name).is_file() for name in vn2.FILES)
     if not ((sets := sets_in(folder)) or has_vn2):
         raise InputError(
@@ -95,12 +95,13 @@ def run(folder: Path, out: Path, how: Run, quick: bool, seed: int) -> None:
         "Written by `twoechelon study sales FOLDER`, from files that are not part of this project. "
         "[The backtest](../docs/backtest.md) explains the methods and the columns.\n",
         *map(
-            tables.markdown, [*summary, Table("Sources", ["sales", "from", "credit"], credits, 3)]
+            tables.markdown,
+            [*summary, TextTable("Sources", ["sales", "from", "credit"], credits, 3)],
         ),
     ]
     with output.staged(out) as stage:
         output.write(stage / "sales.md", "\n".join(parts))
-    catalogue.show(rows, summary, how.format, list(rows[0]) if rows else [])
+    show(rows, summary, how.format, list(rows[0]) if rows else [])
 
 
 def _source(folder: Path, name: str) -> Source:
@@ -110,7 +111,7 @@ def _source(folder: Path, name: str) -> Source:
     return source
 
 
-def _totals(rows: list[Record]) -> Table:
+def _totals(rows: list[Record]) -> TextTable:
     header = ["sales", "method", "target", "mean fill rate", "fill rate by units"]
     cells = [
         [
@@ -123,4 +124,4 @@ def _totals(rows: list[Record]) -> Table:
         for row in rows
     ]
     header += ["items near target", "stock against textbook"]
-    return Table("Backtests, with each set's number of items", header, cells, labels=2)
+    return TextTable("Backtests, with each set's number of items", header, cells, labels=2)

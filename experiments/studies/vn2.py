@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from twoechelon.commands.execution import Workplace
+from twoechelon.commands.order import order
 from twoechelon.model.arrays import Bools, Floats
 from twoechelon.model.errors import AccuracyWarning, InputError
-from twoechelon.planning.running.execution import Run
-from twoechelon.planning.verbs.order import order
 from twoechelon.report.console import progress
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 CREDIT = "N. Vandeput (2025), VN2 Inventory Planning Challenge, SupChains; CC BY 4.0."
 FILES = ("vn2_sales.csv", "vn2_in_stock.csv")
@@ -89,7 +89,7 @@ def benchmark(data: Data) -> Rule:
     return rule
 
 
-def ours(data: Data, how: Run, advance: Callable[[], None]) -> Rule:
+def ours(data: Data, how: Workplace, advance: Callable[[], None]) -> Rule:
     sites = (
         data.frames[0].index.to_frame(index=False).set_axis(["site", "item"], axis=1).astype(str)
     )
@@ -121,7 +121,7 @@ def ours(data: Data, how: Run, advance: Callable[[], None]) -> Rule:
     return rule
 
 
-def table(folder: Path, how: Run, quick: bool) -> Table:
+def table(folder: Path, how: Workplace, quick: bool) -> TextTable:
     data, weeks = read(folder), QUICK_WEEKS if quick else WEEKS
     with progress("vn2", weeks - _LEAD, shown=bool(how.format)) as advance:
         costs = {"the contest's benchmark": cost(data, benchmark(data), weeks)}
@@ -131,4 +131,4 @@ def table(folder: Path, how: Run, quick: bool) -> Table:
     title = (
         f"VN2, rolling test: the cost of the last {weeks - _UNSCORED} weeks, scaled to {_SCALED_TO}"
     )
-    return Table(title, ["rule", "cost", "over the benchmark's"], rows)
+    return TextTable(title, ["rule", "cost", "over the benchmark's"], rows)

@@ -18,12 +18,14 @@ from analytic.refined.network import Network
 from analytic.refined.solution import solve
 from experiments.studies import accuracy
 from experiments.studies.random_systems import study_system
+from twoechelon.commands import execution
+from twoechelon.commands.run import show
+from twoechelon.commands.tasks import quietly
 from twoechelon.files import output
 from twoechelon.model.arrays import Floats
-from twoechelon.planning.comparing.comparison import signed_error
-from twoechelon.planning.running import catalogue, execution, solving
+from twoechelon.planning.comparison import signed_error
 from twoechelon.report import tables
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 FULL, QUICK = (1200, 50_000_000), (8, 300_000)  # systems, and customers' worth of work in each
 _SAMPLE = 5  # of random systems: not the accuracy study's
@@ -45,7 +47,7 @@ class Weights(NamedTuple):
     service: float
 
 
-def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
+def run(out: Path, how: execution.Workplace, quick: bool, seed: int) -> None:
     count, customers = QUICK if quick else FULL
     output.prepare(out)
     found = execution.gather("weights", partial(measure, seed, customers), range(count), how)
@@ -60,12 +62,12 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
     rows = [dict(zip(("weight", *both), row, strict=True)) for row in figures]
     header = ["weights", "within 3%", "warned", "over 10%", "unwarned", "1 point off", "unwarned"]
     summary = [
-        Table(
+        TextTable(
             "The weights",
             ["", *both],
             [[r["weight"], *(f"{r[k]:.2f}" for k in both)] for r in rows],
         ),
-        Table(
+        TextTable(
             "Systems, and their warnings",
             header,
             [[k, *_counts(samples, w)] for k, w in both.items()],
@@ -82,10 +84,10 @@ def run(out: Path, how: execution.Run, quick: bool, seed: int) -> None:
     )
     with output.staged(out) as stage:
         output.write(stage / "weights.md", "\n".join([opening, *map(tables.markdown, summary)]))
-    catalogue.show(rows, summary, how.format, list(rows[0]))
+    show(rows, summary, how.format, list(rows[0]))
 
 
-@solving.quietly()
+@quietly()
 def measure(seed: int, customers: int, number: int) -> Sample | None:
     """Return a random system's terms and errors, unless the method is exact for it."""
     system = study_system(seed, number, _SAMPLE)

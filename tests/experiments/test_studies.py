@@ -6,7 +6,7 @@ import pytest
 
 import twoechelon as te
 from experiments.studies import accuracy, optimiser, vn2, weights
-from twoechelon.planning.running.execution import Run
+from twoechelon.commands.execution import Workplace
 
 
 def test_the_accuracy_study_is_on_the_public_systems_and_finds_exact_ones_exact(
@@ -76,5 +76,5 @@ def test_the_rolling_test_counts_lost_sales_and_stock_by_the_contests_rules(tmp_
     data = vn2.read(tmp_path)
     assert vn2.cost(data, lambda week, shelf, coming: 0 * shelf, 6) == 6 * 2 * 10
     assert vn2.cost(data, vn2.benchmark(data), 6) == pytest.approx(6 * 2 * 10 * 0.2)
-    [_, (_, cost, _)] = vn2.table(tmp_path, Run(1), quick=True).rows
+    [_, (_, cost, _)] = vn2.table(tmp_path, Workplace(1), quick=True).rows
     assert 0 < float(cost) < 6 * 2 * 10 * 0.2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.catalogue.sales import Ledger
+from twoechelon.catalogue.history import Calendar
 from twoechelon.files.lines import NO_DAY, Lines, Reason, date_of
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import plural
@@ -37,24 +37,22 @@ def _amount(part: Record) -> str:
     return f"{plural(part['rows'], 'row')} ({plural(round(part['units']), 'unit')})"
 
 
-def sentence(account: list[Record]) -> str:
-    read, used, *others = account
+def note(lines: Lines) -> None:
+    """Say what became of the rows, with a warning if most of them were left out."""
+    read, used, *others = totals(lines)
     if not others:
-        return f"read {_amount(read)}, and used them all."
+        lines.log.note(f"read {_amount(read)}, and used them all.")
+        return
     reasons = "; ".join(f"{part['part']}, {_amount(part)}" for part in others)
-    return f"read {_amount(read)}, and used {_amount(used)}. Left out: {reasons}."
-
-
-def small_part(account: list[Record]) -> list[str]:
-    """Return a warning if most of the rows were left out."""
-    read, used, *others = account
-    if used["rows"] >= _SMALL_PART * read["rows"] or not used["rows"]:
-        return []
-    most = max(others, key=lambda part: part["rows"])["part"]
-    return [
-        f"these results rest on {used['rows']:,} of its {read['rows']:,} rows "
-        f"({100 * used['rows'] / read['rows']:.2g}%). Most of the others are left out as: {most}."
-    ]
+    lines.log.note(f"read {_amount(read)}, and used {_amount(used)}. Left out: {reasons}.")
+    if 0 < used["rows"] < _SMALL_PART * read["rows"]:
+        most = max(others, key=lambda part: part["rows"])["part"]
+        lines.log.warn(
+            f"these results rest on {used['rows']:,} of its {read['rows']:,} rows "
+            f"({100 * used['rows'] / read['rows']:.2g}%). Most of the others are left out as: "
+            f"{most}.",
+            first=True,
+        )
 
 
 def left_out(lines: Lines) -> Iterator[Record]:
@@ -71,9 +69,8 @@ def left_out(lines: Lines) -> Iterator[Record]:
         }
 
 
-def over_time(ledger: Ledger) -> OverTime:
+def over_time(lines: Lines, calendar: Calendar) -> OverTime:
     """Daily sales are added up by the week. An unfinished period at either end is shown too."""
-    lines, calendar = ledger.lines, ledger.calendar
     days = (
         calendar.edges
         if calendar.period != "day"
@@ -82,13 +79,10 @@ def over_time(ledger: Ledger) -> OverTime:
     edges = np.datetime64(calendar.first).astype(np.int64) + days
     cut = lines.day[lines.reason == Reason.UNFINISHED_PERIODS]
     length = round(np.median(np.diff(edges)))
-    edges = np.concatenate(
-        [
-            [edges[0] - length] * bool((cut < edges[0]).any()),
-            edges,
-            [edges[-1] + length] * bool((cut >= edges[-1]).any()),
-        ]
-    ).astype(np.int64)
+    if (cut < edges[0]).any():
+        edges = np.append(edges[0] - length, edges)
+    if (cut >= edges[-1]).any():
+        edges = np.append(edges, edges[-1] + length)
     place = np.searchsorted(edges, lines.day, "right") - 1
     inside = (place >= 0) & (place < len(edges) - 1)
     cells = lines.reason[inside].astype(np.int64) * (len(edges) - 1) + place[inside]

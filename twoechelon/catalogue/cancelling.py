@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from twoechelon.files.lines import Lines, Reason, date_of
-from twoechelon.files.options import Told
+from twoechelon.files.options import ReadingOptions
 from twoechelon.model.arrays import Bools, Ints
-from twoechelon.model.errors import plural
+from twoechelon.model.errors import option, plural
 
 _REVERSED_WITHIN = 92  # days: a slip is found by the end of the quarter
 _LARGE = 5  # times an item's mean row: so large a return on a later day is a correction
@@ -40,12 +40,12 @@ def _repeats(keys: np.ndarray) -> Bools:
     return np.asarray(pd.Index(keys).duplicated())
 
 
-def repeated_ids(lines: Lines, told: Told) -> None:
+def repeated_ids(lines: Lines, options: ReadingOptions) -> None:
     """A line with the id and the content of an earlier one counts once.
 
     An id that several items or dates share is that of an order, which can hold two equal lines.
     """
-    if lines.line_id is None or told.keep_repeats:
+    if lines.line_id is None or options.keep_repeats:
         return
     named = np.flatnonzero(lines.used & (lines.line_id != 0))
     shared = named[pd.Index(lines.line_id[named]).duplicated(keep=False)]
@@ -55,16 +55,16 @@ def repeated_ids(lines: Lines, told: Told) -> None:
         _MIXING * lines.line_id[first] + lines.file[first].astype(np.uint64)
     ).any()
     if not is_of_orders and len(left := lines.leave_out(shared[again], Reason.REPEATED_LINES)):
-        lines.notes.append(
+        lines.log.note(
             f"lines that repeat an earlier line and its id count once: {lines.places(left)}."
         )
 
 
-def overlapping_files(lines: Lines, told: Told) -> None:
+def overlapping_files(lines: Lines, options: ReadingOptions) -> None:
     """Where two files cover the same dates with the same lines, those count once."""
     spans: list[tuple[int, int]] = []
     in_file = np.split(np.arange(len(lines.row)), np.flatnonzero(np.diff(lines.file)) + 1)
-    for later in in_file if len(lines.files) > 1 and not told.keep_repeats else ():
+    for later in in_file if len(lines.files) > 1 and not options.keep_repeats else ():
         days = lines.day[later := later[lines.reason[later] == Reason.USED]]
         shared = np.any(
             [(low <= days) & (days <= high) for low, high in spans] or [days < days], axis=0
@@ -82,25 +82,25 @@ def overlapping_files(lines: Lines, told: Told) -> None:
         dates = f"{date_of(lines.day[own].min())} to {date_of(lines.day[own].max())}"
         if len(again) and len(again) >= _SAME_EXPORT * in_both:
             lines.leave_out(own[again], Reason.REPEATED_LINES)
-            lines.warnings.append(
+            lines.log.warn(
                 f"{name} repeats {plural(len(again), 'line')} of another file, from {dates}, and "
-                "they count once. If they are other sales, give --keep-repeats."
+                f"they count once. If they are other sales, give {option('keep-repeats')}."
             )
         elif in_both:
-            lines.warnings.append(
+            lines.log.warn(
                 f"{name} has other rows than another file for the same items and sites, from "
                 f"{dates}, and both count. If they are the same sales, take those dates out of "
                 "one."
             )
 
 
-def doubled_stretches(lines: Lines, told: Told) -> None:
+def doubled_stretches(lines: Lines, options: ReadingOptions) -> None:
     """Where every line of a site or an item stands twice for days on end, each counts once.
 
     Two equal lines can be two sales. The test is whether this file's other days, with their share
     of repeated lines, could give such a run by chance.
     """
-    if told.keep_repeats:
+    if options.keep_repeats:
         return
     counts = lines.used & (lines.units != 0)
     # Whole series are sampled, so that twins stay together.
@@ -117,10 +117,11 @@ def doubled_stretches(lines: Lines, told: Told) -> None:
         found, copies = _in_doubled_runs(lines, suspect, group)
         number = pd.Series(found).groupby(_content(lines, found)).cumcount().to_numpy()
         if len(left := lines.leave_out(found[number % copies > 0], Reason.REPEATED_LINES)):
-            lines.warnings.append(
+            lines.log.warn(
                 f"from {date_of(lines.day[left].min())} to {date_of(lines.day[left].max())} lines "
                 f"stand twice, as where exports overlap. The {plural(len(left), 'repeat')} were "
-                f"left out: {lines.places(left)}. If they are other sales, give --keep-repeats."
+                f"left out: {lines.places(left)}. If they are other sales, give "
+                f"{option('keep-repeats')}."
             )
 
 

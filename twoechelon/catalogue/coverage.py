@@ -6,10 +6,10 @@ from twoechelon.catalogue import periods
 from twoechelon.catalogue.history import Calendar
 from twoechelon.catalogue.periods import Periods
 from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of, day_of
-from twoechelon.files.options import Told
+from twoechelon.files.options import ReadingOptions
 from twoechelon.model import limits
 from twoechelon.model.arrays import Bools, Ints
-from twoechelon.model.errors import plural
+from twoechelon.model.errors import option, plural
 
 _FEW_ROWS, _FEW_SHARE, _MOST_SHARE = 5, 0.02, 0.2  # so many rows at one end can be stray
 _FAR_DAYS, _FAR_GAPS = 14, 4  # if that many days, and times the longest gap among the rest, away
@@ -41,11 +41,11 @@ def times_of_day(lines: Lines) -> bool:
     if changes > 2 * years + 1 or len(stamps) < 2 * changes + 2:
         return True
     lines.day += (lines.seconds >= DAY_SECONDS // 2) & (lines.day != NO_DAY)
-    lines.notes.append("its times are midnights from another time zone, so its rows are totals.")
+    lines.log.note("its times are midnights from another time zone, so its rows are totals.")
     return False
 
 
-def stray_dates(lines: Lines, told: Told) -> None:
+def stray_dates(lines: Lines, options: ReadingOptions) -> None:
     """A few rows far from all the rest have a mistyped date, unless `--since` or `--until` has
     them.
     """
@@ -56,16 +56,16 @@ def stray_dates(lines: Lines, told: Told) -> None:
     if not (inner := gaps[~early & ~late]).size:
         return
     far = gaps > max(_FAR_DAYS, _FAR_GAPS * inner.max())
-    for flag, given, stray in (
-        ("--since", told.since, lines.day <= dates[:-1][far & early].max(initial=NO_DAY)),
-        ("--until", told.until, lines.day >= dates[1:][far & late].min(initial=-(NO_DAY + 1))),
+    for name, given, stray in (
+        ("since", options.since, lines.day <= dates[:-1][far & early].max(initial=NO_DAY)),
+        ("until", options.until, lines.day >= dates[1:][far & late].min(initial=-(NO_DAY + 1))),
     ):
         if not given and len(left := lines.leave_out(stray, Reason.STRAY_DATES)):
-            end = date_of(lines.day[left].min() if flag == "--since" else lines.day[left].max())
-            lines.warnings.append(
+            end = date_of(lines.day[left].min() if name == "since" else lines.day[left].max())
+            lines.log.warn(
                 f"{plural(len(left), 'row')} far from all the other dates "
                 f"{'was' if len(left) == 1 else 'were'} left out: {lines.places(left)}. Correct a "
-                f"mistyped date, or give {flag} {end} if it is right."
+                f"mistyped date, or give {option(name, end)} if it is right."
             )
 
 
@@ -95,20 +95,25 @@ def _covered(lines: Lines, others: Bools) -> Ints:
     return np.union1d(np.append(dates, theirs[inside]), np.array(lines.empty_days, np.int64))
 
 
-def calendar(lines: Lines, told: Told, timed: bool, others: Bools) -> tuple[Calendar, np.ndarray]:
+def calendar(
+    lines: Lines, options: ReadingOptions, timed: bool, others: Bools
+) -> tuple[Calendar, np.ndarray]:
     """Return the calendar, and each line's period in it or −1. See `_covered` for the `others`."""
     dates = _covered(lines, others)
-    if np.ptp(dates) >= limits.SALES_DAYS and not (told.since or told.until):
+    if np.ptp(dates) >= limits.SALES_DAYS and not (options.since or options.until):
         ends = (lines.place(int(np.argmax(lines.day == end))) for end in dates[[0, -1]])
         raise lines.refusal(
             f"its dates run from {date_of(dates[0])} ({next(ends)}) to {date_of(dates[-1])} "
             f"({next(ends)}), and the limit is {limits.SALES_DAYS // 366} years. Correct the "
-            "stray date, or give --since."
+            f"stray date, or give {option('since')}."
         )
-    found = _periods(lines, told, timed, dates)
-    if found.note:
-        overruled = " If they are single days' sales, give --period day." * (not found.is_certain)
-        (lines.notes if found.is_certain else lines.warnings).append(found.note + overruled)
+    found = _periods(lines, options, timed, dates)
+    if found.note and found.is_certain:
+        lines.log.note(found.note)
+    elif found.note:
+        lines.log.warn(
+            f"{found.note} If they are single days' sales, give {option('period', 'day')}."
+        )
     # A line that is left out may still say that there was no stock, so it gets its period too.
     every_day = np.arange(
         min(dates[0], found.edges[0]) - 1, max(dates[-1] + 1, found.edges[-1]) + 1
@@ -119,32 +124,32 @@ def calendar(lines: Lines, told: Told, timed: bool, others: Bools) -> tuple[Cale
     lookup[dates - every_day[0]] = found.of_date
     period = lookup.astype(np.int32).take(lines.day.clip(every_day[0]) - every_day[0], mode="clip")
 
-    edges, first, stop = _between(lines, found.edges, told)
+    edges, first, stop = _between(lines, found.edges, options)
     lines.leave_out((period < first) | (period >= stop), Reason.OUTSIDE_THE_DATES_GIVEN)
     if not lines.used.any() or edges[stop] - edges[first] > limits.SALES_DAYS:
         raise lines.refusal(
-            f"its sales run from {date_of(dates[0])} to {date_of(dates[-1])}. Give --since and "
-            f"--until that have some of them between, and are under {limits.SALES_DAYS // 366} "
-            "years apart."
+            f"its sales run from {date_of(dates[0])} to {date_of(dates[-1])}. Give "
+            f"{option('since')} and {option('until')} that have some of them between, and are "
+            f"under {limits.SALES_DAYS // 366} years apart."
         )
     if found.name != "day":
-        first, stop = unfinished(lines, told, edges, period, first, stop)
+        first, stop = unfinished(lines, options, edges, period, first, stop)
     period = np.where((period >= first) & (period < stop), period - first, -1)
     return Calendar(
         date_of(edges[first]), edges[first : stop + 1] - edges[first], found.name
     ), period
 
 
-def _periods(lines: Lines, told: Told, timed: bool, dates: Ints) -> Periods:
-    if told.period == "week" and not lines.labelled:
+def _periods(lines: Lines, options: ReadingOptions, timed: bool, dates: Ints) -> Periods:
+    if options.period == "week" and not lines.labelled:
         return (
             periods.weeks(dates, lines.ending)
             if np.diff(dates).min(initial=7) > 3
             else periods.calendar_weeks(dates)
         )
-    if told.period == "month" and not lines.labelled:
+    if options.period == "month" and not lines.labelled:
         return periods.months(dates, lines.ending)
-    if not lines.labelled and (timed or told.period == "day"):
+    if not lines.labelled and (timed or options.period == "day"):
         return periods.days(dates)
     found = periods.found(dates, lines.labelled, lines.ending)
     for number, name in enumerate(lines.files if len(lines.files) > 1 else ()):
@@ -154,38 +159,38 @@ def _periods(lines: Lines, told: Told, timed: bool, dates: Ints) -> Periods:
         ) not in (found.name, "day"):
             raise lines.refusal(
                 f"{name} has a total for each {alone}, and the other files do not. Keep to one "
-                "kind, or give --period day if these are single days' sales."
+                f"kind, or give {option('period', 'day')} if these are single days' sales."
             )
     return found
 
 
-def _between(lines: Lines, edges: Ints, told: Told) -> tuple[Ints, int, int]:
+def _between(lines: Lines, edges: Ints, options: ReadingOptions) -> tuple[Ints, int, int]:
     """Cut the periods at `--since` and `--until`. Return the edges, and the first and last in use.
 
     Periods are added to reach a later `--until`, and had no sales.
     """
     first, stop = 0, len(edges) - 1
-    if told.until:
-        end = min(day_of(told.until) + 1, edges[-1] + limits.SALES_DAYS)
+    if options.until:
+        end = min(day_of(options.until) + 1, edges[-1] + limits.SALES_DAYS)
         length = edges[-1] - edges[-2]
         edges = np.append(edges, np.arange(edges[-1], end, length) + length)
         edges[stop := int(np.searchsorted(edges, end))] = end
-    if told.since and (start := day_of(told.since)) > edges[0]:
+    if options.since and (start := day_of(options.since)) > edges[0]:
         edges[first := min(int(np.searchsorted(edges, start, "right")) - 1, stop)] = start
     return edges, first, stop
 
 
 def unfinished(
-    lines: Lines, told: Told, edges: Ints, period: np.ndarray, first: int, stop: int
+    lines: Lines, options: ReadingOptions, edges: Ints, period: np.ndarray, first: int, stop: int
 ) -> tuple[int, int]:
     """A last or first total that is far under its neighbours' covers only a part of its period."""
     totals = np.bincount(period[lines.used], np.nan_to_num(lines.units[lines.used]), stop)[
         first:stop
     ]
     lengths = np.diff(edges[first : stop + 1])
-    for flag, given, end, order in (
-        ("--until", told.until, stop - 1, -1),
-        ("--since", told.since, first, 1),
+    for name, given, end, order in (
+        ("until", options.until, stop - 1, -1),
+        ("since", options.since, first, 1),
     ):
         in_it = lines.used & (period == end)
         had_none = any(
@@ -198,13 +203,13 @@ def unfinished(
         ):
             continue
         lines.leave_out(in_it, Reason.UNFINISHED_PERIODS)
-        first, stop = (first, stop - 1) if flag == "--until" else (first + 1, stop)
-        whole = date_of(edges[end + 1] - 1 if flag == "--until" else edges[end])
-        lines.warnings.append(
+        first, stop = (first, stop - 1) if name == "until" else (first + 1, stop)
+        whole = date_of(edges[end + 1] - 1 if name == "until" else edges[end])
+        lines.log.warn(
             f"the period from {date_of(edges[end])} has {share:.0%} of the usual sales, so it "
-            f"looks unfinished, and was left out. Give {flag} DATE with the "
-            f"{'last' if flag == '--until' else 'first'} day that the sales cover, or {flag} "
-            f"{whole} if it is whole."
+            f"looks unfinished, and was left out. Give {option(name, 'DATE')} with the "
+            f"{'last' if name == 'until' else 'first'} day that the sales cover, or "
+            f"{option(name, whole)} if it is whole."
         )
     return first, stop
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from twoechelon.model.arrays import Bools, Floats, Ints
 
+ALWAYS = -(2**31)  # the day on which a forecast with no cutoff was made
 _CHANCE = 1e-4  # that a site which was selling all along made its first sale so late
 _FEWEST_SELLING = 5  # periods with sales since then: a burst of fewer is common in real sales
 
@@ -122,6 +123,7 @@ class History(NamedTuple):
     site: Ints
     time_of_day: Floats | None  # None for a period's totals
     units: Ints
+    line: Ints  # among the export's
     censored_bits: np.ndarray  # `Totals.censored`, packed: a catalogue has thousands of histories
     trading_bits: np.ndarray
 
@@ -144,6 +146,7 @@ class History(NamedTuple):
             site=self.site[kept],
             time_of_day=None if self.time_of_day is None else self.time_of_day[kept],
             units=self.units[kept],
+            line=self.line[kept],
             censored_bits=self.censored_bits | np.packbits(unknown),
         )
 
@@ -156,3 +159,16 @@ class History(NamedTuple):
         elapsed = (np.arange(1, edges[-1] + 1) - edges[period]) / np.diff(edges)[period]
         so_far = totals.cumsum(axis=1)[:, period] - np.round(totals[:, period] * (1 - elapsed))
         return np.asarray(np.diff(so_far, prepend=0), np.int64)
+
+
+class GivenForecast(NamedTuple):
+    """One item's figures from `--forecast`: each a rate from the day `start` to before `stop`."""
+
+    row: Ints  # of its history
+    start: Ints
+    stop: Ints
+    made: Ints  # the first day on which it could be used
+    rate: Floats
+
+    def taken(self, which: np.ndarray) -> "GivenForecast":
+        return GivenForecast._make(column[which] for column in self)

@@ -1,47 +1,84 @@
-"""Which of an export's items and sites are which of a network's."""
+"""The one rule by which a file's items and sites are found in the network.
+
+A spelling is the name that it equals. Failing that, it is the only name from which it differs just
+in case or spacing. But an item's code that the sales or the stock list have in two such spellings,
+like 85123A and 85123a, is two items.
+"""
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from functools import cache
 
 import numpy as np
 
 from twoechelon.files.lines import Labels, Lines, Reason, commonest, form
 from twoechelon.model.arrays import Bools, Ints
+from twoechelon.model.errors import listed, quoted
+from twoechelon.model.remarks import Log
 
 
-def code_form(name: object) -> str:
-    """An item's code keeps its case: 85123A and 85123a may be two items."""
-    return unicodedata.normalize("NFKC", str(name))
+def _exact(name: str) -> str:
+    return unicodedata.normalize("NFKC", name)
 
 
-class Names:
-    """Finds a network's names among those of an export's column."""
+class Spellings:
+    """The different names in a file's column. Those that are `distinct` match only exactly."""
 
-    def __init__(self, column: Labels, form: Callable[[object], str]) -> None:
-        self.values, self.form = column.values, form
-        self.by_form: dict[str, list[int]] = {}
-        for code, value in enumerate(column.values):
-            self.by_form.setdefault(form(value), []).append(code)
+    def __init__(self, written: Sequence[str], distinct: Collection[str] = ()) -> None:
+        self.written, self._distinct, self._by_form = written, distinct, dict[str, list[int]]()
+        for code, name in enumerate(written):
+            self._by_form.setdefault(form(name), []).append(code)
+        self.of = cache(self._of)  # most items have the same sites
 
-    def spellings(self, names: Sequence[str]) -> list[list[int]]:
-        """Return each name's codes. Names that differ only in their form get only their own."""
-        uses = Counter(map(self.form, names))
+    def _of(self, names: tuple[str, ...]) -> list[list[int]]:
+        """Return the codes of each name's spellings."""
+        forms = list(map(form, names))
+        uses = Counter(forms)
         return [
             [
-                k
-                for k in self.by_form.get(self.form(name), ())
-                if uses[self.form(name)] == 1 or self.values[k] == name
+                code
+                for code in self._by_form.get(folded, ())
+                if _exact(self.written[code]) == _exact(name)
+                or (uses[folded] == 1 and self.written[code] not in self._distinct)
             ]
-            for name in names
+            for name, folded in zip(names, forms, strict=True)
         ]
 
-    def codes_of(self, other: Labels) -> Ints:
-        """Return, for each row of another file's column, the code of the same name here or −1."""
-        exact = {value: code for code, value in enumerate(self.values)}
-        return other.mapped(
-            lambda v: exact.get(v, self.by_form.get(self.form(v), [-1])[0]), np.int32
-        )
+
+def distinct_codes(written: Iterable[str]) -> set[str]:
+    """Return the item codes of a file that has another which differs only in case or spacing."""
+    written = set(written)
+    uses = Counter(map(form, set(map(_exact, written))))
+    return {name for name in written if uses[form(name)] > 1}
+
+
+def of_items(
+    written: Sequence[str], names: Iterable[str], distinct: Collection[str], log: Log
+) -> dict[str, list[int]]:
+    """Return the codes of each item's spellings, and say which were not exact."""
+    names = tuple(dict.fromkeys(names))
+    codes = dict(zip(names, Spellings(written, distinct).of(names), strict=True))
+    if taken := [
+        f"{quoted(written[code])} for {quoted(name)}"
+        for name in names
+        for code in codes[name]
+        if _exact(written[code]) != _exact(name)
+    ]:
+        log.note(f"codes that differ only in case or spacing were taken as one: {listed(taken)}.")
+    return codes
+
+
+def loosely(name: str) -> str:
+    """Return what two codes share if a spreadsheet has dropped zeros, or a person the case."""
+    return form(name).lstrip("0")
+
+
+def codes_in(ours: Labels, theirs: Labels) -> Ints:
+    """Return, for each row of another file's column, the code of the same name in ours or −1."""
+    exact = {name: code for code, name in enumerate(ours.values)}
+    by_form = {form(name): code for name, code in reversed(exact.items())}
+    return theirs.mapped(lambda name: exact.get(name, by_form.get(form(name), -1)), np.int32)
 
 
 def outside_the_network(lines: Lines, wanted: dict[int, set[int]]) -> Bools:
@@ -70,7 +107,7 @@ def outside_the_network(lines: Lines, wanted: dict[int, set[int]]) -> Bools:
         ("sites that their item's", lines.site, other_sites),
     ):
         if len(left):
-            lines.notes.append(f"{what} network lacks: {commonest(column, left)}.")
+            lines.log.note(f"{what} network lacks: {commonest(column, left)}.")
     _warn_of_near_misses(lines, is_item, other_items)
     at_our_sites = np.zeros(len(lines.row), bool)
     at_our_sites[other_items] = is_site[lines.site.codes[other_items]]
@@ -78,13 +115,12 @@ def outside_the_network(lines: Lines, wanted: dict[int, set[int]]) -> Bools:
 
 
 def _warn_of_near_misses(lines: Lines, is_item: Bools, other_items: Ints) -> None:
-    """A spreadsheet drops a code's leading zeros, and people its case."""
     if not len(other_items):
         return
-    ours = {form(lines.item.values[k]).lstrip("0") for k in np.flatnonzero(is_item)}
-    is_near = lines.item.rows_where(lambda name: form(name).lstrip("0") in ours)
+    ours = {loosely(lines.item.values[k]) for k in np.flatnonzero(is_item)}
+    is_near = lines.item.rows_where(lambda name: loosely(name) in ours)
     if len(near := other_items[is_near[other_items]]):
-        lines.warnings.append(
+        lines.log.warn(
             f"{commonest(lines.item, near)} differ from items of the network only in case or "
             "leading zeros, and were left out as other items. If they are the same, correct the "
             'code, or name it in a "replaces" column of the network.'

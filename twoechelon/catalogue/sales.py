@@ -1,4 +1,9 @@
-"""From an export's rows to each item's history: the rules, in the order in which they run."""
+"""From an export's rows to each item's history: the rules, in the order in which they run.
+
+Each rule is a function of the rows. What is certain it does with a note, what is likely it does
+with a warning that says how to overrule it, and what is ambiguous it refuses. No rule removes a
+row: it gives it a reason for being left out, so that the account adds up.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,10 +14,10 @@ from twoechelon.catalogue import availability, cancelling, coverage, names, sale
 from twoechelon.catalogue.availability import EVERY, Readings
 from twoechelon.catalogue.history import Calendar, History
 from twoechelon.files import lines as all_lines
-from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, day_of, form
-from twoechelon.files.options import Told
+from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, day_of
+from twoechelon.files.options import ReadingOptions
 from twoechelon.model import limits
-from twoechelon.model.errors import InputError, listed, quoted
+from twoechelon.model.arrays import Bools
 
 
 class Series(NamedTuple):
@@ -37,7 +42,7 @@ class Ledger:
     ) -> None:
         self.lines, self.calendar, self.timed = lines, calendar, timed
         self._trading, self._stock, self._opening = trading, stock, opening
-        self._sales = _by_item(lines, period)
+        self._sales, self._shared = _by_item(lines, period), dict[bytes, np.ndarray]()
 
     def lines_of(self, series: Series) -> np.ndarray:
         """Return the lines of a series, in the order of its history."""
@@ -45,9 +50,10 @@ class Ledger:
 
     def _of(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """Return the sales of a series, and the row of its history that each belongs to."""
-        own = np.concatenate([self._sales[0][:0], *(self._sales[item] for item in series.items)])
-        row = self._rows(series)[own["site"]]
-        return (own, row) if (kept := row >= 0).all() else (own[kept], row[kept])
+        each = [self._sales[item] for item in series.items]
+        sold = each[0] if len(each) == 1 else np.concatenate([self._sales[0][:0], *each])
+        row = self._rows(series)[sold["site"]]
+        return (sold, row) if (kept := row >= 0).all() else (sold[kept], row[kept])
 
     def _rows(self, series: Series) -> np.ndarray:
         rows = np.full(len(self.lines.site.values), -1, np.int32)
@@ -56,17 +62,16 @@ class Ledger:
         return rows
 
     def history(self, series: Series) -> History:
-        (own, site), rows = self._of(series), self._rows(series)
-        period, shape = own["period"], (len(series.sites), self.calendar.periods)
+        (sold, site), rows = self._of(series), self._rows(series)
+        period, shape = sold["period"], (len(series.sites), self.calendar.periods)
         trading = np.array([self._trading[list(s)].any(axis=0) for s in series.sites])
         censored = np.zeros(shape, bool)
         if self._stock or self._opening:
             selling = np.zeros(shape, bool)
             selling[site, period] = True
             for item in series.items[::-1]:  # a newer item's stock counts from its first sale
-                start = self._sales[item]["period"].min(initial=shape[1]) * (
-                    item != series.items[-1]
-                )
+                is_oldest = item == series.items[-1]
+                start = 0 if is_oldest else self._sales[item]["period"].min(initial=shape[1])
                 none = availability.unavailable(
                     [x.of_item(item) for x in self._stock], rows, selling
                 )
@@ -77,11 +82,17 @@ class Ledger:
             self.calendar,
             period,
             site,
-            own["seconds"] / DAY_SECONDS if self.timed else None,
-            own["units"],
-            np.packbits(censored, axis=1),
-            np.packbits(trading, axis=1),
+            sold["seconds"] / DAY_SECONDS if self.timed else None,
+            sold["units"],
+            sold["line"],
+            self._packed(censored),
+            self._packed(trading),
         )
+
+    def _packed(self, flags: Bools) -> np.ndarray:
+        """Most items have the same, and can share one array."""
+        bits = np.packbits(flags, axis=1)
+        return self._shared.setdefault(bits.tobytes(), bits)
 
     def leave_out(self, series: Series) -> None:
         """Note in the account that a series gave no demand."""
@@ -103,23 +114,24 @@ def _by_item(lines: Lines, period: np.ndarray) -> list[np.ndarray]:
 
 
 _ROUNDING = 1e-9
-_LISTED = 12  # values in a refusal
 
 
-def sales_of(files: Sequence[Lines], told: Told) -> Lines:
+def sales_of(files: Sequence[Lines], options: ReadingOptions) -> Lines:
     """Run the rules that each file has its own columns and signs for, and join the files."""
-    require_conditions_apply(files, told)
+    options = sales_rows.own_conditions(files, options)
+    for name in ("since", "until", "sign", "period", "keep-repeats", "in-stock"):
+        files[0].log.use(name)
     for lines in files:
-        sales_rows.filters(lines, told)
-        sales_rows.cancelled(lines, told)
-        sales_rows.signs(lines, told, sales_rows.movement_types(lines, told))
+        sales_rows.filters(lines, options)
+        sales_rows.cancelled(lines, options)
+        sales_rows.signs(lines, options, sales_rows.movement_types(lines, options))
         sales_rows.undated(lines)
-        sales_rows.units_of_measure(lines, told)
+        sales_rows.units_of_measure(lines, options)
     return all_lines.joined(files)
 
 
 def ledger_of(
-    lines: Lines, wanted: dict[int, set[int]], told: Told, in_stock: Sequence[Lines]
+    lines: Lines, wanted: dict[int, set[int]], options: ReadingOptions, in_stock: Sequence[Lines]
 ) -> Ledger | None:
     """Run the other rules, for the `wanted` sites of each item.
 
@@ -127,17 +139,17 @@ def ledger_of(
     """
     other_items = names.outside_the_network(lines, wanted)
     whole_units(lines)
-    cancelling.repeated_ids(lines, told)
-    cancelling.overlapping_files(lines, told)
-    cancelling.doubled_stretches(lines, told)
+    cancelling.repeated_ids(lines, options)
+    cancelling.overlapping_files(lines, options)
+    cancelling.doubled_stretches(lines, options)
     cancelling.reversals(lines)
     cancelling.returns(lines)
     if not lines.used.any():
         return None
     timed = coverage.times_of_day(lines)
-    coverage.stray_dates(lines, told)
+    coverage.stray_dates(lines, options)
     other_items &= lines.units >= 0
-    calendar, period = coverage.calendar(lines, told, timed, other_items)
+    calendar, period = coverage.calendar(lines, options, timed, other_items)
     trading = np.zeros((len(lines.site.values), calendar.periods + 1), bool)  # the last is for −1
     trading[
         lines.site.codes, np.where((lines.used | other_items) & (lines.units > 0), period, -1)
@@ -146,29 +158,6 @@ def ledger_of(
     return Ledger(
         lines, calendar, period, timed and calendar.period == "day", trading[:, :-1], stock, opening
     )
-
-
-def require_conditions_apply(files: Sequence[Lines], told: Told) -> None:
-    """Refuse a `--where` that names no column, or keeps a value that no row has."""
-    for condition in told.where:
-        columns = [
-            column for lines in files for column in lines.marks.get(f"where {condition.header}", ())
-        ]
-        if not columns:
-            raise InputError(
-                f"--where names {quoted(condition.header)}, which is no header. Check its spelling."
-            )
-        if not any(sales_rows.matching(column, condition).any() for column in columns):
-            values = list(
-                dict.fromkeys(quoted(value) for column in columns for value in column.values)
-            )
-            text = (
-                f"--where: no row has {quoted(condition.values[0])} as its "
-                f"{quoted(condition.header)}. The values are {listed(values, _LISTED)}."
-            )
-            if condition.keeps:
-                raise InputError(text)
-            files[0].warnings.append(text)
 
 
 def whole_units(lines: Lines) -> None:
@@ -212,13 +201,10 @@ def _readings(
     ]
     for file in files:
         item, site = (
-            names.Names(ours, same).codes_of(theirs)
+            names.codes_in(ours, theirs)
             if ours.header and theirs.header
             else np.full(len(file.row), EVERY)
-            for ours, theirs, same in (
-                (lines.item, file.item, names.code_form),
-                (lines.site, file.site, form),
-            )
+            for ours, theirs in ((lines.item, file.item), (lines.site, file.site))
         )
         day = np.where(file.day == NO_DAY, -1, file.day.astype(np.int64) - day_of(calendar.first))
         within = np.where(

@@ -1,15 +1,16 @@
 """Which of one file's rows are sales, and how many units each is."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from twoechelon.catalogue import movements
 from twoechelon.catalogue.movements import Movement
 from twoechelon.files.lines import NO_DAY, Labels, Lines, Reason, commonest, form
-from twoechelon.files.options import Condition, Told
+from twoechelon.files.options import Condition, ReadingOptions
 from twoechelon.model.arrays import Bools
-from twoechelon.model.errors import listed, plural, quoted
+from twoechelon.model.errors import InputError, listed, option, plural, quoted
 
 _LISTED = 12  # values in a refusal
 _EVEN_SIGNS = 0.4  # where each sign has this share of the rows, neither is plainly the sales'
@@ -31,9 +32,30 @@ _PACK = r"(?:pack|pk|box|bx|case|cs|carton|ctn|tray|set)s?"
 _PACK_OF = re.compile(rf"{_PACK}[ -]?(?:of |x ?)?(\d{{1,6}})|(\d{{1,6}})[ -]?{_PACK}")
 
 
-def filters(lines: Lines, told: Told) -> None:
+def own_conditions(files: Sequence[Lines], options: ReadingOptions) -> ReadingOptions:
+    """Keep the `--where` that these files have a column for. Refuse one that would keep no row."""
+    conditions = []
+    for condition in options.where:
+        key = f"where {condition.header}"
+        if not (columns := [column for lines in files for column in lines.marks.get(key, ())]):
+            continue
+        conditions.append(condition)
+        files[0].log.use("where", condition)
+        if not any(matching(column, condition).any() for column in columns):
+            values = dict.fromkeys(quoted(value) for column in columns for value in column.values)
+            text = (
+                f"{option('where')}: no row has {quoted(condition.values[0])} as its "
+                f"{quoted(condition.header)}. The values are {listed(list(values), _LISTED)}."
+            )
+            if condition.keeps:
+                raise InputError(text)
+            files[0].log.warn(text)
+    return options._replace(where=tuple(conditions))
+
+
+def filters(lines: Lines, options: ReadingOptions) -> None:
     """`--where` keeps or drops rows by a column's values, whatever their case."""
-    for condition in told.where:
+    for condition in options.where:
         for column in lines.marks.get(f"where {condition.header}", ()):
             lines.leave_out(matching(column, condition) != condition.keeps, Reason.FILTERED_OUT)
 
@@ -47,22 +69,22 @@ def _comparable(value: object) -> str:
     return re.sub(r"(?<=\d)\.0+$", "", form(value))
 
 
-def _chosen(lines: Lines, told: Told, column: Labels) -> list[Condition]:
+def _chosen(lines: Lines, options: ReadingOptions, column: Labels) -> list[Condition]:
     """Return the conditions that the user has put on a column."""
-    named = {c: lines.marks.get(f"where {c.header}", ()) for c in told.where}
+    named = {c: lines.marks.get(f"where {c.header}", ()) for c in options.where}
     return [c for c, columns in named.items() if column.header in (x.header for x in columns)]
 
 
-def cancelled(lines: Lines, told: Told) -> None:
+def cancelled(lines: Lines, options: ReadingOptions) -> None:
     """A cancelled, voided or draft order is no sale, unless `--where` has asked for it."""
-    if any(c.keeps for x in lines.marks.get("status", ()) for c in _chosen(lines, told, x)):
+    if any(c.keeps for x in lines.marks.get("status", ()) for c in _chosen(lines, options, x)):
         return
     for key, test in (("status", movements.is_cancelled), ("cancelled", movements.is_set)):
         for column in lines.marks.get(key, ()):
             lines.leave_out(column.rows_where(test), Reason.CANCELLED)
 
 
-def movement_types(lines: Lines, told: Told) -> np.ndarray:
+def movement_types(lines: Lines, options: ReadingOptions) -> np.ndarray:
     """Leave out transfers, receipts and adjustments, and return each line's `Movement`.
 
     A file's surest type column decides. A code that is not known is refused, unless `--where` has
@@ -72,7 +94,7 @@ def movement_types(lines: Lines, told: Told) -> np.ndarray:
         is_sap = bool(re.search("mo?v|bwart", form(column.header)))
         kinds = np.array([movements.kind(value, is_sap) for value in column.values], np.int8)
         present = np.bincount(column.codes[lines.used], minlength=len(kinds)) > 0
-        if chosen := _chosen(lines, told, column):
+        if chosen := _chosen(lines, options, column):
             kinds[kinds == Movement.UNKNOWN] = Movement.SALE
             if any(condition.keeps for condition in chosen):
                 kinds[kinds == Movement.OTHER] = Movement.SALE
@@ -88,9 +110,9 @@ def movement_types(lines: Lines, told: Told) -> np.ndarray:
                 kind == Movement.OTHER, Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS
             )
         ):
-            lines.notes.append(
+            lines.log.note(
                 f"rows whose {quoted(column.header)} is {commonest(column, others, _LISTED)} are "
-                "no sales. --where chooses others."
+                f"no sales. {option('where')} chooses others."
             )
         return np.asarray(kind)
     return np.full(len(lines.row), Movement.SALE, np.int8)
@@ -108,38 +130,39 @@ def _unknown_types(lines: Lines, column: Labels, kinds: np.ndarray, present: Boo
     example = ",".join(str(column.values[k]) for k in sales[:_LISTED])
     return (
         f"not every {quoted(column.header)} is known to be a sale or not: "
-        f"{listed(found, 4 * _LISTED)}. Name those that are sales, as in --where "
-        f'"{column.header}={example}".'
+        f"{listed(found, 4 * _LISTED)}. Name those that are sales, as in "
+        f"{option('where', f'{column.header}={example}')}."
     )
 
 
-def signs(lines: Lines, told: Told, kind: np.ndarray) -> None:
+def signs(lines: Lines, options: ReadingOptions, kind: np.ndarray) -> None:
     """Make sales positive. In a stock ledger they are negative, and most of the rows."""
     sales = lines.used & (kind <= Movement.SALE)
     negative, positive = sales & (lines.units < 0), sales & (lines.units > 0)
     share = negative.sum() / max(negative.sum() + positive.sum(), 1)
-    if not told.sign and _EVEN_SIGNS < share < 1 - _EVEN_SIGNS and negative.sum() > 2:
+    if not options.sign and _EVEN_SIGNS < share < 1 - _EVEN_SIGNS and negative.sum() > 2:
         raise lines.refusal(
             f"{plural(positive.sum(), 'row')} are positive and {negative.sum():,} negative, so "
-            "either may be the sales. Give --sign positive or --sign negative."
+            f"either may be the sales. Give {option('sign', 'positive')} or "
+            f"{option('sign', 'negative')}."
         )
-    if told.sign == "negative" or (not told.sign and share > 0.5):
+    if options.sign == "negative" or (not options.sign and share > 0.5):
         lines.units = -lines.units
         text = "sales are negative here, as in a stock ledger"
         if (
-            told.sign
+            options.sign
             or -lines.units[positive].sum() <= _FEW_TAKEN_BACK * lines.units[negative].sum()
         ):
-            lines.notes.append(f"{text}.")
+            lines.log.note(f"{text}.")
         else:
             lines.leave_out(
                 positive & (lines.units < -lines.units[negative].max()),
                 Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS,
             )
-            lines.warnings.append(
+            lines.log.warn(
                 f"{text}, and its positive rows were taken as receipts or returns. Every negative "
-                "row counts: if some are transfers, drop them with --where. If the positive rows "
-                "are the sales, give --sign positive."
+                f"row counts: if some are transfers, drop them with {option('where')}. If the "
+                f"positive rows are the sales, give {option('sign', 'positive')}."
             )
     if (taken_back := (kind == Movement.REVERSAL) | (kind == Movement.RETURN)).any():
         lines.units[taken_back] = -np.abs(lines.units[taken_back])
@@ -157,13 +180,15 @@ def undated(lines: Lines) -> None:
         )
 
 
-def units_of_measure(lines: Lines, told: Told) -> None:
+def units_of_measure(lines: Lines, options: ReadingOptions) -> None:
     """Turn dozens and packs of a stated size into units, and refuse an item that mixes others.
 
     An item that is sold in one unit throughout is most likely stocked in it too.
     """
     for column in lines.marks.get("unit", ())[:1]:
-        given = {form(name): size for name, size in told.units}
+        given = {form(name): size for name, size in options.units}
+        for value in column.values:
+            lines.log.use("unit", form(value))
         names = [form(value).replace("(s)", "s") for value in column.values]
         sizes = np.array(
             [
@@ -183,9 +208,10 @@ def units_of_measure(lines: Lines, told: Told) -> None:
         ]
         as_it_is = ~is_mixed & (np.isnan(size) | is_pair)
         if len(kept := used[(as_it_is & ~is_pair)[used]]):
-            lines.warnings.append(
+            lines.log.warn(
                 f"items that are sold only in {commonest(column, kept)} are counted in that unit. "
-                f'If the network counts them in another, give --unit "{column.cell(kept[0])}=N".'
+                "If the network counts them in another, give "
+                f"{option('unit', f'{column.cell(kept[0])}=N')}."
             )
         unknown = used[(is_mixed & np.isnan(size))[used]]
 
@@ -193,16 +219,17 @@ def units_of_measure(lines: Lines, told: Told) -> None:
             own = unknown[lines.item.codes[unknown] == lines.item.codes[line]]
             return (
                 f"{lines.item.cell(line) or 'the item'} is sold in several units, and the size of "
-                f"{commonest(column, own, _LISTED)} is not known. Give each as in --unit "
-                f'"{column.cell(line)}=12".'
+                f"{commonest(column, own, _LISTED)} is not known. Give each as in "
+                f"{option('unit', f'{column.cell(line)}=12')}."
             )
 
         lines.refuse_items(unknown, problem)
         size[as_it_is | np.isnan(size)] = 1
         lines.units = lines.units * size
         if len(converted := used[size[used] != 1]):
-            lines.notes.append(
-                f"{commonest(column, converted)} were turned into single units. --unit sets a size."
+            lines.log.note(
+                f"{commonest(column, converted)} were turned into single units. "
+                f"{option('unit')} sets a size."
             )
 
 

@@ -13,13 +13,13 @@ from twoechelon.cli.flags import (
     Customers,
     Engine,
     Files,
-    Input,
+    InputFlags,
     Paths,
     Seed,
-    Simulation,
-    Work,
+    SimulationFlags,
+    WorkFlags,
     command_of,
-    option,
+    flag,
 )
 from twoechelon.report.console import say
 from twoechelon.runtime.installation import PACKAGES, require_own_packages
@@ -35,21 +35,23 @@ command = command_of(app)
 
 Method = StrEnum("Method", "refined decomposition")
 Reading = StrEnum("Reading", "tables text")
+Search = StrEnum("Search", "auto full quick")
 Study = StrEnum("Study", "accuracy optimiser weights sales")
 
-Out = Annotated[Path | None, option("Save the results here, and resume from them.", "DIR")]
-Results = Annotated[Path, option("Where to write.", "DIR")]
-Quick = Annotated[bool, option("Use short runs.", None, "--quick")]
-AReading = Annotated[Reading, option("Which reading of the paper the decomposition follows.")]
-Precision = Annotated[float | None, option("Run until the intervals are this tight.", "SHARE")]
-Quantities = Annotated[bool, option("Choose Q too.", None, "--order-quantities")]
+Out = Annotated[Path | None, flag("Save the results here, and resume from them.", "DIR")]
+Results = Annotated[Path, flag("Where to write.", "DIR")]
+Quick = Annotated[bool, flag("Use short runs.", None, "--quick")]
+AReading = Annotated[Reading, flag("Which reading of the paper the decomposition follows.")]
+Precision = Annotated[float | None, flag("Run until the intervals are this tight.", "SHARE")]
+Sweeps = Annotated[list[str] | None, flag("Vary a key, by A,B,C or START:STOP:STEP.", "KEY=VALUES")]
+Quantities = Annotated[bool, flag("Choose Q too.", None, "--order-quantities")]
 Uncalibrated = Annotated[
-    bool, option("Do not correct the goals by last year's sales.", None, "--no-calibration")
+    bool, flag("Do not correct the goals by last year's sales.", None, "--no-calibration")
 ]
 
 
-def _call(verb: str, files: Paths, **keywords: Any) -> None:
-    if getattr(twoechelon, verb)(files, **keywords).errors:
+def _call(name: str, files: Paths, **keywords: Any) -> None:
+    if getattr(twoechelon, name)(files, **keywords).errors:
         raise typer.Exit(2)
 
 
@@ -62,46 +64,50 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _before(
     version: Annotated[
-        bool, option("Show the version.", None, "--version", callback=_show_version)
+        bool, flag("Show the version.", None, "--version", callback=_show_version)
     ] = False,
 ) -> None:
     require_own_packages(*PACKAGES)
 
 
-@command(Files, Input, Work)
+@command(Files, InputFlags, WorkFlags)
 def evaluate(
-    method: Annotated[Method, option("Ours, or the paper's.")] = Method.refined,
+    method: Annotated[Method, flag("Ours, or the paper's.")] = Method.refined,
     reading: AReading = Reading.tables,
+    sweep: Sweeps = None,
     out: Out = None,
     **flags: Any,
 ) -> None:
     """Compute each site's long-run metrics analytically."""
-    _call("evaluate", method=method, reading=reading, out=out, **flags)
+    _call("evaluate", method=method, reading=reading, sweep=sweep, out=out, **flags)
 
 
-@command(Files, Input, Simulation, Work)
-def simulate(precision: Precision = None, out: Out = None, **flags: Any) -> None:
+@command(Files, InputFlags, SimulationFlags, WorkFlags)
+def simulate(
+    precision: Precision = None, sweep: Sweeps = None, out: Out = None, **flags: Any
+) -> None:
     """Estimate the metrics by simulation, with intervals."""
-    _call("simulate", precision=precision, out=out, **flags)
+    _call("simulate", precision=precision, sweep=sweep, out=out, **flags)
 
 
-@command(Files, Input, Simulation, Work)
+@command(Files, InputFlags, SimulationFlags, WorkFlags)
 def compare(
-    sweep: Annotated[str | None, option("Vary a numeric key.", "KEY=START:STOP:STEP")] = None,
+    sweep: Sweeps = None,
     reading: AReading = Reading.tables,
     precision: Precision = None,
-    out: Annotated[Path | None, option("Save tables, plots and a report here.", "DIR")] = None,
+    out: Annotated[Path | None, flag("Save tables, plots and a report here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """Put the analytic methods beside a simulation."""
     _call("compare", sweep=sweep, reading=reading, precision=precision, out=out, **flags)
 
 
-@command(Files, Input, Simulation, Work)
+@command(Files, InputFlags, SimulationFlags, WorkFlags)
 def optimize(
     order_quantities: Quantities = False,
     no_calibration: Uncalibrated = False,
-    out: Annotated[Path | None, option("Save the policy and a report here.", "DIR")] = None,
+    search: Annotated[Search, flag("auto is full for up to five items.")] = Search.auto,
+    out: Annotated[Path | None, flag("Save the policy and a report here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """Choose the policy of least cost, and check it by simulation."""
@@ -109,20 +115,21 @@ def optimize(
         "optimize",
         order_quantities=order_quantities,
         calibration=not no_calibration,
+        search=search,
         out=out,
         **flags,
     )
 
 
-@command(Files, Input, Work)
+@command(Files, InputFlags, WorkFlags)
 def backtest(
-    start: Annotated[str, option("Set the first policy on this day.", "YYYY-MM-DD", "--from")] = "",
-    every: Annotated[int, option("Days from one policy to the next.", "DAYS", min=1)] = 28,
+    start: Annotated[str, flag("Set the first policy on this day.", "YYYY-MM-DD", "--from")] = "",
+    every: Annotated[int, flag("Days from one policy to the next.", "DAYS", min=1)] = 28,
     order_quantities: Quantities = False,
     no_calibration: Uncalibrated = False,
     engine: AnEngine = Engine.compiled,
     seed: Seed = 1,
-    out: Annotated[Path | None, option("Save the policies and a report here.", "DIR")] = None,
+    out: Annotated[Path | None, flag("Save the policies and a report here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """Replay past sales under policies that are set from the past alone."""
@@ -130,14 +137,15 @@ def backtest(
     _call("backtest", start=start, every=every, calibration=not no_calibration, out=out, **flags)
 
 
-@command(Files, Input, Work)
+@command(Files, InputFlags, WorkFlags)
 def order(
-    stock: Annotated[list[Path], option("Each site's stock on hand.", "FILE", readable=False)],
+    stock: Annotated[list[Path], flag("Each site's stock on hand.", "FILE", readable=False)],
     open_orders: Annotated[
-        Paths, option("Orders that have not arrived.", "FILE", readable=False)
+        Paths, flag("Orders that have not arrived.", "FILE", readable=False)
     ] = None,
+    today: Annotated[str | None, flag("By default, the day after the sales end.", "DATE")] = None,
     no_calibration: Uncalibrated = False,
-    out: Annotated[Path | None, option("Save the lists and a page to print here.", "DIR")] = None,
+    out: Annotated[Path | None, flag("Save the lists and a page to print here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """List what to buy today, and what to send to each shop."""
@@ -145,24 +153,25 @@ def order(
         "order",
         stock=stock,
         open_orders=open_orders,
+        today=today,
         calibration=not no_calibration,
         out=out,
         **flags,
     )
 
 
-@command(Input, Work)
+@command(InputFlags, WorkFlags)
 def forecast(
     files: Annotated[Paths, FILES] = None,
-    weeks: Annotated[int, option("How many to forecast.", "N")] = 13,
-    out: Annotated[Path | None, option("Save the forecast and its plots here.", "DIR")] = None,
+    weeks: Annotated[int, flag("How many to forecast.", "N")] = 13,
+    out: Annotated[Path | None, flag("Save the forecast and its plots here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """Forecast weekly sales, in a file to edit and pass back as --forecast."""
     _call("forecast", files or None, weeks=weeks, out=out, **flags)
 
 
-@command(Work)
+@command(WorkFlags)
 def reproduce(
     out: Results = Path("results"),
     quick: Quick = False,
@@ -177,7 +186,7 @@ def reproduce(
     runner.reproduce(out, quick, str(engine), customers, seed, **flags)
 
 
-@command(Work)
+@command(WorkFlags)
 def study(
     name: Annotated[Study, typer.Argument(help="Which study.")],
     folder: Annotated[Path | None, typer.Argument(help="For sales: where your files are.")] = None,

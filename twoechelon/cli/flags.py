@@ -16,13 +16,13 @@ Period = StrEnum("Period", "day week month")
 Dates = StrEnum("Dates", ["day-first", "month-first", "year-first"])
 
 
-def option(text: str, metavar: str | None = None, *names: str, **settings: Any) -> Any:
+def flag(text: str, metavar: str | None = None, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, **settings)
 
 
-AnEngine = Annotated[Engine, option("Both follow the same sample path.")]
-Customers = Annotated[float | None, option("Customers to simulate in each system, as 5e7.", "N")]
-Seed = Annotated[int, option("Seed of the random streams.", "S", min=0)]
+AnEngine = Annotated[Engine, flag("Both follow the same sample path.")]
+Customers = Annotated[float | None, flag("Customers to simulate in each system, as 5e7.", "N")]
+Seed = Annotated[int, flag("Seed of the random streams.", "S", min=0)]
 Many = list[str] | None
 Paths = list[Path] | None
 
@@ -36,53 +36,54 @@ class Files:
 
 
 @dataclass
-class Input:
+class InputFlags:
     """What else to read, and how."""
 
-    sales: Annotated[Paths, option("Fit the demand to these sales.", "FILE", readable=False)] = None
+    sales: Annotated[Paths, flag("Fit the demand to these sales.", "FILE", readable=False)] = None
     columns: Annotated[
-        Many, option("Read a column as a key, or ignore it.", "HEADER=[KEY]", "--column")
+        Many, flag("Read a column as a key, or ignore it.", "HEADER=[KEY]", "--column")
     ] = None
-    set: Annotated[Many, option("A value for sites that lack one.", "KEY=VALUE")] = None
-    encoding: Annotated[str, option("Of text files, if the guess is wrong.", "NAME")] = ""
-    decimal: Annotated[str, option("The decimal mark: a dot or a comma.", "MARK")] = ""
-    sheet: Annotated[Many, option("The sheet of a workbook to read.", "NAME")] = None
-    dates: Annotated[Dates | None, option("How to read dates like 01/02/03.")] = None
-    where: Annotated[Many, option("Keep rows of sales, or with != drop them.", "HEADER=A,B")] = None
-    since: Annotated[str | None, option("The first day that the sales cover.", "DATE")] = None
-    until: Annotated[str | None, option("The last day that they cover.", "DATE")] = None
-    unit: Annotated[Many, option("The units in one of a unit of measure.", "NAME=N")] = None
-    sign: Annotated[Sign | None, option("That of a sale, if the guess is wrong.")] = None
-    period: Annotated[Period | None, option("That of a row of sales, likewise.")] = None
+    set: Annotated[Many, flag("A value for sites that lack one.", "KEY=VALUE")] = None
+    encoding: Annotated[str, flag("Of text files, if the guess is wrong.", "NAME")] = ""
+    decimal: Annotated[str, flag("The decimal mark: a dot or a comma.", "MARK")] = ""
+    sheet: Annotated[Many, flag("The sheet of a workbook to read.", "NAME")] = None
+    dates: Annotated[Dates | None, flag("How to read dates like 01/02/03.")] = None
+    where: Annotated[Many, flag("Keep rows of sales, or with != drop them.", "HEADER=A,B")] = None
+    since: Annotated[str | None, flag("The first day that the sales cover.", "DATE")] = None
+    until: Annotated[str | None, flag("The last day that they cover.", "DATE")] = None
+    unit: Annotated[Many, flag("The units in one of a unit of measure.", "NAME=N")] = None
+    sign: Annotated[Sign | None, flag("That of a sale, if the guess is wrong.")] = None
+    period: Annotated[Period | None, flag("That of a row of sales, likewise.")] = None
     keep_repeats: Annotated[
-        bool, option("Count repeated lines of sales.", None, "--keep-repeats")
+        bool, flag("Count repeated lines of sales.", None, "--keep-repeats")
     ] = False
     in_stock: Annotated[
-        Paths, option("When sites had stock, or were open.", "FILE", readable=False)
+        Paths, flag("When sites had stock, or were open.", "FILE", readable=False)
     ] = None
     forecast: Annotated[
-        Paths, option("Your own forecast, in place of ours.", "FILE", readable=False)
+        Paths, flag("Your own forecast, in place of ours.", "FILE", readable=False)
     ] = None
+    verbose: Annotated[bool, flag("Show every note in a terminal.", None, "--verbose")] = False
 
 
 @dataclass
-class Simulation:
-    engine: AnEngine = Engine.compiled
+class SimulationFlags:
+    """With no flag, a file's [simulation] holds, and then the default."""
+
+    engine: Annotated[Engine | None, flag("Both follow one path (default: compiled).")] = None
     customers: Customers = None
-    seed: Seed = 1
-    confidence: Annotated[float, option("Level of the intervals.", "SHARE")] = 0.95
-    max_customers: Annotated[float | None, option("The cap on --precision and warm-up.", "N")] = (
-        None
-    )
+    seed: Annotated[int | None, flag("Of the random streams (default: 1).", "S", min=0)] = None
+    confidence: Annotated[float | None, flag("Of the intervals (default: 0.95).", "SHARE")] = None
+    max_customers: Annotated[float | None, flag("The cap on --precision and warm-up.", "N")] = None
 
 
 @dataclass
-class Work:
+class WorkFlags:
     """Where to work, and what to print."""
 
-    format: Annotated[Format, option("What to print.")] = Format.table
-    jobs: Annotated[int | None, option("Cores to use (default: all).", "N", min=1)] = None
-    scheduler: Annotated[str | None, option("Work on this Dask cluster.", "ADDRESS")] = None
+    format: Annotated[Format, flag("What to print.")] = Format.table
+    jobs: Annotated[int | None, flag("Cores to use (default: all).", "N", min=1)] = None
+    scheduler: Annotated[str | None, flag("Work on this Dask cluster.", "ADDRESS")] = None
 
 
 Command = Callable[..., None]
@@ -94,13 +95,13 @@ def command_of(app: typer.Typer) -> Callable[..., Callable[[Command], Command]]:
     def with_groups(*groups: Callable[..., object]) -> Callable[[Command], Command]:
         def add(function: Command) -> Command:
             flags = [
-                flag.replace(kind=flag.KEYWORD_ONLY)
+                each.replace(kind=each.KEYWORD_ONLY)
                 for source in (function, *groups)
-                for flag in inspect.signature(source).parameters.values()
-                if flag.kind != flag.VAR_KEYWORD
+                for each in inspect.signature(source).parameters.values()
+                if each.kind != each.VAR_KEYWORD
             ]
             function.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
-            function.__annotations__ = {flag.name: flag.annotation for flag in flags}
+            function.__annotations__ = {each.name: each.annotation for each in flags}
             return app.command()(function)
 
         return add

@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, CancelledError
 import typer
 
 from twoechelon.cli.commands import app
-from twoechelon.model.errors import InputError
+from twoechelon.model.errors import InputError, counted
 from twoechelon.report.console import say
 from twoechelon.runtime.installation import ShadowedError
 
@@ -29,8 +29,8 @@ def main(arguments: list[str] | None = None) -> int:
         say("error", f"{message} (see --help)")
         return 2
     except InputError as error:
-        for fault in error.faults:
-            say("error", fault)
+        for line in counted((fault.place, fault.text) for fault in error.faults):
+            say("error", line)
         return 2
     except ShadowedError as error:
         say("error", error)

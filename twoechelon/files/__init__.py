@@ -1,1 +1,1 @@
-"""Users' tables, in and out."""
+"""Users' files: each table in through one reader, and records and policies out."""

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twoechelon.files import dates, frames, numbers, sheets
+from twoechelon.files import dates, frames, numbers
 from twoechelon.files.lines import Labels, Lines, form
+from twoechelon.files.table import from_text, text_of
 from twoechelon.files.workbooks import UNCALCULATED, Uncalculated
 from twoechelon.model.arrays import Floats
-from twoechelon.model.errors import InputError, quoted
+from twoechelon.model.errors import InputError, option, quoted
 
 
 def _distinct(cells: Any) -> tuple[np.ndarray, list[Any]]:
@@ -19,11 +20,13 @@ def _distinct(cells: Any) -> tuple[np.ndarray, list[Any]]:
     values = (found.astype(str) if found.dtype.kind == "M" else found).tolist()
     if not set(map(type, values)) <= {str}:
         values = list(map(frames.plain, values))
-    return positions, [*values, *[""] * bool((positions < 0).any())]
+    if (positions < 0).any():
+        values.append("")
+    return positions, values
 
 
 def name_of(cell: object) -> str:
-    return sheets.from_text(sheets.text_of(cell))
+    return from_text(text_of(cell))
 
 
 def joined(parts: list[np.ndarray], kind: type = np.int32) -> np.ndarray:
@@ -59,7 +62,7 @@ def hashes(cells: "pd.Series[Any]") -> np.ndarray:
     """Return a hash of each cell, or 0 if it is empty: for columns in which few cells repeat."""
     texts = cells.to_numpy(object)
     if pd.api.types.infer_dtype(texts, skipna=False) != "string":
-        texts = np.array([sheets.text_of(frames.plain(cell)) for cell in texts], object)
+        texts = np.array([text_of(frames.plain(cell)) for cell in texts], object)
     return np.where(texts == "", np.uint64(0), pd.util.hash_array(texts, categorize=False))
 
 
@@ -107,7 +110,7 @@ class Dates:
             )
             return numbers, seconds.astype(np.int32)
         positions, values = _distinct(cells)
-        texts = values if set(map(type, values)) <= {str} else list(map(sheets.text_of, values))
+        texts = values if set(map(type, values)) <= {str} else list(map(text_of, values))
         first = np.empty(len(texts), np.int64)
         first[positions[::-1]] = cells.index[::-1]
         numbers, seconds = self.of_texts(
@@ -128,13 +131,10 @@ def numbers_in(column: Labels, key: str, mark: str) -> tuple[Floats, dict[int, s
     values, problems = np.full(len(column.values), np.nan), {}
     for code, cell in enumerate(column.values):
         try:
-            values[code] = (
-                _number(cell, mark)
-                if not numbers.is_blank(cell)
-                else 0
-                if key == "units"
-                else np.nan
-            )
+            if not numbers.is_blank(cell):
+                values[code] = _number(cell, mark)
+            elif key == "units":
+                values[code] = 0
         except ValueError as error:
             problems[code] = f"{key} is {quoted(cell)}, {error}"
     bad = np.flatnonzero(np.isin(column.codes, list(problems))).tolist() if problems else []
@@ -155,11 +155,11 @@ def _number(cell: object, mark: str) -> float:
 
 
 def times(lines: Lines, column: Labels) -> np.ndarray:
-    code, seconds = dates.times([sheets.text_of(cell) for cell in column.values])
+    code, seconds = dates.times([text_of(cell) for cell in column.values])
     if len(bad := np.flatnonzero((code == dates.UNREADABLE)[column.codes] & lines.used)):
         raise InputError(
             f"{quoted(column.cell(bad[0]))} in row {lines.row[bad[0]]} is no time of day. Write "
-            f'it as 14:30, or ignore the column with --column "{column.header}=".'
+            f"it as 14:30, or ignore the column with {option('column', f'{column.header}=')}."
         )
     return np.asarray(seconds.astype(np.int32)[column.codes])
 
@@ -199,6 +199,7 @@ def _flags(lines: Lines, column: Labels, mark: str, is_opposite: bool) -> np.nda
     if len(bad := np.flatnonzero((flags == -2) & lines.used)):
         raise InputError(
             f"{quoted(column.cell(bad[0]))} in row {lines.row[bad[0]]} is no number, and neither "
-            f'yes nor no. Correct it, or ignore the column with --column "{column.header}=".'
+            "yes nor no. Correct it, or ignore the column with "
+            f"{option('column', f'{column.header}=')}."
         )
     return flags

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from twoechelon.files import headers, time_units
-from twoechelon.files.headers import Meaning, Rules
-from twoechelon.files.options import Hints
-from twoechelon.model.errors import listed, quoted
+from twoechelon.files.headers import Meaning, Vocabulary
+from twoechelon.files.options import ReadingOptions
+from twoechelon.model.errors import listed, option, quoted
+from twoechelon.model.remarks import Log
 
 _CHOSEN = -1  # the rank of a column that --column names
 _VAGUE = 9  # and that of a bare SD
@@ -26,16 +27,15 @@ class Column(NamedTuple):
 class Layout(NamedTuple):
     columns: dict[str, Column]
     unused: dict[int, str]  # by position; without those that --column says to ignore
-    notes: list[str]
-    warnings: list[str]
     faults: list[str]
+    log: Log
 
     def drop(self, key: str) -> None:
         if column := self.columns.pop(key, None):
             self.unused[column.position] = column.header
 
-    def reading(self) -> list[str]:
-        """Return the lines that show every header that was interpreted or ignored."""
+    def note_reading(self) -> None:
+        """Show every header that was interpreted or ignored."""
         read = [
             f"{quoted(column.header)} as {_SPELLED.get(key, key)}"
             + (f" {time_units.phrase(key, days)}" if days and key in time_units.POWERS else "")
@@ -45,9 +45,10 @@ class Layout(NamedTuple):
             or headers.plain(column.header) != headers.plain(key)
         ]
         unused = [quoted(self.unused[position]) for position in sorted(self.unused)]
-        lines = [f"read {', '.join(read)}."] if read else []
-        lines += [f"columns not used: {listed(unused, _MOST_NAMED)}."] if unused else []
-        return lines + self.notes
+        if read:
+            self.log.note(f"read {', '.join(read)}.")
+        if unused:
+            self.log.note(f"columns not used: {listed(unused, _MOST_NAMED)}.")
 
     def missing(self, key: str, settable: bool = True) -> str:
         """Return the refusal for a key that no column gives."""
@@ -56,22 +57,24 @@ class Layout(NamedTuple):
             header = unused[0] if len(unused) == 1 else "HEADER"
             text += (
                 f", or name one of the unused ({listed(list(map(quoted, unused)), _MOST_NAMED)}) "
-                f'with --column "{header}={key}"'
+                f"with {option('column', f'{header}={key}')}"
             )
-        return text + (f", or give every site one with --set {key}=VALUE." if settable else ".")
+        if settable:
+            text += f", or give every site one with {option('set', f'{key}=VALUE')}"
+        return f"{text}."
 
 
-def chosen(cell: object, hints: Hints) -> str | None:
+def chosen(cell: object, options: ReadingOptions) -> str | None:
     """Return what --column says of a header: a key, "" to ignore it, or None."""
     for same in (headers.shown, headers.plain):
-        for header, key in reversed(hints.columns):
+        for header, key in reversed(options.columns):
             if same(header) == same(cell) != "":
                 return key
     return None
 
 
-def meaning_of(cell: object, rules: Rules, hints: Hints) -> Meaning | None:
-    if (key := chosen(cell, hints)) is None:
+def meaning_of(cell: object, rules: Vocabulary, options: ReadingOptions) -> Meaning | None:
+    if (key := chosen(cell, options)) is None:
         return headers.meaning(cell, rules) if isinstance(cell, str) else None
     if not (given := headers.meaning(key, rules)):
         return None
@@ -79,25 +82,27 @@ def meaning_of(cell: object, rules: Rules, hints: Hints) -> Meaning | None:
     return Meaning(given.key, _CHOSEN, days, given.percent or "%" in str(cell))
 
 
-def score(row: Sequence[object], rules: Rules, hints: Hints) -> int:
+def score(row: Sequence[object], rules: Vocabulary, options: ReadingOptions) -> int:
     """Count the different keys that a row names."""
-    return len({m.key for cell in row[:_WIDEST] if (m := meaning_of(cell, rules, hints))})
+    return len({m.key for cell in row[:_WIDEST] if (m := meaning_of(cell, rules, options))})
 
 
-def named_in(row: Sequence[object], hints: Hints) -> set[str]:
-    """Return the headers of --column that this row has."""
+def note_named(row: Sequence[object], options: ReadingOptions, log: Log) -> None:
+    """Keep in the log which headers of --column this row has."""
     present = set(map(headers.plain, row))
-    return {header for header, _ in hints.columns if headers.plain(header) in present}
+    for header, _ in options.columns:
+        if headers.plain(header) in present:
+            log.use("column", header)
 
 
-def choose(row: Sequence[object], rules: Rules, hints: Hints) -> Layout:
+def choose(row: Sequence[object], rules: Vocabulary, options: ReadingOptions, log: Log) -> Layout:
     """Give each key its surest column. Two that are equally sure are a fault."""
-    layout, rivals = Layout({}, {}, [], [], []), dict[str, list[Column]]()
+    layout, rivals = Layout({}, {}, [], log), dict[str, list[Column]]()
     left: list[Meaning | None] = []
     for position, cell in enumerate(row):
-        if not (header := headers.shown(cell)) or chosen(cell, hints) == "":
+        if not (header := headers.shown(cell)) or chosen(cell, options) == "":
             continue
-        if (meaning := meaning_of(cell, rules, hints)) and meaning.key == "sd":
+        if (meaning := meaning_of(cell, rules, options)) and meaning.key == "sd":
             meaning = _bare_sd(header, meaning, left, layout)
         if meaning:
             rivals.setdefault(meaning.key, []).append(Column(position, header, meaning))
@@ -111,21 +116,22 @@ def choose(row: Sequence[object], rules: Rules, hints: Hints) -> Layout:
         if others and _precedence(others[0]) == _precedence(first):
             layout.faults.append(both_give(key, first, others[0]))
         elif others and key not in _LABELS and first.meaning.rank > 0:
-            layout.notes.append(comes_from(key, first, others))
+            layout.log.note(comes_from(key, first, others))
     return layout
 
 
 def both_give(key: str, first: Column, second: Column) -> str:
     return (
         f"the columns {quoted(first.header)} and {quoted(second.header)} both give {key}. Rename "
-        f'one, or ignore it with --column "{second.header}=".'
+        f"one, or ignore it with {option('column', f'{second.header}=')}."
     )
 
 
 def comes_from(key: str, first: Column, others: Sequence[Column]) -> str:
     passed = listed([quoted(other.header) for other in others])
     return (
-        f"{key} comes from {quoted(first.header)}, and not from {passed}. --column chooses another."
+        f"{key} comes from {quoted(first.header)}, and not from {passed}. "
+        f"{option('column')} chooses another."
     )
 
 
@@ -145,8 +151,8 @@ def _bare_sd(header: str, own: Meaning, left: list[Meaning | None], layout: Layo
     nearest = next((m.key for m in reversed(left) if m and m.key in _SPREADS), "transit_mean")
     key = "transit_sd" if headers.plain(header) == "sd" else _SPREADS[nearest]
     if nearest == "demand_rate" or not any(m and m.key == nearest for m in left):
-        layout.warnings.append(
+        layout.log.warn(
             f"{quoted(header)} has neither demand nor a lead time on its left, and was read as "
-            f'{key}. Say which it is, as in --column "{header}=demand_sd".'
+            f"{key}. Say which it is, as in {option('column', f'{header}=demand_sd')}."
         )
     return Meaning(key, _VAGUE, own.days)

@@ -17,7 +17,8 @@ import numpy as np
 from twoechelon.files.lines import DAY_SECONDS
 from twoechelon.files.options import DATE_ORDERS as ORDERS
 from twoechelon.model.arrays import Ints
-from twoechelon.model.errors import InputError
+from twoechelon.model.errors import InputError, option
+from twoechelon.model.remarks import Log
 
 UNREADABLE = -1
 LONGEST = 48  # characters of a date that are looked at
@@ -195,16 +196,17 @@ def labelled(codes: Sequence[int], place: Place) -> str:
     return _LABELS.get(kinds[0], "") if kinds else ""
 
 
-def days(codes: Sequence[int], given: str, place: Place) -> tuple[list[date], list[str]]:
+def days(codes: Sequence[int], given: str, place: Place, log: Log) -> list[date]:
     """Return the one reading of these codes that makes a date of each."""
     kinds = {fields(code)[0] for code in codes}
     is_ambiguous = bool(kinds & {Kind.EITHER, Kind.SHORT_YEAR})
+    is_guessed = is_ambiguous and not given
     orders = (given,) if given else ORDERS[: 1 + is_ambiguous + (Kind.SHORT_YEAR in kinds)]
     readings = {order: [_day(code, order) for code in codes] for order in orders}
     valid = {order: list(filter(None, read)) for order, read in readings.items() if all(read)}
     if not valid:
         order = min(readings, key=lambda order: readings[order].count(None))
-        how = f" when read {order}, like most of the others" * (is_ambiguous and not given)
+        how = f" when read {order}, like most of the others" if is_guessed else ""
         raise InputError(f"{place(readings[order].index(None))} is no date{how}. Correct it.")
     shortest = min(max(read) - min(read) for read in valid.values())
     if "year-first" in valid:  # a day that is taken for the year spreads the dates over decades
@@ -215,11 +217,14 @@ def days(codes: Sequence[int], given: str, place: Place) -> tuple[list[date], li
     (order, read), *others = valid.items()
     for _, rival in others:
         if differing := [k for k, day in enumerate(read) if day != rival[k]]:
+            choices = " or ".join(option("dates", each) for each in valid)
             raise InputError(
                 f"{place(differing[0])} may be {read[differing[0]]} or {rival[differing[0]]}, and "
-                f"no other date settles it. Give {' or '.join(f'--dates {o}' for o in valid)}."
+                f"no other date settles it. Give {choices}."
             )
-    return read, [f"its dates were read {order}."] * (is_ambiguous and not given)
+    if is_guessed:
+        log.note(f"its dates were read {order}.")
+    return read
 
 
 def _day(code: int, order: str) -> date | None:

@@ -6,20 +6,30 @@ import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from twoechelon.files import numbers, sheets
-from twoechelon.files.sheets import Header, Row, Scorer, Sheet, as_text, from_text
+from twoechelon.files import numbers
+from twoechelon.files.table import (
+    FEWEST_KEYS,
+    Header,
+    Row,
+    Scorer,
+    Table,
+    as_text,
+    find_header,
+    from_text,
+    no_header,
+)
 from twoechelon.model.errors import InputError
 
 _DELIMITERS = ",;\t|"
 START = 1_000_000  # characters, in which the header is looked for
 
 
-def read(content: str, score: Scorer) -> Sheet:
+def read(content: str, score: Scorer) -> Table:
     delimiter, header = find_layout(content[:START], score)
     known: dict[str, str] = {}  # most cells repeat, and can share one string
     found = checked_rows(io.StringIO(content, newline=""), delimiter, header.position)
     rows = [[known.setdefault(cell, cell) for cell in row] for row in found]
-    return Sheet(rows, header.position, [], delimiter)
+    return Table(rows[header.position], header.position, rows, delimiter=delimiter)
 
 
 def find_layout(start: str, score: Scorer) -> tuple[str, Header]:
@@ -27,10 +37,10 @@ def find_layout(start: str, score: Scorer) -> tuple[str, Header]:
     found = {}
     for delimiter in _DELIMITERS:
         rows = csv.reader(io.StringIO(start, newline=""), _dialect(delimiter))
-        found[delimiter] = sheets.find_header(_until_damage(rows), score)
+        found[delimiter] = find_header(_until_damage(rows), score)
     delimiter = max(found, key=lambda delimiter: found[delimiter].score)
-    if found[delimiter].score < sheets.FEWEST_KEYS:
-        raise sheets.no_header(found.values())
+    if found[delimiter].score < FEWEST_KEYS:
+        raise no_header(found.values())
     return delimiter, found[delimiter]
 
 
@@ -101,7 +111,8 @@ def content(
 def _text(cell: object, mark: str) -> str:
     if isinstance(cell, float):
         text = repr(cell)
-        text += "0" * (len(text.partition(".")[2]) == 3)  # 1.250 could be read as 1250
+        if len(text.partition(".")[2]) == 3:  # 1.250 could be read as 1250
+            text += "0"
         return text.replace(".", mark)
     text = str(cell)
     return text if numbers.is_number(text) or text.strip() == "-" else as_text(from_text(text))

@@ -2,10 +2,9 @@
 
 import codecs
 import re
-from pathlib import Path
 
-from twoechelon.model import limits
-from twoechelon.model.errors import InputError
+from twoechelon.model.errors import InputError, option
+from twoechelon.model.remarks import Log
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -24,30 +23,9 @@ _GARBLED = re.compile(
 _CYRILLIC = re.compile(r"(?:[А-ЯЁІЇЄ]+|[А-ЯЁІЇЄ]?[а-яёіїє]+|[№–—]|\xa0)")
 
 
-def unreadable(error: OSError) -> InputError:
-    return InputError(f"it cannot be read ({error.strerror or error}). Check the path.")
-
-
-def within_limit(data: bytes) -> bytes:
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"it is over the limit of {limits.FILE_BYTES // 10**6} MB. Split it.")
-    return data
-
-
-def load(path: Path) -> bytes:
-    """Return a file's bytes, unless there are too many."""
-    try:
-        with path.open("rb") as file:
-            data = within_limit(file.read(limits.FILE_BYTES + 1))
-    except OSError as error:
-        raise unreadable(error) from None
-    if not data.strip():
-        raise InputError('it is empty. "twoechelon example" writes a file to start from.')
-    return data
-
-
-def encoding_of(data: bytes, given: str = "") -> str:
+def encoding_of(data: bytes, given: str, log: Log) -> str:
     """Return the encoding that a byte-order mark shows, or the `given` one, or a guess."""
+    log.use("encoding")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "")
     if marked or given:
         return marked or given
@@ -56,20 +34,27 @@ def encoding_of(data: bytes, given: str = "") -> str:
     try:
         data.decode()
     except UnicodeError:
-        return _code_page(data)
+        if (guess := _code_page(data)) != "utf-8":
+            log.note(
+                f"read as Windows code page {guess}, which is a guess. If names look wrong, give "
+                f"the right one, such as {option('encoding', 'gbk')}, shift_jis, big5, euc_kr or "
+                "cp1250."
+            )
+        return guess
     return "utf-8"
 
 
 def undecodable(encoding: str) -> InputError:
     return InputError(
-        f"its text is damaged, or is not {encoding}. Save it as UTF-8, or name its --encoding."
+        f"its text is damaged, or is not {encoding}. Save it as UTF-8, or name its "
+        f"{option('encoding')}."
     )
 
 
-def decode(data: bytes, given: str = "") -> tuple[str, str]:
+def decode(data: bytes, given: str, log: Log) -> tuple[str, str]:
     """Return the text and its encoding."""
     try:
-        text = data.decode(encoding := encoding_of(data, given))
+        text = data.decode(encoding := encoding_of(data, given, log))
     except UnicodeError:
         raise undecodable(encoding) from None
     if "\0" in (text := text.rstrip("\0\x1a").lstrip("\ufeff")):
@@ -94,12 +79,3 @@ def _code_page(data: bytes) -> str:
     names = b" ".join(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())
     guess = from_bytes(names, cp_isolation=_CODE_PAGES).best()
     return guess.encoding if guess else "cp1252"
-
-
-def encoding_notes(encoding: str, given: str) -> list[str]:
-    if given or encoding.startswith("utf"):
-        return []
-    return [
-        f"read as Windows code page {encoding}, which is a guess. If names look wrong, give the "
-        "right one, such as --encoding gbk, shift_jis, big5, euc_kr or cp1250."
-    ]

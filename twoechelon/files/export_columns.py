@@ -12,15 +12,16 @@ from twoechelon.files import (
     frames,
     headers,
     numbers,
-    sheets,
     time_units,
     vocabulary,
 )
 from twoechelon.files.columns import Column, Layout
-from twoechelon.files.headers import Meaning, Rules
+from twoechelon.files.headers import Meaning, Vocabulary
 from twoechelon.files.lines import form
-from twoechelon.files.options import Hints
-from twoechelon.model.errors import listed, quoted
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.table import text_of
+from twoechelon.model.errors import listed, option, quoted
+from twoechelon.model.remarks import Log
 
 _FEWEST_PERIODS = 3  # columns with dates as headers, in a table that is laid out wide
 _SAMPLED = 5000  # rows from all over the first lot
@@ -53,42 +54,47 @@ class Columns(NamedTuple):
 
 
 def periods_in(head: Sequence[object]) -> list[int]:
-    texts = [sheets.text_of(cell) for cell in head]
+    texts = [text_of(cell) for cell in head]
     found = [position for position, text in enumerate(texts) if dates.looks_like_one(text)]
     return found if len(found) >= max(_FEWEST_PERIODS, sum(map(bool, texts)) / 4) else []
 
 
 def choose(
-    head: Sequence[object], first: pd.DataFrame, rules: Rules, hints: Hints, known: Known
+    head: Sequence[object],
+    first: pd.DataFrame,
+    rules: Vocabulary,
+    options: ReadingOptions,
+    known: Known,
+    log: Log,
 ) -> Columns:
     """Headers say what a column may be, and its cells settle between rivals."""
     periods = periods_in(head) if rules is headers.SALES else []
-    layout, rivals = Layout({}, {}, [], [], []), dict[str, list[Column]]()
+    layout, rivals = Layout({}, {}, [], log), dict[str, list[Column]]()
     sample = first.iloc[:: len(first) // _SAMPLED + 1]
     cells: dict[int, list[str]] = {}
     for position, cell in enumerate(head):
         if (
             position in periods
             or not (header := headers.shown(cell))
-            or columns.chosen(cell, hints) == ""
+            or columns.chosen(cell, options) == ""
         ):
             continue
         layout.unused[position] = header
-        texts = (sheets.text_of(frames.plain(value)) for value in sample[position].unique())
+        texts = (text_of(frames.plain(value)) for value in sample[position].unique())
         cells[position] = [text for text in texts if text]
-        if meaning := _meaning(header, cells[position], head, rules, hints):
+        if meaning := _meaning(header, cells[position], head, rules, options):
             rivals.setdefault(meaning.key, []).append(Column(position, header, meaning))
     several = (*vocabulary.MARKS, "bin")
     marks = {key: sorted(rivals.pop(key), key=_rank) for key in several if key in rivals}
     for key, found in rivals.items():
         filled = [column for column in found if cells[column.position] or column.meaning.rank < 0]
-        if found := filled or (
-            found
-            if key not in ("site", "item")
-            or first[found[0].position].replace("", None).notna().any()
-            else []
-        ):
-            _settle(layout, key, found, cells, known)
+        is_empty_label = (
+            not filled
+            and key in ("site", "item")
+            and first[found[0].position].replace("", None).isna().all()
+        )
+        if filled or not is_empty_label:
+            _settle(layout, key, filled or found, cells, known)
     # A quantity's unit of measure is the nearest on its right.
     if "units" in layout.columns and (own := marks.get("unit")):
         own.sort(
@@ -117,7 +123,7 @@ def as_forecast(layout: Layout, first: pd.DataFrame, is_wide: bool) -> None:
         cells = [
             text
             for cell in first[position].iloc[:_SAMPLED].unique()
-            if (text := sheets.text_of(frames.plain(cell)))
+            if (text := text_of(frames.plain(cell)))
         ]
         if headers.plain(header) == "cutoff":
             layout.columns["cutoff"] = Column(
@@ -143,7 +149,7 @@ def as_forecast(layout: Layout, first: pd.DataFrame, is_wide: bool) -> None:
     elif rivals:
         layout.faults.append(
             f"{listed([quoted(c.header) for c in rivals])} may each be the forecast. Name one, as "
-            f'in --column "{rivals[0].header}=units".'
+            f"in {option('column', f'{rivals[0].header}=units')}."
         )
     else:
         layout.faults.append(layout.missing("units", settable=False))
@@ -154,9 +160,13 @@ def _rank(column: Column) -> int:
 
 
 def _meaning(
-    header: str, cells: list[str], head: Sequence[object], rules: Rules, hints: Hints
+    header: str,
+    cells: list[str],
+    head: Sequence[object],
+    rules: Vocabulary,
+    options: ReadingOptions,
 ) -> Meaning | None:
-    meaning = columns.meaning_of(header, rules, hints)
+    meaning = columns.meaning_of(header, rules, options)
     plain = headers.plain(header)
     words = set(headers.words(header))
     if meaning and meaning.rank < 0:
@@ -222,7 +232,7 @@ def _settle(
         and key in ("date", "units", "on_hand", "on_order", "backorders")
         and first.meaning.rank > 0
     ):
-        layout.notes.append(columns.comes_from(key, first, others))
+        layout.log.note(columns.comes_from(key, first, others))
     if key == "date" and first.meaning.days == 1:  # the day of a month that stands beside it
         layout.columns.update(
             ("month", c) for c in others if c.meaning.days == time_units.YEAR / 12
@@ -236,7 +246,7 @@ def _settle(
         and "sales" in headers.words(first.header)
         and is_money
     ):
-        layout.warnings.append(
+        layout.log.warn(
             f"{quoted(first.header)} was read as units, but is written like money. If it is, give "
-            f'a column of quantities. If not, --column "{first.header}=units" says so.'
+            f"a column of quantities. If not, {option('column', f'{first.header}=units')} says so."
         )

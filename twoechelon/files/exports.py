@@ -1,9 +1,7 @@
-"""One export's rows as `Lines`: a row for each sale, or a column for each day, week or month."""
+"""Exports of any kind as `Lines`: a row for each sale, or a column for each day, week or month."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,19 +15,20 @@ from twoechelon.files import (
     frames,
     headers,
     numbers,
-    sheets,
-    sources,
+    reader,
     tidying,
 )
 from twoechelon.files.coding import Cells, Dates
 from twoechelon.files.export_columns import FLAGS, Known
-from twoechelon.files.frames import Rows
-from twoechelon.files.headers import Rules
+from twoechelon.files.headers import Vocabulary
 from twoechelon.files.lines import NO_DAY, Labels, Lines
-from twoechelon.files.options import Hints
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.reader import Source
 from twoechelon.files.sources import too_large
+from twoechelon.files.table import FEWEST_KEYS, Table, text_of
 from twoechelon.model import limits
 from twoechelon.model.errors import InputError, listed, quoted
+from twoechelon.model.remarks import Log
 
 _HASHED = ("line_id", "reference")
 _NAMES = ("item", "site")
@@ -37,120 +36,176 @@ _QUANTITIES = ("on_order", "backorders", "received")  # that stock and orders ma
 _REPEATING = 0.1  # different dates for each row, under which it is quicker to read each once
 
 
-class Reader:
-    """Reads one file. Its lines have the numbers of `Dates` as their days, until those are settled.
+class ExportKind(NamedTuple):
+    vocabulary: Vocabulary
+    figure: str  # the key of its numbers, which a wide table's cells hold
+    required: tuple[str, ...]
 
-    `figure` is the key of the numbers that it must have, and that a wide table's cells hold.
-    """
+
+SALES = ExportKind(headers.SALES, "units", ("date", "units"))
+IN_STOCK = ExportKind(headers.SALES, "in_stock", ("date",))
+FORECAST = ExportKind(headers.SALES, "forecast", ("date",))
+STOCK = ExportKind(headers.STOCK, "on_hand", ("on_hand",))
+OPEN_ORDERS = ExportKind(headers.OPEN_ORDERS, "units", ("units",))
+
+
+def read(
+    sources: Sequence[Source], kind: ExportKind, options: ReadingOptions, known: Known, log: Log
+) -> list[Lines]:
+    """Return each table's lines. The `known` names of the network help to choose its columns."""
+
+    def score(row: Sequence[object]) -> int:
+        is_wide = kind.vocabulary is headers.SALES and export_columns.periods_in(row)
+        return columns.score(row, kind.vocabulary, options) + (FEWEST_KEYS if is_wide else 0)
+
+    files, all_dates = list[Lines](), Dates()
+    for source in sources:
+        for table in reader.tables(source, score, options, log):
+            is_alone = len(sources) == 1 and table.name == str(source.path)
+            with reader.at(table.name):
+                export = _Export(table, kind, options, known, log.about(table.name))
+                files.append(export.lines(all_dates, "" if is_alone else f" of {table.name}"))
+                if sum(len(lines.row) for lines in files) > limits.SALES_ROWS:
+                    raise too_large()
+    if not files:
+        return []
+    names = [lines.files[0] for lines in files]
+    with reader.at(listed(names)):
+        _settle_dates(files, all_dates, options.dates, log.about(listed(names, 2)))
+    return files
+
+
+def _settle_dates(files: Sequence[Lines], all_dates: Dates, order: str, log: Log) -> None:
+    """Put days in place of the numbers of `Dates`."""
+    codes, place = list(all_dates.codes), all_dates.places.__getitem__
+    labelled, settled = dates.labelled(codes, place), []
+    if codes:
+        settled = dates.days(codes, order, place, log)
+        log.use("dates")
+    # The last day stands for a date that could not be read, whose code is −1.
+    days = np.append(np.array(settled, "datetime64[D]").astype(np.int32), np.int32(NO_DAY))
+    for lines in files:
+        lines.day, lines.labelled = days[lines.day], labelled
+        lines.empty_days = days[list(lines.empty_days)].tolist()
+
+
+class _Export:
+    """One table, with its columns known."""
 
     def __init__(
-        self, name: str, rows: Rows, rules: Rules, figure: str, hints: Hints, known: Known
+        self, table: Table, kind: ExportKind, options: ReadingOptions, known: Known, log: Log
     ) -> None:
-        first = next(rows.lots, None)
+        self.lots = frames.lots_of(table)
+        first = next(self.lots, None)
         if first is None or first.empty:
             raise InputError("there are no rows under its header. Add some.")
-        self.name, self.rows, self.figure, self.hints = name, rows, figure, hints
+        self.table, self.figure, self.options, self.log = table, kind.figure, options, log
         self.first = first
         self.layout, self.marks, self.periods = export_columns.choose(
-            rows.head, first, rules, hints, known
+            table.head, first, kind.vocabulary, options, known, log
         )
-        self.named = columns.named_in(rows.head, hints)
-        self.at = at = self.layout.columns
-        for key in ("date", "time", "year", "month", "units", *FLAGS) if self.periods else ():
-            self.layout.drop(key)
-        if "time" in at and "date" not in at:
-            at["date"] = at.pop("time")
-        if "date" in at and (
-            "year" not in at
-            or dates.looks_like_one(
-                coding.name_of(frames.plain(first[at["date"].position].iloc[0]))
-            )
-        ):
-            self.layout.drop("year")
-            self.layout.drop("month")
-        if figure == "in_stock" and "units" in at and not set(FLAGS) & set(at):
-            at["on_hand"] = at.pop("units")
-        if figure == "forecast":
-            export_columns.as_forecast(self.layout, first, bool(self.periods))
-        label = (
-            str(rows.head[self.periods[0]])
-            if self.periods
-            else at["date"].header
-            if "date" in at
-            else ""
-        )
-        self.are_weeks = headers.unit_of(label) == 7 and not self.periods
+        columns.note_named(table.head, options, log)
+        self.columns = self.layout.columns
+        self._settle_columns()
+        self._require(kind.required)
+        label = self.columns["date"].header if "date" in self.columns else ""
+        self.are_weeks = headers.unit_of(label) == 7
+        if self.periods:
+            label = str(table.head[self.periods[0]])
         self.ending = bool({"end", "ending", "we", "e"} & set(headers.words(label)))
 
-    def require(self, *keys: str) -> None:
-        missing = [key for key in keys if key not in self.at and not self.periods]
-        if faults := [
-            *self.layout.faults,
-            *(self.layout.missing(key, settable=False) for key in missing),
-        ]:
+    def _settle_columns(self) -> None:
+        """Drop those that the layout has no use for, and find those of this kind's figure."""
+        found = self.columns
+        if self.periods:
+            for key in ("date", "time", "year", "month", "units", *FLAGS):
+                self.layout.drop(key)
+        if "time" in found and "date" not in found:
+            found["date"] = found.pop("time")
+        if "date" in found:
+            first_date = coding.name_of(frames.plain(self.first[found["date"].position].iloc[0]))
+            if "year" not in found or dates.looks_like_one(first_date):
+                self.layout.drop("year")
+                self.layout.drop("month")
+        if self.figure == "in_stock" and "units" in found and not set(FLAGS) & set(found):
+            found["on_hand"] = found.pop("units")
+        if self.figure == "forecast":
+            export_columns.as_forecast(self.layout, self.first, bool(self.periods))
+
+    def _require(self, keys: Sequence[str]) -> None:
+        missing = [key for key in keys if key not in self.columns]
+        if self.figure == "in_stock" and not set(FLAGS) & set(self.columns):
+            missing.append("in_stock")
+        faults = list(self.layout.faults)
+        if not self.periods:
+            faults += [self.layout.missing(key, settable=False) for key in missing]
+        if faults:
             raise InputError(*faults)
 
-    def lines(self, all_dates: Dates, where: str = "") -> Lines:
+    def lines(self, all_dates: Dates, where: str) -> Lines:
         """`where` names the file after a row's number, if there are others."""
-        wanted = {
-            key: [column] for key, column in self.at.items() if key not in ("date", "year", "month")
+        self.layout.note_reading()
+        if marks := [f"{quoted(c.header)} as {k}" for k, each in self.marks.items() for c in each]:
+            self.log.note(f"also read {', '.join(marks)}.")
+        cells, undated = self._cells(), dict[int, str]()
+        parts: dict[str, list[np.ndarray]] = {
+            key: [] for key in ("row", "day", "seconds", *_HASHED, "order")
         }
+        wide = _Wide(self, all_dates, where) if self.periods else None
+        for lot in self._all_lots({position for _, position in cells}):
+            if wide:
+                wide.add(lot)
+            elif "date" in self.columns:
+                lot = self._dated(lot, all_dates, where, parts, undated)
+            parts["row"].append(lot.index.to_numpy(np.int32))
+            for (_, position), column in cells.items():
+                column.add(lot[position])
+            for key in _HASHED:
+                if each := [coding.hashes(lot[c.position]) for c in self.marks.get(key, ())]:
+                    parts[key].append(sum(h * np.uint64(2 * k + 1) for k, h in enumerate(each)))  # type: ignore[arg-type]
+                    if key == "reference":
+                        parts["order"].append(each[0])
+        labels: dict[str, list[Labels]] = {}
+        for (key, _), column in cells.items():
+            labels.setdefault(key, []).append(column.labels())
+        arrays = {key: coding.joined(each) for key, each in parts.items() if each}
+        lines = self._assembled(labels, arrays)
+        self._tidy(lines, arrays.get("order"), undated)
+        return self._with_figures(wide.spread(lines) if wide else lines)
+
+    def _cells(self) -> dict[tuple[str, int], Cells]:
+        """Return an empty store for each column that is kept, by its key and position."""
+        wanted = {k: [c] for k, c in self.columns.items() if k not in ("date", "year", "month")}
         wanted |= {key: found for key, found in self.marks.items() if key not in _HASHED}
         cells = {
             (key, column.position): Cells(column.header, key in _NAMES or key in self.marks)
             for key, found in wanted.items()
             for column in found
         }
-        for condition in self.hints.told.where:
+        for condition in self.options.where:
             if (position := self._position(condition.header)) is not None:
-                cells[f"where {condition.header}", position] = Cells(
-                    headers.shown(self.rows.head[position])
-                )
-        parts: dict[str, list[np.ndarray]] = {
-            key: [] for key in ("row", "day", "seconds", *_HASHED, "order")
-        }
-        wide, undated = _Wide(self, all_dates, where) if self.periods else None, dict[int, str]()
-        for lot in self._lots({position for _, position in cells}):
-            if wide:
-                wide.add(lot)
-            elif "date" in self.at:
-                lot = self._dated(lot, all_dates, where, parts, undated)
-            parts["row"].append(lot.index.to_numpy(np.int32))
-            for (_, position), column in cells.items():
-                column.add(lot[position])
-            for key in _HASHED:
-                if each := [
-                    coding.hashes(lot[column.position]) for column in self.marks.get(key, ())
-                ]:
-                    parts[key].append(sum(h * np.uint64(2 * k + 1) for k, h in enumerate(each)))  # type: ignore[arg-type]
-                    parts["order"] += each[:1] * (key == "reference")
-        found: dict[str, list[Labels]] = {}
-        for (key, _), column in cells.items():
-            found.setdefault(key, []).append(column.labels())
-        lines = self._assembled(
-            found, {key: coding.joined(each) for key, each in parts.items()}, undated
-        )
-        return self._with_figures(wide.spread(lines) if wide else lines)
-
-    def _lots(self, as_text: set[int]) -> Iterable[pd.DataFrame]:
-        """Timestamps hardly repeat, so those of a large file are read as bytes."""
-        first, date, again = self.first, self.at.get("date"), self.rows.with_bytes_at
-        del self.first
-        if again and date and not (date.position in as_text or self.are_weeks or "year" in self.at):
-            cells = first[date.position]
-            if cells.nunique() > _REPEATING * len(cells):
-                return again(date.position)
-        return itertools.chain([first], self.rows.lots)
+                header = headers.shown(self.table.head[position])
+                cells[f"where {condition.header}", position] = Cells(header)
+        return cells
 
     def _position(self, header: str) -> int | None:
         """Find the column that `--where` names, by its header or else by its key."""
-        same = (
-            k
-            for k, cell in enumerate(self.rows.head)
-            if headers.plain(cell) == headers.plain(header)
-        )
-        by_key = self.at.get(header.lower()) or next(iter(self.marks.get(header.lower(), ())), None)
-        return next(same, by_key and by_key.position)
+        for position, cell in enumerate(self.table.head):
+            if headers.plain(cell) == headers.plain(header):
+                return position
+        key = header.lower()
+        column = self.columns.get(key) or next(iter(self.marks.get(key, ())), None)
+        return column.position if column else None
+
+    def _all_lots(self, as_text: set[int]) -> Iterable[pd.DataFrame]:
+        """Timestamps hardly repeat, so those of a large file are read as bytes."""
+        first, date = self.first, self.columns.get("date")
+        del self.first
+        if self.table.is_large_text and date and date.position not in as_text:
+            is_whole_date = not (self.are_weeks or "year" in self.columns)
+            if is_whole_date and first[date.position].nunique() > _REPEATING * len(first):
+                return frames.lots_of(self.table, bytes_at=date.position)
+        return itertools.chain([first], self.lots)
 
     def _dated(
         self,
@@ -161,18 +216,15 @@ class Reader:
         undated: dict[int, str],
     ) -> pd.DataFrame:
         """Add a lot's dates to the `parts`. Return it without its empty rows."""
-        written = lot[self.at["date"].position]
+        written = lot[self.columns["date"].position]
         is_bytes = isinstance(written.iloc[0], bytes)
         if is_bytes and not (written.dtype.kind == "S" and written.to_numpy().tobytes().isascii()):
             lot[written.name], is_bytes = coding.decoded(written), False
         day, seconds = all_dates.of_cells(self._whole_dates(lot), self.are_weeks, where)
         if (unread := day == dates.UNREADABLE).any():
-            lot[written.name] = coding.decoded(written) if is_bytes else lot[written.name]
-            texts = (
-                lot[unread]
-                .astype(object)
-                .map(lambda cell: sheets.text_of(frames.plain(cell)).strip("\0\x1a"))
-            )
+            if is_bytes:
+                lot[written.name] = coding.decoded(written)
+            texts = lot[unread].astype(object).map(lambda cell: _text(cell).strip("\0\x1a"))
             kept = ~unread
             kept[unread] = (texts != "").any(axis=1).to_numpy()
             for row, date, first in zip(texts.index, texts[written.name], texts[0], strict=True):
@@ -184,76 +236,57 @@ class Reader:
 
     def _whole_dates(self, lot: pd.DataFrame) -> "pd.Series[Any]":
         """Put a week, a month or a quarter together with the year that stands beside it."""
-        if "year" not in self.at:
-            return lot[self.at["date"].position]
-        year, *rest = (
-            lot[self.at[key].position]
-            .astype(object)
-            .map(lambda cell: sheets.text_of(frames.plain(cell)))
-            for key in ("year", "month", "date")
-            if key in self.at
-        )
-        days = self.at["date"].meaning.days or 0
+        found = self.columns
+        if "year" not in found:
+            return lot[found["date"].position]
+        keys = (key for key in ("year", "month", "date") if key in found)
+        year, *rest = (lot[found[key].position].astype(object).map(_text) for key in keys)
+        days = found["date"].meaning.days or 0
         sign = "W" if days == 7 else "Q" if days > 80 else ""
-        rest[-1] = sign + rest[-1].str.replace(
-            r"(?i)^(?:w|wk|cw|week|q|qtr) ?(?=\d)", "", regex=True
-        )
+        number = rest[-1].str.replace(r"(?i)^(?:w|wk|cw|week|q|qtr) ?(?=\d)", "", regex=True)
+        rest[-1] = sign + number
         return year.str.cat(pd.concat(rest, axis=1), sep="-").where(year != "", "")
 
-    def _assembled(
-        self, found: dict[str, list[Labels]], parts: dict[str, np.ndarray], undated: dict[int, str]
-    ) -> Lines:
-        row = parts["row"]
-        item, site = (
-            found.pop(key, [Labels("", np.zeros(len(row), np.int32), [""])])[0] for key in _NAMES
-        )
-        lines = Lines(
-            files=[self.name],
-            file=np.broadcast_to(np.int32(0), len(row)),
-            row=row,
-            item=item,
-            site=site,
-            day=parts["day"]
-            if len(parts["day"])
-            else np.full(len(row), dates.UNREADABLE, np.int32),
-            seconds=parts["seconds"] if len(parts["seconds"]) else np.zeros(len(row), np.int32),
-            units=np.zeros(len(row)),
-            reason=np.zeros(len(row), np.uint8),
-            marks=found,
-            line_id=parts["line_id"] if len(parts["line_id"]) else None,
-            reference=parts["reference"] if len(parts["reference"]) else None,
+    def _assembled(self, labels: dict[str, list[Labels]], arrays: dict[str, np.ndarray]) -> Lines:
+        count = len(arrays["row"])
+        for key in _NAMES:
+            if key not in labels:
+                labels[key] = [Labels("", np.zeros(count, np.int32), [""])]
+        if "day" not in arrays:
+            arrays["day"] = np.full(count, dates.UNREADABLE, np.int32)
+            arrays["seconds"] = np.zeros(count, np.int32)
+        return Lines(
+            files=[self.table.name],
+            log=self.log,
+            file=np.broadcast_to(np.int32(0), count),
+            row=arrays["row"],
+            item=labels.pop("item")[0],
+            site=labels.pop("site")[0],
+            day=arrays["day"],
+            seconds=arrays["seconds"],
+            units=np.zeros(count),
+            reason=np.zeros(count, np.uint8),
+            marks=labels,
+            line_id=arrays.get("line_id"),
+            reference=arrays.get("reference"),
             ending=self.ending,
-            notes=[*self.rows.notes, *self.layout.reading(), *self._marks_note()],
-            warnings=list(self.layout.warnings),
         )
-        at = dict(zip(np.searchsorted(row, list(undated)).tolist(), undated, strict=True))
-        texts = {
-            line: undated[number]
-            for line, number in at.items()
-            if line < len(row) and row[line] == number
-        }
-        if len(parts["order"]):
-            tidying.fill_orders(lines, parts["order"], texts)
-        tidying.totals(lines, texts, found.get(self.figure, [None])[0])
-        if self.periods or (
-            (self.at.get("item") or self.at["site"] if set(_NAMES) & set(self.at) else None)
-            and not len(parts["order"])
-        ):
-            tidying.fill_down(
-                lines,
-                [self.at[key].position if key in self.at else -1 for key in _NAMES],
-                bool(self.periods),
-            )
-        lines.problems = {
-            k: f": {quoted(text)} is no date"
-            for k, text in texts.items()
-            if text and lines.day[k] == dates.UNREADABLE
-        }
-        return lines
 
-    def _marks_note(self) -> list[str]:
-        named = [f"{quoted(c.header)} as {key}" for key, found in self.marks.items() for c in found]
-        return [f"also read {', '.join(named)}."] if named else []
+    def _tidy(self, lines: Lines, order: np.ndarray | None, undated: dict[int, str]) -> None:
+        """`undated` has the text of each date that could not be read, by the number of its row."""
+        places = zip(np.searchsorted(lines.row, list(undated)).tolist(), undated, strict=True)
+        texts = {k: undated[n] for k, n in places if k < len(lines.row) and lines.row[k] == n}
+        if order is not None:
+            tidying.fill_orders(lines, order, texts)
+        tidying.totals(lines, texts, lines.marks.get(self.figure, [None])[0])
+        if self.periods or order is None:
+            positions = [self.columns[k].position if k in self.columns else -1 for k in _NAMES]
+            tidying.fill_down(lines, positions, bool(self.periods))
+        lines.problems = {
+            line: f": {quoted(text)} is no date"
+            for line, text in texts.items()
+            if text and lines.day[line] == dates.UNREADABLE
+        }
 
     def _with_figures(self, lines: Lines) -> Lines:
         if "time" in lines.marks and not lines.seconds.any():
@@ -264,44 +297,47 @@ class Reader:
             for column in lines.marks.get(key, ())
             for cell in column.values
         ]
-        mark = self.hints.decimal or numbers.decimal_mark(
-            cells, "" if self.rows.delimiter == ";" else "?"
-        )
-        lines.warnings += numbers.warning_on_dots(cells) if mark == "?" else []
+        self.log.use("decimal")
+        mark = self.options.decimal or numbers.decimal_mark(cells, self.table.delimiter)
+        if mark == "?":
+            numbers.warn_of_dots(cells, self.log)
         for key in _QUANTITIES:
             for column in lines.marks.get(key, ()):
                 lines.quantities[key], problems = coding.numbers_in(column, key, mark)
                 lines.problems |= problems
         if self.figure != "in_stock" and self.figure in lines.marks:
-            lines.units, problems = coding.numbers_in(
-                lines.marks[self.figure][0], self.figure, mark
-            )
+            column = lines.marks[self.figure][0]
+            lines.units, problems = coding.numbers_in(column, self.figure, mark)
             lines.problems = problems | lines.problems
         if self.figure != "on_hand":
             lines.in_stock, lines.is_open = coding.availability(lines, mark)
         return lines
 
 
+def _text(cell: object) -> str:
+    return text_of(frames.plain(cell))
+
+
 class _Wide:
     """Turns each figure of a wide table into a line. Of sales, the zeros are only noted."""
 
-    def __init__(self, reader: Reader, all_dates: Dates, where: str) -> None:
-        texts = [sheets.text_of(reader.rows.head[position]) for position in reader.periods]
+    def __init__(self, export: _Export, all_dates: Dates, where: str) -> None:
+        texts = [text_of(export.table.head[position]) for position in export.periods]
         are_weeks = any(
             text.isdecimal() and len(text) == 6 and int(text[4:]) > 12 for text in texts
         )
         self.days = all_dates.of_texts(
             texts, are_weeks, lambda k: f"the column {quoted(texts[k])}{where}"
         )[0]
-        self.reader, self.cells, self.count = reader, Cells(reader.figure, are_names=False), 0
+        self.export, self.cells, self.count = export, Cells(export.figure, are_names=False), 0
         self.places: list[np.ndarray] = []
         self.has_figures = np.zeros(len(texts), bool)
 
     def add(self, lot: pd.DataFrame) -> None:
-        codes = self.cells.coded(lot[self.reader.periods].to_numpy(object).ravel())
+        codes = self.cells.coded(lot[self.export.periods].to_numpy(object).ravel())
         is_blank = np.array([numbers.is_blank(cell) for cell in self.cells.known])[codes]
         self.has_figures |= ~is_blank.reshape(len(lot), -1).all(axis=0)
-        if self.reader.figure == "units":
+        if self.export.figure == "units":
             is_blank |= np.array([cell in (0, "0", "0.0") for cell in self.cells.known])[codes]
         self.places.append(np.flatnonzero(~is_blank) + self.count)
         self.cells.parts.append(codes[~is_blank])
@@ -311,99 +347,15 @@ class _Wide:
 
     def spread(self, rows: Lines) -> Lines:
         row, column = np.divmod(coding.joined(self.places), len(self.days))
-        lines = rows.taken(row)
-        lines.day, figure = self.days[column], self.cells.labels()
-        lines.marks[self.reader.figure] = [figure]
-        for condition in self.reader.hints.told.where:
-            if condition.header.lower() == self.reader.figure:
-                lines.marks[f"where {condition.header}"] = [figure]
+        lines, key = rows.taken(row), self.export.figure
+        lines.day, lines.marks[key] = self.days[column], [self.cells.labels()]
+        for condition in self.export.options.where:
+            if condition.header.lower() == key:
+                lines.marks[f"where {condition.header}"] = lines.marks[key]
         lines.empty_days = self.days[self.has_figures].tolist()
         lines.line_id = lines.reference = None
-        lines.notes += [
-            "it has a column for each period, so each figure that is not 0 counts as a row."
-        ] * (self.reader.figure != "forecast")
+        if key != "forecast":
+            lines.log.note(
+                "it has a column for each period, so each figure that is not 0 counts as a row."
+            )
         return lines
-
-
-Tables = Sequence[tuple[Path, Any]]  # each path with None, or with the DataFrame that it stands for
-
-
-class Kind(NamedTuple):
-    """What a kind of export holds."""
-
-    rules: Rules
-    figure: str
-    required: tuple[str, ...]
-
-
-SALES = Kind(headers.SALES, "units", ("date", "units"))
-IN_STOCK = Kind(headers.SALES, "in_stock", ("date",))
-FORECAST = Kind(headers.SALES, "forecast", ("date",))
-STOCK = Kind(headers.STOCK, "on_hand", ("on_hand",))
-OPEN_ORDERS = Kind(headers.OPEN_ORDERS, "units", ("units",))
-
-
-class Exports(NamedTuple):
-    files: list[Lines]
-    headers: set[str]  # those of --column that they have
-
-
-@contextmanager
-def _at(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(
-            *(fault._replace(place=fault.place or str(place)) for fault in error.faults)
-        ) from None
-
-
-def read(tables: Tables, kind: Kind, hints: Hints, known: Known) -> Exports:
-    """Read each table. The `known` names of the network help to choose between columns."""
-
-    def score(row: Sequence[object]) -> int:
-        return columns.score(row, kind.rules, hints) + sheets.FEWEST_KEYS * bool(
-            kind.rules is headers.SALES and export_columns.periods_in(row)
-        )
-
-    found, all_dates = Exports([], set()), Dates()
-
-    def add(name: str, rows: Rows, alone: bool) -> None:
-        reader = Reader(name, rows, kind.rules, kind.figure, hints, known)
-        reader.require(
-            *kind.required, *[kind.figure] * (kind is IN_STOCK and not set(FLAGS) & set(reader.at))
-        )
-        found.files.append(reader.lines(all_dates, "" if alone else f" of {name}"))
-        found.headers.update(reader.named)
-        if sum(len(lines.row) for lines in found.files) > limits.SALES_ROWS:
-            raise sources.too_large()
-
-    for path, frame in tables:
-        with _at(path):
-            if frame is not None:
-                flat = frames.flat(frame)
-                add(str(path), frames.of_frames(flat.columns, [flat]), len(tables) == 1)
-                continue
-            with sources.files_of(path) as files:
-                for file in files:
-                    with _at(file.name):
-                        add(
-                            file.name,
-                            frames.rows_of(file, score, hints),
-                            len(tables) == len(files) == 1,
-                        )
-    with _at(listed([lines.files[0] for lines in found.files])):
-        _settle_dates(found.files, all_dates, hints)
-    return found
-
-
-def _settle_dates(files: Sequence[Lines], all_dates: Dates, hints: Hints) -> None:
-    codes, place = list(all_dates.codes), all_dates.places.__getitem__
-    labelled = dates.labelled(codes, place)
-    read, notes = dates.days(codes, hints.dates, place) if codes else ([], [])
-    # The last day stands for a date that could not be read, whose code is −1.
-    days = np.append(np.array(read, "datetime64[D]").astype(np.int32), np.int32(NO_DAY))
-    for lines in files:
-        lines.day, lines.labelled = days[lines.day], labelled
-        lines.empty_days = days[list(lines.empty_days)].tolist()
-        lines.notes += notes

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from decimal import Decimal
 from functools import partial
@@ -15,15 +15,15 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from twoechelon.files import dates, delimited, encodings, markup, table, workbooks
-from twoechelon.files.options import Hints
-from twoechelon.files.sheets import Row, Scorer, Sheet
+from twoechelon.files import dates, delimited, encodings
 from twoechelon.files.sources import BLOCK, File, too_large
+from twoechelon.files.table import Scorer, Table
 from twoechelon.model import limits
 from twoechelon.model.errors import InputError
+from twoechelon.model.remarks import Log
 
 
-def flat(frame: pd.DataFrame) -> pd.DataFrame:
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the frame with its index among its columns, if that holds anything that they lack."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
@@ -48,25 +48,8 @@ def plain(cell: Any) -> Any:
     return cell if isinstance(cell, int) else str(cell)
 
 
-def sheet(frame: pd.DataFrame) -> Sheet:
-    frame = flat(frame)
-    rows = ([plain(cell) for cell in row] for row in frame.itertuples(index=False, name=None))
-    return Sheet([[str(plain(name)) for name in frame.columns], *rows], 0, [], ",")
-
-
 _CELLS = 2_000_000  # in one lot of rows: about 100 MB while it is parsed
 _LARGE = 1_000_000  # rows, from which it pays to read the first lot twice
-
-
-class Rows(NamedTuple):
-    """Each lot has a column for each position in `head`, and its rows' numbers as its index."""
-
-    head: Row
-    lots: Iterator[pd.DataFrame]
-    notes: list[str]
-    delimiter: str = ""
-    # The lots again, with the column at this position as bytes: pandas makes those much sooner.
-    with_bytes_at: Callable[[int], Iterator[pd.DataFrame]] | None = None
 
 
 class _Survey(NamedTuple):
@@ -76,50 +59,12 @@ class _Survey(NamedTuple):
     long_quote: bool  # a quotation mark may be open for a whole block
 
 
-def rows_of(file: File, score: Scorer, hints: Hints) -> Rows:
-    with file.opened() as content:
-        start = content.read(BLOCK)
-    if not start.strip():
-        raise InputError("it is empty. Give a file with a header, and rows under it.")
-    if start.startswith(b"PAR1") and not start[:100].isascii():
-        return _parquet(file)
-    if workbooks.is_workbook(start) or markup.is_markup(start.decode("utf-8-sig", "replace")):
-        with file.opened() as content:
-            sheet = table.sheet(
-                encodings.within_limit(content.read(limits.FILE_BYTES + 1)), score, hints
-            )
-        head, first = sheet.rows[sheet.header], sheet.header + 1
-        cells = pd.DataFrame(
-            sheet.rows[first:], range(first + 1, len(sheet.rows) + 1), dtype=object
-        )
-        return Rows(head, iter([cells.reindex(columns=range(len(head)))]), sheet.notes)
-    survey = _survey(file)
-    encoding = encodings.encoding_of(survey.sample, hints.encoding)
-    first_lines = start[: delimited.START].decode(encoding, "replace").lstrip("\ufeff")
-    if "\0" in first_lines.rstrip("\0"):
-        raise InputError("it is not a text file. Save it again as CSV, TSV or XLSX.")
-    delimiter, header = delimited.find_layout(first_lines, score)
-    head = delimited.row_at(first_lines, delimiter, header.position)
-    lots = partial(_lots, file, encoding, delimiter, header.position, len(head), survey)
-    notes, is_large = encodings.encoding_notes(encoding, hints.encoding), survey.lines > _LARGE
-    return Rows(head, lots(), notes, delimiter, lots if is_large else None)
+def of_frame(frame: pd.DataFrame) -> Table:
+    flat = _flat(frame)
+    return _of_parts(flat.columns, [flat])
 
 
-def of_frames(names: Iterable[Any], parts: Iterable[pd.DataFrame]) -> Rows:
-    """Number the rows as a spreadsheet would, under a header in row 1."""
-
-    def lots() -> Iterator[pd.DataFrame]:
-        first = 2
-        for part in parts:
-            yield part.set_axis(range(part.shape[1]), axis=1).set_axis(
-                pd.RangeIndex(first, first + len(part))
-            )
-            first += len(part)
-
-    return Rows([str(plain(name)) for name in names], lots(), [])
-
-
-def _parquet(file: File) -> Rows:
+def of_parquet(file: File) -> Table:
     try:
         import pyarrow.parquet
     except ImportError:
@@ -138,7 +83,55 @@ def _parquet(file: File) -> Rows:
                 raise InputError("it is a damaged Parquet file. Write it again.") from None
 
     names_and_parts = parts()
-    return of_frames(next(names_and_parts), names_and_parts)
+    return _of_parts(next(names_and_parts), names_and_parts)
+
+
+def _of_parts(names: Iterable[Any], parts: Iterable[pd.DataFrame]) -> Table:
+    """Number the rows as a spreadsheet would, under a header in row 1."""
+
+    def lots(_: int) -> Iterator[pd.DataFrame]:
+        first = 2
+        for part in parts:
+            numbers = pd.RangeIndex(first, first + len(part))
+            yield part.set_axis(range(part.shape[1]), axis=1).set_axis(numbers)
+            first += len(part)
+
+    return Table([str(plain(name)) for name in names], lots=lots)
+
+
+def of_text(file: File, score: Scorer, given_encoding: str, log: Log) -> Table:
+    survey = _survey(file)
+    encoding = encodings.encoding_of(survey.sample, given_encoding, log)
+    first_lines = file.start()[: delimited.START].decode(encoding, "replace").lstrip("\ufeff")
+    if "\0" in first_lines.rstrip("\0"):
+        raise InputError("it is not a text file. Save it again as CSV, TSV or XLSX.")
+    delimiter, header = delimited.find_layout(first_lines, score)
+    head = delimited.row_at(first_lines, delimiter, header.position)
+    return Table(
+        head,
+        header.position,
+        lots=partial(_lots, file, encoding, delimiter, header.position, len(head), survey),
+        delimiter=delimiter,
+        encoding=encoding,
+        is_large_text=survey.lines > _LARGE,
+    )
+
+
+def lots_of(table: Table, bytes_at: int = -1) -> Iterator[pd.DataFrame]:
+    """Return the rows under the header of any table."""
+    if table.lots:
+        return table.lots(bytes_at)
+    numbers = range(table.header + 2, len(table.rows) + 1)
+    cells = pd.DataFrame(table.rows[table.header + 1 :], numbers, dtype=object)
+    return iter([cells.reindex(columns=range(len(table.head)))])
+
+
+def loaded(table: Table) -> Table:
+    """Return the table with its lots as rows in memory."""
+    cells = (row for lot in lots_of(table) for row in lot.itertuples(index=False, name=None))
+    return Table(
+        table.head, rows=[table.head, *(list(map(plain, r)) for r in cells)], delimiter=","
+    )
 
 
 def _survey(file: File) -> _Survey:
@@ -177,7 +170,7 @@ def _lots(
     header: int,
     width: int,
     survey: _Survey,
-    bytes_at: int = -1,
+    bytes_at: int,
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows under the header, and refuse any that a stray separator or quote has moved."""
     rows = header + 1

@@ -28,7 +28,7 @@ class Meaning(NamedTuple):
     percent: bool = False
 
 
-class Rules:
+class Vocabulary:
     """One of the vocabulary's tables, as the key and rank of each set of ideas."""
 
     def __init__(self, meanings: Mapping[str, str]) -> None:
@@ -56,9 +56,9 @@ def plain(text: object) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", shown(text))).casefold()
 
 
-SITES, SALES = Rules(vocabulary.SITES), Rules(vocabulary.SALES)
-STOCK, OPEN_ORDERS = Rules(vocabulary.STOCK), Rules(vocabulary.OPEN_ORDERS)
-UNMODELLED = Rules(vocabulary.UNMODELLED)
+SITES, SALES = Vocabulary(vocabulary.SITES), Vocabulary(vocabulary.SALES)
+STOCK, OPEN_ORDERS = Vocabulary(vocabulary.STOCK), Vocabulary(vocabulary.OPEN_ORDERS)
+UNMODELLED = Vocabulary(vocabulary.UNMODELLED)
 SITE_KEYS = tuple(
     key for key in vocabulary.SITES if key not in ("sd", "lost_sales", "backorders_allowed")
 )
@@ -111,7 +111,7 @@ def _ideas(found: list[str]) -> frozenset[str]:
 
 
 @lru_cache(maxsize=4096)
-def meaning(header: object, rules: Rules) -> Meaning | None:
+def meaning(header: object, rules: Vocabulary) -> Meaning | None:
     """Try the header's words, then its letters run together, then both without any brackets."""
     if rules is SALES and (inner := _LINE_OF_ORDER.sub("", shown(header))) != shown(header):
         return meaning("item name" if plain(inner) == "name" else inner, rules)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twoechelon.model.arrays import Bools, Floats, Ints
-from twoechelon.model.errors import Fault, InputError, listed, quoted
+from twoechelon.model.errors import Fault, InputError, listed, option, quoted
+from twoechelon.model.remarks import Log
 
 NO_DAY = np.iinfo(np.int32).min
 DAY_SECONDS = 86_400
@@ -66,6 +67,7 @@ class Lines:
     """A line for each row of a long table, or for each figure of a wide one."""
 
     files: list[str]
+    log: Log
     file: np.ndarray  # its place among the `files`
     row: np.ndarray  # its number there
     item: Labels  # a file with no such column has one empty value, and no header
@@ -87,8 +89,6 @@ class Lines:
     labelled: str = ""  # "week", "month" or "quarter", if its dates are written as such
     ending: bool = False  # a total bears the date on which its period ends
     empty_days: Sequence[int] = ()  # of a wide table's columns that have figures, if only zeros
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     faults: dict[str, Fault] = field(default_factory=dict)  # the first of each item, by its name
 
     @property
@@ -113,8 +113,9 @@ class Lines:
         return replace(self, item=labels(self.item), site=labels(self.site), marks=marks, **arrays)  # type: ignore[arg-type]
 
     def place(self, line: int) -> str:
-        file = f" of {self.files[self.file[line]]}" * (len(self.files) > 1)
-        return f"row {self.row[line]}{file}"
+        if len(self.files) > 1:
+            return f"row {self.row[line]} of {self.files[self.file[line]]}"
+        return f"row {self.row[line]}"
 
     def places(self, lines: Ints) -> str:
         """Name the first few of these lines, with their dates."""
@@ -170,7 +171,8 @@ def joined(parts: Sequence[Lines]) -> Lines:
     for key in ("item", "site"):
         if len(lacking := [p for p in parts if not getattr(p, key).header]) not in (0, len(parts)):
             raise lacking[0].refusal(
-                f'it has no {key} column, and other files do. Name it with --column "HEADER={key}".'
+                f"it has no {key} column, and other files do. Name it with "
+                f"{option('column', f'HEADER={key}')}."
             )
     if len({(part.labelled, part.ending) for part in parts}) > 1:
         raise InputError(
@@ -193,8 +195,7 @@ def joined(parts: Sequence[Lines]) -> Lines:
         labelled=parts[0].labelled,
         ending=parts[0].ending,
         empty_days=[day for part in parts for day in part.empty_days],
-        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
-        warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
+        log=parts[0].log.about(listed([part.files[0] for part in parts], 2)),
         faults={item: fault for part in parts[::-1] for item, fault in part.faults.items()},
         **{name: column(name) for name in ("row", "day", "seconds", "units", "reason")},
     )

@@ -3,8 +3,7 @@
 import re
 from html.parser import HTMLParser
 
-from twoechelon.files import sheets
-from twoechelon.files.sheets import Row, Scorer, Sheet
+from twoechelon.files.table import FEWEST_KEYS, Header, Row, Scorer, Table, find_header, no_header
 
 _WIDEST = 1000  # HTML's own limit on a span
 
@@ -13,7 +12,7 @@ def is_markup(content: str) -> bool:
     return bool(re.match(r"\s*<", content) and re.search(r"(?i)<(?:ss:)?table\b", content))
 
 
-def read(content: str, score: Scorer) -> Sheet:
+def read(content: str, score: Scorer) -> Table:
     """Return the table whose header names the most keys."""
     parser = _Tables()
     parser.feed(content)
@@ -22,12 +21,12 @@ def read(content: str, score: Scorer) -> Sheet:
          for row in table]
         for table in parser.tables
     ]  # fmt: skip
-    found: list[tuple[sheets.Header, list[Row]]]
-    found = [(sheets.find_header(rows, score), rows) for rows in tables]
+    found: list[tuple[Header, list[Row]]]
+    found = [(find_header(rows, score), rows) for rows in tables]
     header, rows = max(found, key=lambda pair: pair[0].score)
-    if header.score < sheets.FEWEST_KEYS:
-        raise sheets.no_header(header for header, _ in found)
-    return Sheet(rows, header.position, [], ",")
+    if header.score < FEWEST_KEYS:
+        raise no_header(header for header, _ in found)
+    return Table(rows[header.position], header.position, rows, delimiter=",")
 
 
 class _Tables(HTMLParser):

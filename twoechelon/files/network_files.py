@@ -1,163 +1,192 @@
-"""A network in any form, as the keys that it gives for each site."""
+"""A network in any form, as the keys that it gives for each site: a table, TOML, or `System`s."""
 
 import tomllib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from twoechelon.files import encodings, network_rows, network_table, site_keys, time_units
-from twoechelon.files.items import Content, Draft, Entry, Source, build
-from twoechelon.files.options import Hints
+import numpy as np
+
+from twoechelon.files import encodings, network_rows, reader, site_keys, sources, time_units
+from twoechelon.files.network_table import NetworkTable
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.reader import Source
+from twoechelon.files.site_keys import Clock, Draft, Entry, FigureReader
 from twoechelon.model.errors import Fault, InputError, quoted, suggestion
+from twoechelon.model.remarks import Log
 from twoechelon.model.system import System
+from twoechelon.model.transit import Shape
 
+EXPERIMENT = ("factors", "cases", "simulation")  # the tables that make a TOML spec one
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".html", ".htm", ".xml")
-_NO_HINTS = Hints()
-
-
-def is_toml(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
-
-
-def read(
-    path: Path,
-    optional: Collection[str] = (),
-    hints: Hints = _NO_HINTS,
-    content: Content | None = None,
-) -> Source:
-    """Return a file's valid items and all of its faults. The `optional` keys may be left out.
-
-    With its `content` given, the path only names it.
-    """
-    source = Source(path)
-    return completed(source, drafts(source, optional, hints, content), optional, hints)
-
-
-def drafts(
-    source: Source, optional: Collection[str], hints: Hints, content: Content | None
-) -> Iterator[Draft]:
-    """Yield a file's systems unchecked, and add to `source` what there is to say of it."""
-    try:
-        source.content = _load(source.path) if content is None else content
-        for draft in _drafts(source, optional, hints):
-            source.sites |= {str(entry.keys.get("name", "")) for entry in draft.entries}
-            source.sites |= {entry.role for entry in draft.entries}
-            yield draft
-    except InputError as error:
-        source.faults.extend(fault._replace(place=str(source.path)) for fault in error.faults)
-
-
-def completed(
-    source: Source, drafts: Iterable[Draft], optional: Collection[str], hints: Hints
-) -> Source:
-    """Check each draft, and add it to the source's items or its faults to the source's."""
-    for draft in drafts:
-        try:
-            source.items.append(build(draft, optional))
-        except InputError as error:
-            source.faults.extend(error.faults)
-    source.faults = list(dict.fromkeys(source.faults))  # a template's are the same for every item
-    if hints.settings and source.items:
-        given_values = ", ".join(map(str, reversed(hints.settings)))
-        source.notes.append(f"sites that lack a value have that of {given_values}.")
-    return source
-
-
-def _load(path: Path) -> bytes:
-    if not (is_toml(path) or path.suffix.lower() in _TABLES):
-        raise InputError("its format is not known. Give a .toml, .csv, .tsv or .xlsx file.")
-    return encodings.load(path)
-
-
-def _drafts(source: Source, optional: Collection[str], hints: Hints) -> Iterator[Draft]:
-    content, optional = source.content, [*optional, *["demand_rate"] * hints.with_sales]
-    if isinstance(content, list):
-        return (_draft(system, hints, is_template=len(content) == 1) for system in content)
-    if isinstance(content, bytes) and is_toml(source.path):
-        return toml_drafts(content, hints, source)
-    return network_rows.drafts(network_table.read(source.path, content, hints, optional), source)
-
-
-def _draft(system: System, hints: Hints, is_template: bool) -> Draft:
-    """Take a system apart, so that it can be given settings and sales like one from a file."""
-    reader = site_keys.Reader(clock_of({}, hints), ".")
-    entries: list[Entry] = []
-    for site in (node.site for node in system.policy_nodes):
-        keys = {
-            key: value for key in site.model_fields_set if (value := getattr(site, key)) is not None
-        }
-        entry = entry_of(site.role, keys, f"{system.name}, {site.role}", reader, hints)
-        entries.append(entry._replace(row=len(entries)))
-    return Draft(system.name, system.name, entries, is_template)
-
-
-_KEYS = ("name", "time_unit", "replaces", "warehouse", "retailers")
+_PACKED = (".gz", ".parquet")
+_KEYS = ("name", "time_unit", "replaces", "warehouse", "retailers", *EXPERIMENT)
 _ROLES = {"warehouse": ("warehouse", "[warehouse]"), "retailers": ("retailer", "[[retailers]]")}
 
 
-def content_of(data: bytes, hints: Hints) -> tuple[str, str]:
-    """Return the file's text with plain line ends, and its encoding."""
-    content, encoding = encodings.decode(data, hints.encoding)
-    return content.replace("\r\n", "\n").replace("\r", "\n"), encoding
+@dataclass
+class NetworkFile:
+    """Its `content` is kept, for the policy to be written into: bytes, a DataFrame or systems."""
+
+    path: Path
+    content: Any = None
+    missing: dict[str, str] = field(default_factory=dict)  # the refusal for each absent column
+    experiment: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def is_toml(self) -> bool:
+        return self.path.suffix.lower() == ".toml"
+
+    def table(self, options: ReadingOptions, log: Log) -> NetworkTable:
+        return NetworkTable.read(Source(self.path, self.content), options, log)
 
 
-def clock_of(document: Any, hints: Hints) -> site_keys.Clock:
-    unit = time_units.named(document["time_unit"]) if "time_unit" in document else hints.time_unit
-    typed = site_keys.units_in(s.value for s in hints.settings if s.key in time_units.POWERS)
-    return site_keys.clock({}, typed, hints._replace(time_unit=unit))
+def given_as(network: Any) -> list[Source]:
+    """Return what a command's first argument stands for. All its `System`s are one source."""
+    each = list(network) if isinstance(network, list | tuple) else [network]
+    systems = [given for given in each if isinstance(given, System)]
+    others = [given for given in each if not isinstance(given, System)]
+    found = [Source(Path("network"), systems)] if systems else []
+    if others or not systems:
+        found += reader.sources_of(others, "network")
+    return found
 
 
-def toml_drafts(data: bytes, hints: Hints, source: Source) -> Iterator[Draft]:
-    """Yield the file's one system."""
-    path, (content, encoding) = source.path, content_of(data, hints)
+def drafts(file: NetworkFile, options: ReadingOptions, log: Log) -> Iterator[Draft]:
+    """Load a file, and yield its systems unchecked."""
+    if isinstance(file.content, list):
+        yield from (_of_system(s, len(file.content) == 1, options, log) for s in file.content)
+        return
+    if file.content is None:
+        if not (file.is_toml or file.path.suffix.lower() in _TABLES + _PACKED):
+            raise InputError("its format is not known. Give a .toml, .csv, .tsv or .xlsx file.")
+        file.content = sources.on_disk(file.path).content()
+        if not file.content.strip():
+            raise InputError('it is empty. "twoechelon example" writes a file to start from.')
+    elif not isinstance(file.content, bytes):
+        file.content = file.content.copy()
+    if file.is_toml:
+        yield _of_toml(file, options, log)
+        return
+    table = file.table(options, log)
+    for key in ("demand_rate", "reorder_point", "order_quantity"):
+        for text in table.missing(key):
+            file.missing[key] = f"in row {table.table.header + 1}, {text}"
+    yield from network_rows.drafts(table)
+
+
+def toml_text(data: bytes, options: ReadingOptions, log: Log) -> str:
+    """Return the file's text with plain line ends."""
+    return (
+        encodings.decode(data, options.encoding, log)[0].replace("\r\n", "\n").replace("\r", "\n")
+    )
+
+
+def clock_of(document: Mapping[str, Any], options: ReadingOptions) -> Clock:
+    if "time_unit" in document:
+        options = options._replace(time_unit=time_units.named(document["time_unit"]))
+    typed = site_keys.units_in(s.value for s in options.settings if s.key in time_units.POWERS)
+    return site_keys.clock({}, typed, options)
+
+
+def _of_toml(file: NetworkFile, options: ReadingOptions, log: Log) -> Draft:
+    path, text = str(file.path), toml_text(file.content, options, log)
     try:
-        document = tomllib.loads(content)
+        document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid TOML: {str(error)[:200]}. Correct that line.") from None
-    faults = [
-        Fault(str(path), f"{quoted(key)} is not a key of a system. {suggestion(key, _KEYS)}")
-        for key in document
-        if key not in _KEYS
-    ]
-    reader, entries = (
-        site_keys.Reader(clock_of(document, hints), hints.decimal or "."),
-        list[Entry](),
-    )
+    faults = []
+    for key, value in document.items():
+        if key not in _KEYS:
+            text = f"{quoted(key)} is not a key of a system. {suggestion(key, _KEYS)}"
+            faults.append(Fault(path, text))
+        elif key in EXPERIMENT and not isinstance(value, dict):
+            faults.append(Fault(path, f"{key} is no table of keys. Start it with [{key}]."))
+        elif key in EXPERIMENT:
+            file.experiment[key] = value
+    if "time_unit" not in document:
+        log.use("time_unit")
+    figures, entries = FigureReader(clock_of(document, options), options.decimal or "."), []
     for key, (role, form) in _ROLES.items():
         tables = document.get(key, [])
         for number, keys in enumerate(tables if isinstance(tables, list) else [tables], start=1):
-            place = f"{path}, {role}" + (f" {number}" if role == "retailer" else "")
+            label = f"retailer {number}" if role == "retailer" else role
             if isinstance(keys, dict):
-                entries.append(
-                    entry_of(role, keys, place, reader, hints)._replace(row=len(entries))
-                )
+                entry = _entry(role, keys, path, label, figures, options, log)
+                entries.append(entry)
             else:
-                faults.append(Fault(place, f"it is no table of keys. Start it with {form}."))
-    source.notes.extend(encodings.encoding_notes(encoding, hints.encoding))
-    source.notes.extend(site_keys.clock_notes(reader.clock, []))
+                text = f"it is no table of keys. Start it with {form}."
+                faults.append(Fault(f"{path}, {label}", text))
+    site_keys.note_clock(figures.clock, [], log)
     old = document.get("replaces", [])
     replaces = tuple(map(str, old if isinstance(old, list) else [old]))
-    name = document.get("name", path.stem)
-    yield Draft(name, str(path), entries, not replaces, tuple(faults), replaces)
+    return Draft(
+        name=document.get("name", file.path.stem),
+        place=path,
+        entries=_numbered(entries),
+        is_named="name" in document,
+        is_template=not replaces,
+        replaces=replaces,
+        faults=tuple(faults),
+    )
 
 
-def entry_of(
-    role: str, keys: dict[str, Any], place: str, reader: site_keys.Reader, hints: Hints
+def _of_system(system: System, is_alone: bool, options: ReadingOptions, log: Log) -> Draft:
+    """Take a system apart, so that it can be given settings and sales like one from a file."""
+    log.use("time_unit")
+    figures, entries = FigureReader(clock_of({}, options), "."), []
+    for site in (node.site for node in system.policy_nodes):
+        keys = site.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        entries.append(_entry(site.role, keys, system.name, site.role, figures, options, log))
+    is_named = "name" in system.model_fields_set
+    return Draft(system.name, system.name, _numbered(entries), is_named, is_template=is_alone)
+
+
+def _numbered(entries: Sequence[Entry]) -> list[Entry]:
+    return [entry._replace(row=row) for row, entry in enumerate(entries)]
+
+
+def _entry(
+    role: str,
+    keys: dict[str, Any],
+    file: str,
+    label: str,
+    figures: FigureReader,
+    options: ReadingOptions,
+    log: Log,
 ) -> Entry:
-    place += f" ({keys['name']!s:.60})" if keys.get("name") else ""
-    typed, problems = site_keys.with_settings(keys, role, hints), {}
-    typed.pop("role", None)
+    place = f"{file}, {label}"
+    if keys.get("name"):
+        place += f" ({keys['name']!s:.60})"
+    typed, problems = site_keys.settings_for(keys | {"role": role}, role, options, log), {}
     keys |= typed
     if isinstance(keys.get("lane"), str):
         keys["lane"] = keys["lane"].strip().lower()
     for key in [key for key in keys if key not in ("lane", "shortage")]:
-        timed = key in time_units.POWERS and type(keys[key]) in (int, float)
-        if key in typed or timed or key == "holding_rate":
+        is_timed = key in time_units.POWERS and type(keys[key]) in (int, float)
+        if key in typed or is_timed or key == "holding_rate":
             try:
-                keys.update([reader.figure(value := keys.pop(key), key, typed=True)])
+                keys.update([figures.figure(value := keys.pop(key), key, typed=True)])
             except ValueError as error:
                 problems[key] = f"{key} is {quoted(value)}, {error}"
-    unit_cost = keys.get("unit_cost")
-    problems |= site_keys.settle(keys) | site_keys.settle_holding(keys, reader.clock)
+        elif key in ("transit", "interarrival") and isinstance(keys[key], dict):
+            keys[key] = _in_results_unit(keys[key], figures.clock)
+    unit_cost = site_keys.unit_cost_of(keys, log)
+    problems |= site_keys.settle_shortage(keys) | site_keys.settle_holding(keys, figures.clock)
     faults = tuple(Fault(place, problem, key) for key, problem in problems.items())
-    return Entry(role, keys, lambda _: place, faults, unit_cost=unit_cost)
+    return Entry(role, keys, 0, label, lambda _: place, faults, *unit_cost, tuple(typed))
+
+
+def _in_results_unit(shape: dict[str, Any], clock: Clock) -> dict[str, Any]:
+    """Convert a distribution's times and rates. What is no number is refused later, by name."""
+    if not (clock.bare and clock.unit) or clock.bare == clock.unit:
+        return shape
+    factors = dict.fromkeys(Shape.times, clock.bare / clock.unit)
+    factors["generator"] = clock.unit / clock.bare
+    try:
+        return shape | {
+            k: np.multiply(shape[k], f).tolist() for k, f in factors.items() if k in shape
+        }
+    except (TypeError, ValueError):
+        return shape

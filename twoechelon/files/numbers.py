@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+from twoechelon.model.errors import option
+from twoechelon.model.remarks import Log
+
 WHOLE = ("reorder_point", "order_quantity", "transit_phases", "count", "pack_size", "minimum_order")
 _COUNTS = (*WHOLE, "max", "units")
 _SHARES = ("service_target", "holding_rate")
@@ -54,22 +57,27 @@ def is_percentage(cell: object) -> bool:
     return isinstance(cell, Percentage) or (isinstance(cell, str) and _bare(cell).endswith("%"))
 
 
-def warning_on_dots(cells: Iterable[object]) -> list[str]:
-    """Return a warning for a file whose every dot may as well separate thousands."""
+def warn_of_dots(cells: Iterable[object], log: Log) -> None:
+    """Warn of a file whose every dot may as well separate thousands."""
     dotted = (cell for cell in cells if isinstance(cell, str) and "." in cell)
-    if not (text := next((t for t in map(_bare, dotted) if _EITHER.fullmatch(t)), None)):
-        return []
-    return [
-        f'every dot has three digits after it, and "{text}" was read as {float(text):g}. '
-        f'If it means {text.replace(".", "")}, give --decimal ",". If not, --decimal "." says so.'
-    ]
+    if text := next((t for t in map(_bare, dotted) if _EITHER.fullmatch(t)), None):
+        log.warn(
+            f'every dot has three digits after it, and "{text}" was read as {float(text):g}. If '
+            f"it means {text.replace('.', '')}, give {option('decimal', ',')}. If not, "
+            f"{option('decimal', '.')} says so."
+        )
 
 
-def decimal_mark(cells: Iterable[object], usual: str) -> str:
-    """Return the mark that a file's numbers show, `usual` if none does, or "" if they differ."""
+def decimal_mark(cells: Iterable[object], delimiter: str) -> str:
+    """Return the mark that a file's numbers show, or "" if they differ.
+
+    If none shows it, that is "?", or "" after semicolons, which go with decimal commas.
+    """
     texts = {cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}
     shown = {marks[0] for text in texts if len(marks := _marks(_bare(text).rstrip("% "))) == 1}
-    return (shown.pop() if len(shown) == 1 else "") if shown else usual
+    if not shown:
+        return "" if delimiter == ";" else "?"
+    return shown.pop() if len(shown) == 1 else ""
 
 
 def read(cell: object, key: str, mark: str) -> object:
@@ -96,7 +104,9 @@ def read(cell: object, key: str, mark: str) -> object:
             mark = "." if sign == "," else ","
         else:
             large, small = text.replace(sign, ""), float(text.replace(",", "."))
-            raise ValueError(f"which could be {large} or {small:g}. Settle it with --decimal.")
+            raise ValueError(
+                f"which could be {large} or {small:g}. Settle it with {option('decimal')}."
+            )
     mark = mark if mark in _FORMS else "."
     number = float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
     return float(f"{number:.15f}e-2") if percent and abs(number) < 1e6 else number

@@ -3,15 +3,22 @@
 import codecs
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from twoechelon.files import headers, time_units
-from twoechelon.model.errors import InputError, quoted, require_choice, suggestion
+from twoechelon.model.errors import InputError, option, quoted, require_choice, suggestion
 
+Pairs: TypeAlias = Mapping[str, object] | Sequence[str] | str  # or as "KEY=VALUE"
+
+SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max", "replaces"))
+DATE_ORDERS = ("day-first", "month-first", "year-first")
 SIGNS = ("positive", "negative")
 PERIODS = ("day", "week", "month")
+EVERY_RETAILER = ("retailer", "retailers")
+# A bare --set gives these only to retailers.
+_NOT_AT_WAREHOUSE = ("demand_rate", "demand_sd", "count", "shortage", "lost_sale_cost")
 
 
 class Condition(NamedTuple):
@@ -22,23 +29,6 @@ class Condition(NamedTuple):
     values: tuple[str, ...]
 
 
-class Told(NamedTuple):
-    where: tuple[Condition, ...] = ()
-    since: date | None = None
-    until: date | None = None
-    units: tuple[tuple[str, float], ...] = ()  # a unit of measure, and the units in one
-    sign: str = ""  # that of a sale
-    period: str = ""
-    keep_repeats: bool = False
-
-
-SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max", "replaces"))
-DATE_ORDERS = ("day-first", "month-first", "year-first")
-EVERY_RETAILER = ("retailer", "retailers")
-# A bare --set gives these only to retailers.
-_NOT_AT_WAREHOUSE = ("demand_rate", "demand_sd", "count", "shortage", "lost_sale_cost")
-
-
 class Setting(NamedTuple):
     """`--set [SITE.]KEY=VALUE`."""
 
@@ -47,7 +37,8 @@ class Setting(NamedTuple):
     value: str
 
     def __str__(self) -> str:
-        return f"--set {self.site + '.' if self.site else ''}{self.key}={self.value}"
+        label = f"{self.site}.{self.key}" if self.site else self.key
+        return option("set", f"{label}={self.value}")
 
     def applies(self, name: str, role: str) -> bool:
         if not self.site:
@@ -55,56 +46,106 @@ class Setting(NamedTuple):
         return self.site in (name, role) or (self.site in EVERY_RETAILER and role == "retailer")
 
 
-class Hints(NamedTuple):
+class ReadingOptions(NamedTuple):
+    """docs/reference.md explains each under its flag."""
+
     columns: tuple[tuple[str, str], ...] = ()  # a header, and its key or "" to ignore it
     settings: tuple[Setting, ...] = ()  # the most particular first
+    time_unit: float | None = None  # in days: that of figures which name none
     encoding: str = ""
     decimal: str = ""
     sheets: tuple[str, ...] = ()
-    dates: str = ""  # "day-first" or "month-first"
-    time_unit: float | None = None  # in days: that of figures which name none
-    with_sales: bool = False  # demand comes from sales, and time is in days
-    told: Told = Told()
-    with_stock: bool = False  # orders are to be listed: time is in days, and unit_cost is kept
+    dates: str = ""
+    where: tuple[Condition, ...] = ()
+    since: date | None = None
+    until: date | None = None
+    units: tuple[tuple[str, float], ...] = ()  # a unit of measure, and the units in one
+    sign: str = ""  # that of a sale
+    period: str = ""
+    keep_repeats: bool = False
+    today: date | None = None
+    has_sales: bool = False  # so a site with no demand_rate, or one of 0, may yet have demand
+    in_days: bool = False  # sales or stock are given, whose dates set the unit of time
 
 
-def parse(
-    columns: Sequence[str] = (),
-    settings: Sequence[str] = (),
-    encoding: str = "",
-    decimal: str = "",
-    sheets: Sequence[str] = (),
-    dates: str = "",
-) -> Hints:
-    """Check the options as they were typed."""
-    if encoding:
-        try:
-            b"a".decode(encoding := codecs.lookup(encoding).name, "ignore")
-        except (LookupError, ValueError):
-            advice = "Give a name such as utf-8, cp1252, gbk or shift_jis."
-            raise InputError(f"--encoding is {quoted(encoding)}. {advice}") from None
-    if dates:
-        require_choice("--dates", dates, DATE_ORDERS)
-    decimal = {"comma": ",", "dot": ".", "point": "."}.get(decimal, decimal)
-    if decimal not in ("", ".", ","):
-        raise InputError(f'--decimal is {quoted(decimal)}. Give "." or ",".')
-    given = [_setting(text) for text in reversed(settings)]  # of two alike, the later holds
-    given.sort(key=lambda s: (not s.site, s.site in ("warehouse", *EVERY_RETAILER)))
-    unit = next((time_units.named(s.value) for s in given if s.key == "time_unit"), None)
-    values = tuple(setting for setting in given if setting.key != "time_unit")
-    named = tuple(map(_column, columns))
-    return Hints(named, values, encoding, decimal, tuple(sheets), dates, unit)
+def parse(given: Mapping[str, Any]) -> ReadingOptions:
+    """Check the keywords of `read`, as they were typed."""
+    settings = [_setting(text) for text in reversed(_texts(given.get("set")))]  # the later holds
+    settings.sort(key=lambda s: (not s.site, s.site in ("warehouse", *EVERY_RETAILER)))
+    return ReadingOptions(
+        columns=tuple(map(_column, _texts(given.get("columns")))),
+        settings=tuple(setting for setting in settings if setting.key != "time_unit"),
+        time_unit=next((time_units.named(s.value) for s in settings if s.key == "time_unit"), None),
+        encoding=_encoding(given.get("encoding") or ""),
+        decimal=_decimal(given.get("decimal") or ""),
+        sheets=tuple(_texts(given.get("sheet"))),
+        dates=_choice("dates", given.get("dates"), DATE_ORDERS),
+        where=tuple(map(_condition, _texts(given.get("where")))),
+        since=as_date("since", given.get("since")),
+        until=as_date("until", given.get("until")),
+        units=tuple(map(_size, _texts(given.get("unit")))),
+        sign=_choice("sign", given.get("sign"), SIGNS),
+        period=_choice("period", given.get("period"), PERIODS),
+        keep_repeats=bool(given.get("keep_repeats")),
+        today=as_date("today", given.get("today")),
+    )
+
+
+def as_date(name: str, given: object) -> date | None:
+    """Return the day of a date, of a time, or of text that starts like 2026-01-31."""
+    try:
+        return datetime.fromisoformat(str(given)).date() if given else None
+    except ValueError:
+        raise _refusal(name, given, "Give a date, as in 2026-01-31.") from None
+
+
+def _refusal(name: str, given: object, way_out: str) -> InputError:
+    return InputError(f"{option(name)} is {quoted(given)}. {way_out}")
+
+
+def _texts(given: Pairs | None) -> list[str]:
+    def text(value: object) -> str:
+        if isinstance(value, list | tuple | set):  # as a row of CSV
+            return ",".join('"' + str(each).replace('"', '""') + '"' for each in value)
+        return "" if value is None else str(value)
+
+    if isinstance(given, Mapping):
+        return [f"{key}={text(value)}" for key, value in given.items()]
+    return [given] if isinstance(given, str) else list(given or ())
+
+
+def _choice(name: str, given: object, choices: Sequence[str]) -> str:
+    if given:
+        require_choice(option(name), str(given), choices)
+    return str(given or "")
+
+
+def _encoding(given: str) -> str:
+    try:
+        name = given and codecs.lookup(given).name
+        b"a".decode(name or "ascii", "ignore")
+    except (LookupError, ValueError):
+        way_out = "Give a name such as utf-8, cp1252, gbk or shift_jis."
+        raise _refusal("encoding", given, way_out) from None
+    return name
+
+
+def _decimal(given: str) -> str:
+    mark = {"comma": ",", "dot": ".", "point": "."}.get(given, given)
+    if mark not in ("", ".", ","):
+        raise _refusal("decimal", given, 'Give "." or ",".')
+    return mark
 
 
 def _column(text: str) -> tuple[str, str]:
     header, equals, key = (part.strip() for part in text.rpartition("="))
     if not (equals and header):
-        advice = 'Give HEADER=KEY, as in "Menge=demand_rate", or HEADER= to ignore a column.'
-        raise InputError(f"--column is {quoted(text)}. {advice}")
-    keys = tuple(dict.fromkeys((*headers.SITE_KEYS, *headers.EXPORT_KEYS)))
-    tables = headers.SITES, headers.SALES, headers.STOCK, headers.OPEN_ORDERS
-    if key and not any(headers.meaning(key, rules) for rules in tables):
-        raise InputError(f"--column: {quoted(key)} is no key. {suggestion(key, keys)}")
+        way_out = 'Give HEADER=KEY, as in "Menge=demand_rate", or HEADER= to ignore a column.'
+        raise _refusal("column", text, way_out)
+    vocabularies = headers.SITES, headers.SALES, headers.STOCK, headers.OPEN_ORDERS
+    if key and not any(headers.meaning(key, each) for each in vocabularies):
+        keys = tuple(dict.fromkeys((*headers.SITE_KEYS, *headers.EXPORT_KEYS)))
+        raise InputError(f"{option('column')}: {quoted(key)} is no key. {suggestion(key, keys)}")
     return header, key
 
 
@@ -112,44 +153,18 @@ def _setting(text: str) -> Setting:
     label, equals, value = (part.strip() for part in text.rpartition("="))
     site, _, key = label.rpartition(".")
     if not (equals and value):
-        raise InputError(f"--set is {quoted(text)}. Give KEY=VALUE, as in holding_cost=0.05.")
+        raise _refusal("set", text, "Give KEY=VALUE, as in holding_cost=0.05.")
     if key not in (keys := (*SETTABLE, "time_unit")):
-        raise InputError(f"--set: {quoted(key)} is no key that can be set. {suggestion(key, keys)}")
+        raise InputError(
+            f"{option('set')}: {quoted(key)} is no key that can be set. {suggestion(key, keys)}"
+        )
     return Setting(site, key, value)
-
-
-def told(
-    where: Sequence[str] = (),
-    unit: Sequence[str] = (),
-    since: object = None,
-    until: object = None,
-    sign: str = "",
-    period: str = "",
-    keep_repeats: bool = False,
-) -> Told:
-    """Check the options on sales as they were typed."""
-    for flag, value, choices in (("--sign", sign, SIGNS), ("--period", period, PERIODS)):
-        require_choice(flag, value or choices[0], choices)
-    conditions, sizes = tuple(map(_condition, where)), tuple(map(_size, unit))
-    return Told(
-        conditions, day("--since", since), day("--until", until), sizes, sign, period, keep_repeats
-    )
-
-
-def day(flag: str, given: object) -> date | None:
-    """Return the day of a date, of a time, or of text that starts like 2026-01-31."""
-    try:
-        return datetime.fromisoformat(str(given)).date() if given else None
-    except ValueError:
-        raise InputError(f"{flag} is {quoted(given)}. Give a date, as in 2026-01-31.") from None
 
 
 def _condition(text: str) -> Condition:
     """A value that holds a comma may be given alone, or in quotation marks among others."""
     if not (parts := re.fullmatch(r"(.+?)\s*(!?)==?\s*(.*)", text.strip())):
-        raise InputError(
-            f"--where is {quoted(text)}. Give HEADER=A,B to keep rows, or HEADER!=A,B to drop them."
-        )
+        raise _refusal("where", text, "Give HEADER=A,B to keep rows, or HEADER!=A,B to drop them.")
     values = next(csv.reader([parts[3]], skipinitialspace=True), [])
     return Condition(parts[1], not parts[2], (*values, parts[3]))
 
@@ -157,5 +172,5 @@ def _condition(text: str) -> Condition:
 def _size(text: str) -> tuple[str, float]:
     name, _, size = (part.strip() for part in text.rpartition("="))
     if not (name and re.fullmatch(r"\d{1,9}(\.\d+)?", size) and float(size)):
-        raise InputError(f"--unit is {quoted(text)}. Give NAME=N, as in case=24.")
+        raise _refusal("unit", text, "Give NAME=N, as in case=24.")
     return name, float(size)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from twoechelon.model.errors import Fault, InputError
+from twoechelon.model.errors import Fault, InputError, option
 
 _STAGE = ".partial-"
 # A stage's name has its process, and a random end.
@@ -25,15 +25,16 @@ def prepare(folder: Path, names: Collection[str] = (), inputs: Collection[Path] 
     """Make the folder, and refuse before any work if these files cannot go there."""
     for target in (folder / name for name in names):
         if target.is_dir():
-            raise InputError(Fault(str(target), "it is a folder. Choose another --out."))
+            raise InputError(Fault(str(target), f"it is a folder. Choose another {option('out')}."))
         if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
-            text = "this input would be overwritten. Rename it, or choose another --out."
+            text = f"this input would be overwritten. Rename it, or choose another {option('out')}."
             raise InputError(Fault(str(target), text))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (FileExistsError, NotADirectoryError, FileNotFoundError, PermissionError) as error:
-        text = f"it is no folder that can be written to ({error.strerror}). Choose another --out."
+        cause = f"it is no folder that can be written to ({error.strerror})"
+        text = f"{cause}. Choose another {option('out')}."
         raise InputError(Fault(str(folder), text)) from None
 
 

@@ -1,27 +1,28 @@
-"""The user's own file with the chosen policies in it: their columns, units and format."""
+"""The user's own file with the chosen policies in it: their columns, units and format.
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+It also gets any fitted demand, and whatever `--set` gave, so that the next step needs neither.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from twoechelon.files import (
-    delimited,
-    network_files,
-    network_rows,
-    output,
-    time_units,
-    workbook_edits,
-)
-from twoechelon.files import network_table as tables
-from twoechelon.files.items import POLICY, Item, Source
-from twoechelon.files.network_table import Table
-from twoechelon.files.options import Hints
-from twoechelon.files.records import DEMAND
-from twoechelon.files.sheets import Row
+from twoechelon.files import delimited, network_files, network_rows, time_units, workbook_edits
+from twoechelon.files.network_files import NetworkFile
+from twoechelon.files.network_table import NetworkTable
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.records import DEMAND, POLICY
 from twoechelon.files.site_keys import Clock
-from twoechelon.model.sites import Site
+from twoechelon.files.table import Row
+from twoechelon.model.errors import option
+from twoechelon.model.remarks import Log
 
-_MARKUP = (".xls", ".html", ".htm", ".xml")
+_KEPT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")  # any other text, or a DataFrame, becomes CSV
+
+
+class SitePolicy(NamedTuple):
+    row: int  # its `Entry.row`
+    keys: dict[str, Any]  # all that it has, with its role, in the unit of time of the results
+    settings: Sequence[str]  # those that --set gave
 
 
 class PolicyFile(NamedTuple):
@@ -30,130 +31,158 @@ class PolicyFile(NamedTuple):
     notes: list[str]
 
 
-def stem_for(path: Path) -> str:
-    return f"{output.slug(path.stem)}-policy"
+Chosen = Mapping[str, Sequence[SitePolicy]]  # by item
 
 
-def file_for(source: Source, hints: Hints, chosen: Sequence[Item]) -> PolicyFile:
-    """Return the source with the policies of these items, and any demand fitted to them."""
-    path, content = source.path, source.content
-    if isinstance(content, list):
-        return _as_table(chosen, hints)
-    if isinstance(content, bytes) and network_files.is_toml(path):
-        return _toml(content, hints, chosen)
-    table = tables.read(path, content, hints, (*POLICY, "demand_rate"))
-    sheet, edit, suffix = table.sheet, _Edit(table), path.suffix.lower()
-    is_template = hints.with_sales and "item" not in table.columns
-    if is_template:
-        head = ["item", *edit.row(sheet.header, edit.head)]
-        rows = [head, *(row for item in chosen for row in edit.copy_for(item))]
-        if not sheet.delimiter:
-            return PolicyFile(
-                ".xlsx", workbook_edits.new(rows), ["it has a row for each item and site."]
-            )
+def file_for(file: NetworkFile, options: ReadingOptions, chosen: Chosen) -> PolicyFile:
+    if isinstance(file.content, list):
+        return _as_new_table(chosen, options)
+    if file.is_toml:
+        return _in_toml(file.content, options, chosen)
+    written = _in_table(file, options, chosen)
+    if options.columns:
+        written.notes.append(f"keeps your headers, so it needs the same {option('column')}.")
+    return written
+
+
+def _new_keys(site: SitePolicy, options: ReadingOptions) -> list[str]:
+    """A holding rate is written as the cost that it gave."""
+    keys = [*POLICY, *DEMAND] if options.has_sales else [*POLICY]
+    keys += site.settings
+    if {"holding_rate", "unit_cost"} & set(site.settings):
+        keys.append("holding_cost")
+    return [key for key in dict.fromkeys(keys) if key != "holding_rate"]
+
+
+def _value(site: SitePolicy, key: str, clock: Clock) -> object:
+    """Return a key's value in the unit that the file has it in, or "" for none."""
+    if key == "max":
+        return site.keys["reorder_point"] + site.keys["order_quantity"]
+    if (value := site.keys.get(key)) is None:
+        return ""
+    if key in time_units.POWERS and clock.unit:
+        return time_units.convert(value, key, clock.unit, clock.given(key) or clock.unit)
+    return value
+
+
+def _in_table(file: NetworkFile, options: ReadingOptions, chosen: Chosen) -> PolicyFile:
+    network = file.table(options, Log())
+    table, edit, suffix = network.table, _Edit(network, chosen), file.path.suffix.lower()
+    if options.has_sales and "item" not in network.columns:  # a template gets rows for each item
+        rows = [["item", *edit.row(table.header, edit.head)]]
+        for name, sites in chosen.items():
+            cells = edit.cells(sites, network.rows)
+            rows += [[name, *edit.row(row, cells)] for row in network.rows]
+        if table.sheet:
+            notes = ["has a row for each item and site."]
+            return PolicyFile(".xlsx", workbook_edits.new(rows), notes)
     else:
-        cells = edit.head | {at: value for item in chosen for at, value in edit.cells(item).items()}
-        if isinstance(content, bytes) and not sheet.delimiter:
-            used = [column.position for column in table.columns.values()]
-            suffix = suffix if suffix == ".xlsm" else ".xlsx"
-            return PolicyFile(suffix, *workbook_edits.changed(content, sheet, cells, used))
-        rows = [edit.row(row, cells) for row in range(len(sheet.rows))]
-    if suffix in (*_MARKUP, ".xlsx", ".xlsm", ""):  # text under such a name, or a DataFrame
+        cells = dict(edit.head)
+        rows_of_item = {row: rows for rows in network.items.values() for row in rows}
+        for sites in chosen.values():
+            cells |= edit.cells(sites, rows_of_item[sites[0].row])
+        if table.sheet:
+            used = [column.position for column in network.columns.values()]
+            changed = workbook_edits.changed(file.content, table, cells, used)
+            return PolicyFile(suffix if suffix == ".xlsm" else ".xlsx", *changed)
+        rows = [edit.row(row, cells) for row in range(len(table.rows))]
+    if suffix not in _KEPT_SUFFIXES:
         return PolicyFile(".csv", delimited.content(rows, mark=edit.mark), [])
-    return PolicyFile(
-        suffix, delimited.content(rows, sheet.delimiter, sheet.encoding, edit.mark), []
-    )
+    content = delimited.content(rows, table.delimiter, table.encoding, edit.mark)
+    return PolicyFile(suffix, content, [])
 
 
 class _Edit:
     """Where each key goes in a table. `head` has the headers that are new or change."""
 
-    def __init__(self, table: Table) -> None:
-        self.table, reader = table, network_rows.reader_for(table)
-        self.clock = reader.clock
-        semicolons = table.sheet.delimiter == ";"
-        self.mark = reader.mark if reader.mark in (".", ",") else "," if semicolons else "."
-        self.width = max(map(len, table.sheet.rows))
+    def __init__(self, network: NetworkTable, chosen: Chosen) -> None:
+        figures, options = network_rows.reader_for(network), network.options
+        self.network, self.clock, self.mark = network, figures.clock, figures.mark
+        if self.mark not in (".", ","):
+            self.mark = "," if network.table.delimiter == ";" else "."
         self.head: dict[tuple[int, int], object] = {}
-        self.positions: dict[str, int] = {}
-        quantity = "max" if "max" in table.columns else "order_quantity"
-        for key in ("reorder_point", quantity, *DEMAND * table.hints.with_sales):
-            if key in table.columns:
-                self.positions[key] = table.columns[key].position
-            else:
+        self.positions = {key: column.position for key, column in network.columns.items()}
+        self.width = max(map(len, network.table.rows))
+        sites = (site for each in chosen.values() for site in each)
+        keys = dict.fromkeys(key for site in sites for key in self._keys_of(site))
+        # Where the sales or --set gave the unit of time, the headers must now give it.
+        is_unit_set = bool(options.time_unit) or any(
+            time_units.split(setting.value)[1] for setting in options.settings
+        )
+        names_units = is_unit_set or (self.clock.converts and options.has_sales)
+        for key in keys:
+            if key not in self.positions:
                 self.positions[key], self.width = self.width, self.width + 1
-                self._name(key, self.positions[key], key)
-        if table.hints.with_sales:  # without the sales, a bare column would take another's unit
-            empty = [key for key in DEMAND if key in table.columns and key not in self.clock.of_key]
-            for key in {*network_rows.bare_columns(table, self.clock), *empty}:
-                self._name(key, table.columns[key].position, table.columns[key].header)
+                self._name(key, key, names_units or self.clock.converts)
+        if names_units:
+            written = (
+                key for key in keys if key in network.columns and key not in self.clock.of_key
+            )
+            for key in {*network_rows.bare_columns(network, self.clock), *written}:
+                self._name(key, network.columns[key].header, with_unit=True)
 
-    def _name(self, key: str, position: int, header: str) -> None:
-        if key in time_units.POWERS and self.clock.converts and (days := self.clock.given(key)):
+    def _keys_of(self, site: SitePolicy) -> list[str]:
+        keys = _new_keys(site, self.network.options)
+        if "max" in self.network.columns:
+            keys[keys.index("order_quantity")] = "max"
+        if any(setting.key == "role" for setting in self.network.options.settings):
+            keys.append("role")
+        return keys
+
+    def _name(self, key: str, header: str, with_unit: bool) -> None:
+        if with_unit and key in time_units.POWERS and (days := self.clock.given(key)):
             header += f" ({time_units.phrase(key, days).removeprefix('in ')})"
-        elif key in self.table.columns:
-            return
-        self.head[self.table.sheet.header, position] = header
+        self.head[self.network.table.header, self.positions[key]] = header
 
-    def cells(self, item: Item) -> dict[tuple[int, int], object]:
-        """Return the cells that change. A retailer that the sales left out gets no demand."""
-        table, system, cells = self.table, item.system, dict[tuple[int, int], object]()
-        if table.hints.with_sales:
-            rows = table.items[system.name] if "item" in table.columns else table.rows
-            for row in set(rows) - set(item.rows):
+    def cells(
+        self, sites: Sequence[SitePolicy], rows: Sequence[int]
+    ) -> dict[tuple[int, int], object]:
+        """Return the cells that change in an item's rows. A site left out gets no demand."""
+        cells: dict[tuple[int, int], object] = {}
+        if self.network.options.has_sales:
+            for row in set(rows) - {site.row for site in sites}:
                 cells |= {(row, self.positions[key]): 0 for key in DEMAND}
-        for row, site in zip(item.rows, (n.site for n in system.policy_nodes), strict=True):
-            for key, position in self.positions.items():
-                cells[row, position] = _value(site, key, self.clock)
+        for site in sites:
+            for key in self._keys_of(site):
+                cells[site.row, self.positions[key]] = _value(site, key, self.clock)
         return cells
 
     def row(self, row: int, cells: workbook_edits.Cells) -> Row:
-        given = self.table.sheet.rows[row]
         changed = [k for k in range(self.width) if (row, k) in cells]
-        count = max(len(given), *(k + 1 for k in changed), 0)
-        return [cells.get((row, k), self.table.at(row, k)) for k in range(count)]
-
-    def copy_for(self, item: Item) -> Iterator[Row]:
-        """Yield a template's rows for one item."""
-        cells, name = self.cells(item), item.system.name
-        return ([name, *self.row(row, cells)] for row in self.table.rows)
+        count = max(len(self.network.table.rows[row]), *(k + 1 for k in changed), 0)
+        return [cells.get((row, k), self.network.at(row, k)) for k in range(count)]
 
 
-def _value(site: Site, key: str, clock: Clock) -> object:
-    if key == "max":
-        return site.reorder_point + site.order_quantity
-    if (value := getattr(site, key)) is None:
-        return ""
-    return time_units.convert(value, key, 1, clock.given(key) or 1) if key in DEMAND else value
-
-
-def _toml(content: bytes, hints: Hints, chosen: Sequence[Item]) -> PolicyFile:
+def _in_toml(content: bytes, options: ReadingOptions, chosen: Chosen) -> PolicyFile:
     """Keep the comments. A file that served as a template, or lost a site, becomes a table."""
     import tomlkit
 
-    document: Any = tomlkit.parse(network_files.content_of(content, hints)[0])
+    document: Any = tomlkit.parse(network_files.toml_text(content, options, Log()))
     groups = (document.get(key, []) for key in ("warehouse", "retailers"))
-    sites = [site for group in groups for site in (group if isinstance(group, list) else [group])]
-    item, system = chosen[0], chosen[0].system
-    if len(chosen) > 1 or len(item.rows) < len(sites):
-        return _as_table(chosen, hints)
-    clock = network_files.clock_of(document, hints)
-    for row, site in zip(item.rows, (n.site for n in system.policy_nodes), strict=True):
-        for key in (*POLICY, *DEMAND * hints.with_sales):
+    tables = [site for group in groups for site in (group if isinstance(group, list) else [group])]
+    name, sites = next(iter(chosen.items()))
+    if len(chosen) > 1 or len(sites) < len(tables):
+        return _as_new_table(chosen, options)
+    clock = network_files.clock_of(document, options)
+    for site in sites:
+        for key in _new_keys(site, options):
             if (value := _value(site, key, clock)) == "":
-                sites[row].pop(key, None)
+                tables[site.row].pop(key, None)
             else:
-                sites[row][key] = value
-    if document.get("name", system.name) != system.name:
-        document["name"] = system.name
+                tables[site.row][key] = value
+    if (options.settings or options.time_unit) and clock.bare and "time_unit" not in document:
+        document["time_unit"] = time_units.name(clock.bare)
+    if document.get("name", name) != name:
+        document["name"] = name
     return PolicyFile(".toml", tomlkit.dumps(document).encode(), [])
 
 
-def _as_table(items: Sequence[Item], hints: Hints) -> PolicyFile:
-    sites = [site for item in items for site in item.records()]
-    notes = ["its unit of time is the day."] * hints.with_sales
-    if [site.pop("transit") for site in sites if "transit" in site]:
-        notes.append("a table has no place for a PhaseType, so it has only that transit's mean.")
-    keys = list(dict.fromkeys(key for site in sites for key in site))
-    rows = [keys, *([site.get(key, "") for key in keys] for site in sites)]
+def _as_new_table(chosen: Chosen, options: ReadingOptions) -> PolicyFile:
+    records = [{"item": name} | site.keys for name, sites in chosen.items() for site in sites]
+    notes = ["has the day as its unit of time."] if options.has_sales else []
+    for key in ("transit", "interarrival"):
+        if [record.pop(key) for record in records if key in record]:
+            notes.append(f"has only the mean of {key}: a table has no place for a distribution.")
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    rows = [keys, *([record.get(key, "") for key in keys] for record in records)]
     return PolicyFile(".csv", delimited.content(rows), notes)

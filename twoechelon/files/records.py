@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import IO
 
 from twoechelon.files import output
-from twoechelon.files.sheets import as_text
+from twoechelon.files.table import as_text
 from twoechelon.model.errors import printable
 from twoechelon.model.results import METRICS, Record
 
-COLUMNS = ("system", "site", "method", "reorder_point", "order_quantity", *METRICS)
+POLICY = ("reorder_point", "order_quantity")
+COLUMNS = ("system", "site", "method", *POLICY, *METRICS)
 HALF_WIDTHS = tuple(f"{metric}_half_width" for metric in METRICS)
 ERRORS = tuple(f"{metric}_relative_error" for metric in METRICS)
 SWEEP = ("sweep_key", "sweep_value", "status")
@@ -22,6 +23,11 @@ DEMAND = ("demand_rate", "demand_sd")
 LEFT_OUT = ("file", "row", "date", "item", "site", "units", "reason")
 POLICIES = ("system", "site", "date", "reorder_point", "order_quantity", *DEMAND)
 ORDERS = ("system", "site", "date", "units")
+
+
+def columns(*more: str, has_sales: bool = False) -> list[str]:
+    """Return those of a command's records. A demand that was fitted to sales comes last."""
+    return [*COLUMNS, *more, *(DEMAND if has_sales else ())]
 
 
 def rounded(value: float) -> float:

@@ -1,17 +1,50 @@
-"""From a site's cells to the figures of its keys, all in one unit of time."""
+"""The keys that a file gives for each site, with their figures in one unit of time."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from twoechelon.files import headers, numbers, sheets, time_units, workbooks
-from twoechelon.files.options import Hints
+from twoechelon.files import headers, numbers, time_units, workbooks
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.table import text_of
 from twoechelon.files.time_units import POWERS, YEAR
-from twoechelon.model.errors import listed, quoted
+from twoechelon.model.errors import Fault, listed, option, quoted
+from twoechelon.model.remarks import Log
 
 _MEANS = {"demand_sd": "demand_rate", "transit_sd": "transit_mean"}
-_RIVALS = {"transit_sd": "transit_phases", "holding_rate": "holding_cost", "max": "order_quantity"}
-_RIVALS |= {rival: key for key, rival in _RIVALS.items()}
+_RIVALS = {  # keys that say the same in another way
+    "transit_sd": ("transit_phases", "transit"),
+    "transit_phases": ("transit_sd", "transit"),
+    "holding_rate": ("holding_cost",),
+    "holding_cost": ("holding_rate",),
+    "order_quantity": ("max",),
+}
 _LEAST_PERCENT = 50  # a target from here to 100 is a percentage; a lower one may be a z
+
+
+class Entry(NamedTuple):
+    """One site as a file describes it."""
+
+    role: str
+    keys: dict[str, Any]
+    row: int  # of a table, or its number among the sites of any other file
+    label: str  # "row 3", or "retailer 2"
+    place: Callable[[str], str]  # names the site, and the cell of a key if it has one
+    faults: tuple[Fault, ...] = ()  # in keys that could not be read
+    unit_cost: float | None = None
+    has_holding_rate: bool = False  # and that gave its holding_cost
+    settings: tuple[str, ...] = ()  # the keys that --set gave
+
+
+class Draft(NamedTuple):
+    """One system as a file describes it, not yet checked."""
+
+    name: Any
+    place: str
+    entries: list[Entry]
+    is_named: bool  # by the user, and not after its file
+    is_template: bool  # it can serve every item in the sales
+    replaces: tuple[str, ...] = ()  # the old items whose sales it takes over
+    faults: tuple[Fault, ...] = ()
 
 
 class Clock(NamedTuple):
@@ -29,7 +62,7 @@ class Clock(NamedTuple):
 def clock(
     of_key: Mapping[str, float],
     in_cells: Collection[float],
-    hints: Hints,
+    options: ReadingOptions,
     of_reviews: Collection[float] = (),
 ) -> Clock:
     """A file that names one unit stays in it, and one that names several is turned into days.
@@ -37,9 +70,9 @@ def clock(
     That a holding rate is yearly says nothing of the other figures. Nor does the unit of the review
     periods, in their header or in cells `of_reviews`, if anything else names one.
     """
-    in_days = hints.with_sales or hints.with_stock
+    in_days = options.in_days
     own = {days for key, days in of_key.items() if key not in ("holding_rate", "review_period")}
-    own |= {*in_cells, *filter(None, [hints.time_unit])}
+    own |= {*in_cells, *filter(None, [options.time_unit])}
     reviews = {*of_reviews, *filter(None, [of_key.get("review_period")])}
     own = own or ({1.0} if in_days and reviews else reviews)
     named = (
@@ -52,16 +85,19 @@ def clock(
         return Clock(None, of_key, None, False)
     unit = min(named) if len(named) == 1 else 1.0
     converts = bool((own | reviews) - {unit})
-    return Clock(unit, of_key, hints.time_unit or unit, converts)
+    return Clock(unit, of_key, options.time_unit or unit, converts)
 
 
-def clock_notes(clock: Clock, bare_headers: list[str]) -> list[str]:
+def note_clock(clock: Clock, bare_headers: list[str], log: Log) -> None:
     """Say what was converted, and what was assumed of the columns that name no unit."""
-    notes = ["figures were converted to days."] if clock.converts else []
+    sentences = ["figures were converted to days."] if clock.converts else []
     if clock.bare and bare_headers and (clock.converts or clock.bare != 1):
         unit = time_units.name(clock.bare)
-        notes.append(f"{listed(bare_headers, 7)}: no unit is named, so it is taken as the {unit}.")
-    return [" ".join(notes)] if notes else []
+        sentences.append(
+            f"{listed(bare_headers, 7)}: no unit is named, so it is taken as the {unit}."
+        )
+    if sentences:
+        log.note(" ".join(sentences))
 
 
 def units_in(cells: Iterable[object]) -> set[float]:
@@ -70,18 +106,22 @@ def units_in(cells: Iterable[object]) -> set[float]:
     return {days for figure, days in parts if days and not numbers.is_percentage(figure)}
 
 
-def with_settings(cells: dict[str, Any], role: str, hints: Hints) -> dict[str, Any]:
+def settings_for(
+    cells: dict[str, Any], role: str, options: ReadingOptions, log: Log
+) -> dict[str, str]:
     """Return the values that --set gives to a site with these cells."""
-    added: dict[str, Any] = {}
-    for setting in hints.settings:
-        rivals = KEYS if setting.key == "shortage" else [_RIVALS.get(setting.key)]
-        present = {*cells, *added} & {setting.key, *rivals}
-        if not present and setting.applies(str(cells.get("name", "")), role):
-            added[setting.key] = setting.value
+    added: dict[str, str] = {}
+    for setting in options.settings:
+        if setting.applies(str(cells.get("name", "")), role):
+            log.use("site", setting.site)
+            rivals = SHORTAGE_KEYS if setting.key == "shortage" else _RIVALS.get(setting.key, ())
+            if not {*cells, *added} & {setting.key, *rivals}:
+                added[setting.key] = setting.value
+                log.use("set", setting)
     return added
 
 
-class Reader(NamedTuple):
+class FigureReader(NamedTuple):
     """Reads the cells of one file. `in_percent` has the keys whose bare numbers are percentages."""
 
     clock: Clock
@@ -118,6 +158,18 @@ class Reader(NamedTuple):
         return headed and abs(number) < 1e6
 
 
+def unit_cost_of(keys: Mapping[str, Any], log: Log) -> tuple[float | None, bool]:
+    """Return a site's unit_cost if it is a number, and whether a holding_rate is to apply to it."""
+    cost, has_rate = keys.get("unit_cost"), "holding_rate" in keys
+    if has_rate and "holding_cost" in keys:
+        log.note("holding_rate is not used where a site has a holding_cost too.")
+    if type(cost) in (int, float):
+        return cost, has_rate and "holding_cost" not in keys
+    if cost is not None and not has_rate:
+        log.note("a unit_cost that is no plain number is not used.")
+    return None, False
+
+
 def settle_holding(keys: dict[str, Any], clock: Clock) -> dict[str, str]:
     """Put holding_cost in place of unit_cost and holding_rate. Return any key's problem."""
     cost, rate = keys.pop("unit_cost", None), keys.pop("holding_rate", None)
@@ -131,27 +183,30 @@ def settle_holding(keys: dict[str, Any], clock: Clock) -> dict[str, str]:
     if clock.unit is None:
         return {
             "holding_rate": "holding_rate is a yearly share, and the file's unit of time is not "
-            'known. Name it in a header, as in "Lead time (days)", or with --set time_unit=day.'
+            'known. Name it in a header, as in "Lead time (days)", or with '
+            f"{option('set', 'time_unit=day')}."
         }
     keys["holding_cost"] = cost * rate
     return {}
 
 
-KEYS = ("shortage", "lost_sales", "backorders_allowed")
+SHORTAGE_KEYS = ("shortage", "lost_sales", "backorders_allowed")
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 _WORDS = dict.fromkeys(("lost", "lostsale", "lostsales", "lose"), "lost")
 _WORDS |= dict.fromkeys(("backorder", "backorders", "backordered", "backlog", "wait"), "backorder")
 
 
-def settle(keys: dict[str, Any]) -> dict[str, str]:
-    """Put `shortage` in place of any of the `KEYS`. Return any key's problem."""
+def settle_shortage(keys: dict[str, Any]) -> dict[str, str]:
+    """Put `shortage` in place of any of the `SHORTAGE_KEYS`. Return any key's problem."""
     found = {}
-    for key in (key for key in KEYS if key in keys):
-        word = headers.plain(sheets.text_of(cell := keys.pop(key)))
+    for key in (key for key in SHORTAGE_KEYS if key in keys):
+        word = headers.plain(text_of(cell := keys.pop(key)))
         if key != "shortage" and word in _YES + _NO:
             word = "lost" if (word in _YES) == (key == "lost_sales") else "backorder"
         if word not in _WORDS:
-            advice = "" if key == "shortage" else ', or ignore the column with --column "HEADER="'
+            advice = (
+                "" if key == "shortage" else f", or ignore it with {option('column', 'HEADER=')}"
+            )
             return {key: f'{key} is {quoted(cell)}. Give "backorder" or "lost"{advice}.'}
         found[key] = _WORDS[word]
     if len(set(found.values())) > 1:

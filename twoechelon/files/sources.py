@@ -1,6 +1,7 @@
 """From what a user names to the files behind it: plain, gzipped, in a zip, or in a pipe."""
 
 import gzip
+import io
 import sys
 import tempfile
 import zipfile
@@ -10,7 +11,6 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, cast
 
-from twoechelon.files import encodings
 from twoechelon.model import limits
 from twoechelon.model.errors import InputError
 
@@ -36,7 +36,20 @@ class File(NamedTuple):
                 "it is a damaged or unfinished gzip or zip file. Pack it again."
             ) from None
         except OSError as error:
-            raise encodings.unreadable(error) from None
+            text = f"it cannot be read ({error.strerror or error}). Check the path."
+            raise InputError(text) from None
+
+    def start(self) -> bytes:
+        with self.opened() as file:
+            return file.read(BLOCK)
+
+    def content(self) -> bytes:
+        """Return all of its bytes, unless there are too many to hold in memory."""
+        with self.opened() as file:
+            data = file.read(limits.FILE_BYTES + 1)
+        if len(data) > limits.FILE_BYTES:
+            raise InputError(f"it is over the limit of {limits.FILE_BYTES // 10**6} MB. Split it.")
+        return data
 
 
 def too_large() -> InputError:
@@ -46,11 +59,18 @@ def too_large() -> InputError:
     )
 
 
+def on_disk(path: Path) -> File:
+    return File(str(path), lambda: path.open("rb"))
+
+
 @contextmanager
-def files_of(path: Path) -> Iterator[list[File]]:
+def files_of(path: Path, content: bytes | None) -> Iterator[list[File]]:
     """Give the file itself, or the tables in a zip. "-" is standard input."""
+    if content is not None:
+        yield [File(str(path), lambda: io.BytesIO(content))]
+        return
     with _seekable(path) as real:
-        whole = File(str(path), lambda: real.open("rb"))
+        whole = on_disk(real)._replace(name=str(path))
         with whole.opened() as file:
             is_zip = file.read(4) == b"PK\3\4" and zipfile.is_zipfile(real)
             if real.stat().st_size > limits.SALES_BYTES:
@@ -60,9 +80,8 @@ def files_of(path: Path) -> Iterator[list[File]]:
             yield [whole]
             return
         with archive:
-            yield (
-                [whole] if "[Content_Types].xml" in archive.namelist() else _members(path, archive)
-            )
+            is_workbook = "[Content_Types].xml" in archive.namelist()
+            yield [whole] if is_workbook else _members(path, archive)
 
 
 def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:

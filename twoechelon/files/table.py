@@ -1,26 +1,87 @@
-"""From what a user names to its files, and from a file's bytes to its cells."""
+"""A table's cells, whatever the format that they came in, and where its header is."""
 
-import glob
-from pathlib import Path
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from twoechelon.files import delimited, encodings, markup, workbooks
-from twoechelon.files.options import Hints
-from twoechelon.files.sheets import Scorer, Sheet
+from twoechelon.files import headers
+from twoechelon.model.errors import InputError, listed, option, quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = list[Any]  # text, or a workbook's numbers
+Scorer = Callable[[Sequence[object]], int]  # counts the keys that a row names
+
+FEWEST_KEYS = 2  # in a header
+_TITLE_ROWS = 100  # the header is looked for among so many rows that are not empty
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
-def expanded(pattern: Path) -> list[Path]:
-    """Expand wildcards, as not every shell does. A file that has such a name is itself."""
-    matches = [] if pattern.exists() else glob.glob(str(pattern), recursive=True)  # noqa: PTH207
-    paths = sorted(path for path in map(Path, matches) if not path.name.startswith("~$"))
-    return paths or [pattern]
+class Table(NamedTuple):
+    """Either all `rows` are in memory, titles and header too, or `lots` reads those under it.
+
+    Each lot has a column for each position in `head`, and its rows' numbers as its index. The one
+    at the position that `lots` is given may come as bytes, which pandas makes much sooner.
+    """
+
+    head: Row
+    header: int = 0  # the index of that row
+    rows: Sequence[Row] = ()
+    lots: Callable[[int], Iterator["pd.DataFrame"]] | None = None
+    name: str = ""
+    delimiter: str = ""  # none in a workbook
+    encoding: str = ""
+    sheet: str = ""
+    is_large_text: bool = False
 
 
-def sheet(data: bytes, score: Scorer, hints: Hints) -> Sheet:
-    """Return the cells of a file, in the format that its content shows."""
-    if workbooks.is_workbook(data):
-        return workbooks.read(data, score, hints)
-    content, encoding = encodings.decode(data, hints.encoding)
-    cells = (markup.read if markup.is_markup(content) else delimited.read)(content, score)
-    return cells._replace(
-        notes=encodings.encoding_notes(encoding, hints.encoding), encoding=encoding
+class Header(NamedTuple):
+    score: int
+    position: int
+    widest: Row  # among the first rows: the likeliest header, if no key is known
+
+
+def find_header(rows: Iterable[Row], score: Scorer) -> Header:
+    """Return the first of the rows that name the most keys."""
+    filled = ((index, row) for index, row in enumerate(rows) if any(row))
+    first = list(itertools.islice(filled, _TITLE_ROWS))
+    scores = ((score(row), index) for index, row in first)
+    widest = max((row for _, row in first), key=lambda row: sum(map(bool, row)), default=[])
+    return Header(*max(scores, key=lambda pair: pair[0], default=(0, 0)), widest)
+
+
+def no_header(candidates: Iterable[Header]) -> InputError:
+    widest = max((header.widest for header in candidates), key=len, default=[])
+    seen = listed([quoted(headers.shown(cell)) for cell in widest if cell != ""], 12)
+    return InputError(
+        f"no row names the columns with words that are known. The likeliest has {seen or 'none'}. "
+        f"Name each with {option('column', 'HEADER=KEY')}. "
+        '"twoechelon example" writes a file to start from.'
     )
+
+
+def text_of(cell: object) -> str:
+    """Return a cell as a name: a workbook's 7.0 is "7"."""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+
+
+def as_text(cell: str) -> str:
+    """Put an apostrophe before whatever a spreadsheet would run as a formula."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def column_letters(position: int) -> str:
+    """Return a spreadsheet's name for a column, or its number where the names have run out."""
+    from openpyxl.utils import get_column_letter
+
+    try:
+        return get_column_letter(position + 1)
+    except ValueError:
+        return f"{position + 1}:"

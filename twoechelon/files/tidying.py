@@ -90,4 +90,4 @@ def fill_down(lines: Lines, positions: Sequence[int], is_wide: bool) -> None:
     if is_wide or (position == 0 and is_given[0] and is_given[lines.used].mean() <= 0.5):
         was_empty = _fill(outer, _first_above(is_given & lines.used))
         if (was_empty & lines.used).any():
-            lines.notes.append(f'rows with no "{outer.header}" were given the one above them.')
+            lines.log.note(f'rows with no "{outer.header}" were given the one above them.')

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from twoechelon.files.sheets import Row, Sheet
+from twoechelon.files.table import Row, Table
 from twoechelon.model.errors import listed, printable
 
 Cells = Mapping[tuple[int, int], object]  # by row and column, from 0
@@ -46,7 +46,7 @@ def new(rows: Iterable[Row]) -> bytes:
 
 
 def changed(
-    data: bytes, sheet: Sheet, cells: Cells, used: Collection[int]
+    data: bytes, table: Table, cells: Cells, used: Collection[int]
 ) -> tuple[bytes, list[str]]:
     """Return the workbook with these cells, and notes on what it lost.
 
@@ -57,11 +57,11 @@ def changed(
     before = _content(data)
     with warnings.catch_warnings(action="ignore"):
         book = load_workbook(io.BytesIO(data), keep_vba="macros" in before, rich_text=True)
-    page: Any = book[sheet.title]
-    _unmerge(page, sheet, cells)
+    page: Any = book[table.sheet]
+    _unmerge(page, table, cells)
     formulas = {
         (row, column): values[column]
-        for row, values in enumerate(sheet.rows)
+        for row, values in enumerate(table.rows)
         for column in used
         if column < len(values) and page.cell(row + 1, column + 1).data_type == "f"
     }
@@ -69,9 +69,9 @@ def changed(
         _put(page.cell(row + 1, column + 1), value)
     content, notes = _saved(book), []
     if names := [page.cell(row + 1, column + 1).coordinate for row, column in formulas]:
-        notes.append(f"values stand in place of the formulas in {listed(names, _CELLS_NAMED)}.")
+        notes.append(f"has values in place of the formulas in {listed(names, _CELLS_NAMED)}.")
     if lost := before - _content(content):
-        notes.append(f"it lacks some of the original's {', '.join(lost)}: they cannot be copied.")
+        notes.append(f"lacks some of the original's {', '.join(lost)}: they cannot be copied.")
     return content, notes
 
 
@@ -84,15 +84,15 @@ def _put(cell: Any, value: object) -> None:
         cell.value = None if value == "" else value
 
 
-def _unmerge(page: Any, sheet: Sheet, cells: Cells) -> None:
+def _unmerge(page: Any, table: Table, cells: Cells) -> None:
     """Part the merged cells that are to change, and give each the value that it was read with."""
     for merged in list(page.merged_cells.ranges):
         covered = [(row - 1, column - 1) for row, column in merged.cells]
         if any(place in cells for place in covered):
             page.unmerge_cells(str(merged))
             for row, column in covered:
-                if row < len(sheet.rows) and column < len(sheet.rows[row]):
-                    _put(page.cell(row + 1, column + 1), sheet.rows[row][column])
+                if row < len(table.rows) and column < len(table.rows[row]):
+                    _put(page.cell(row + 1, column + 1), table.rows[row][column])
 
 
 def _saved(book: Any) -> bytes:

@@ -4,15 +4,15 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Any
 
-from twoechelon.files import numbers, sheets
-from twoechelon.files.options import Hints
-from twoechelon.files.sheets import Row, Scorer, Sheet
+from twoechelon.files import numbers
+from twoechelon.files.table import FEWEST_KEYS, Row, Scorer, Table, find_header, no_header
 from twoechelon.model import limits
-from twoechelon.model.errors import InputError, listed, quoted
+from twoechelon.model.errors import InputError, listed, option, quoted
+from twoechelon.model.remarks import Log
 
 UNCALCULATED = (
     "a formula that was never calculated. Open the workbook in a spreadsheet and save it."
@@ -40,13 +40,13 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\3\4")
 
 
-def read(data: bytes, score: Scorer, hints: Hints) -> Sheet:
+def read(data: bytes, score: Scorer, names: Sequence[str], log: Log) -> Table:
     """Return the sheet that --sheet names, or else the first with the columns."""
     try:
         with warnings.catch_warnings(action="ignore"), zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_BYTES:
                 raise InputError("it is too large once unpacked. Split it, or save it as CSV.")
-            return _Book(data, archive).table(score, hints)
+            return _Book(data, archive).table(score, names, log)
     except (InputError, MemoryError):
         raise
     except Exception:  # openpyxl has no error class of its own for a damaged file
@@ -68,30 +68,32 @@ class _Book:
         names = (name for name in self.archive.namelist() if name.endswith(part))
         return any(pattern.search(self.archive.read(name)) for name in names)
 
-    def table(self, score: Scorer, hints: Hints) -> Sheet:
+    def table(self, score: Scorer, names: Sequence[str], log: Log) -> Table:
         shown = sorted(self.saved.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
         titles = [sheet.title for sheet in shown]
-        wanted = {name.strip().casefold() for name in hints.sheets}
+        wanted = {name.strip().casefold(): name for name in names}
         named = [title for title in titles if title.strip().casefold() in wanted]
-        if wanted and not named and not (hints.with_sales and len(titles) == 1):
-            sheet, others = quoted(hints.sheets[0]), listed(list(map(quoted, titles)), 12)
-            raise InputError(f"it has no sheet {sheet}. Give --sheet one of {others}.")
-        found = {title: sheets.find_header(self._rows(title), score) for title in named or titles}
+        if wanted and not named and len(titles) > 1:
+            sheet, others = quoted(names[0]), listed(list(map(quoted, titles)), 12)
+            raise InputError(f"it has no sheet {sheet}. Give {option('sheet')} one of {others}.")
+        found = {title: find_header(self._rows(title), score) for title in named or titles}
         best = max(header.score for header in found.values())
-        if best < sheets.FEWEST_KEYS:
-            raise sheets.no_header(found.values())
+        if best < FEWEST_KEYS:
+            raise no_header(found.values())
         title = next(t for t, header in found.items() if header.score >= min(best, _ENOUGH_KEYS))
-        notes = []
+        log.use("sheet", wanted.get(title.strip().casefold()))
         if others := listed([quoted(other) for other in found if other != title]):
-            notes.append(f"read the sheet {quoted(title)}, and not {others}. --sheet chooses.")
+            log.note(
+                f"read the sheet {quoted(title)}, and not {others}. {option('sheet')} chooses."
+            )
         xml = self.archive.read(self.saved[title]._worksheet_path)
         rows, header = self._all_rows(title, xml), found[title].position
         for span in _MERGED.findall(xml):
             _fill_merged(rows, span.decode(), header)
         hidden = (int(number) for number in _HIDDEN.findall(xml))
         if read := [str(n) for n in hidden if header + 1 < n <= len(rows) and any(rows[n - 1])]:
-            notes.append(f"hidden rows were read like the others: {listed(read)}.")
-        return Sheet(rows, header, notes, title=title)
+            log.note(f"hidden rows were read like the others: {listed(read)}.")
+        return Table(rows[header], header, rows, sheet=title)
 
     def _all_rows(self, title: str, xml: bytes) -> list[Row]:
         if _FORMULA.search(xml):

@@ -1,12 +1,13 @@
 """What in an item's history is suspect, although no rule can be sure enough to leave it out."""
 
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from twoechelon.catalogue.history import History, Totals
-from twoechelon.forecasting.outlook import Demand, Outlook
-from twoechelon.model.arrays import Bools, Floats
+from twoechelon.forecasting.short_seasons import LONGEST_WEEKS
+from twoechelon.model.arrays import Bools
 
 _YEAR = 365  # days: what is older has no bearing on the fit
 _OUTLIER = 10  # times the size that 19 rows in 20 stay under
@@ -16,48 +17,46 @@ _CHANCE = 1e-6  # of a run of zeros, under which it is no coincidence
 _SHORTEST_RUN = 7  # days: shorter ones are holidays, and move the fit little
 
 
-class Outlier(NamedTuple):
-    row: int  # of the history
-    with_it: tuple[float, float]  # the site's rate and sd
-    without: tuple[float, float]
-
-
-class Run(NamedTuple):
+class ZeroRun(NamedTuple):
     """Periods with no sales, from `first` to before `stop`."""
 
-    site: int
+    site: int | None  # None where the whole item has stopped
     first: int
     stop: int
 
 
-def outlier(history: History, totals: Totals, exposure: Floats) -> Outlier | None:
-    """Return the largest row of the last year, if it dwarfs the others and sets the fit."""
+def dwarfing_row(history: History) -> int | None:
+    """Return the largest row of the last year, if it dwarfs the others."""
     units, calendar = history.units, history.calendar
     if len(units) < _FEWEST_ROWS or units.max() < _OUTLIER * units.min():
         return None
     row = int(np.argmax(units * (history.period >= calendar.complete(calendar.days - _YEAR))))
     usual = np.partition(units, rank := min(len(units) * 19 // 20, len(units) - 2))[rank]
-    if units[row] < _OUTLIER * usual:
-        return None
-    others, site = totals.units.copy(), history.site[row]
-    others[site, history.period[row]] -= units[row]
-
-    def at_site(demand: Demand) -> tuple[float, float]:
-        return float(demand.rate[site]), float(demand.sd[site])
-
-    with_it, without = (
-        at_site(Outlook(calendar.days).demand(t, exposure, np.ones(len(exposure), np.int64)))
-        for t in (totals, totals._replace(units=others))
-    )
-    moves = any(new > _MOVES_THE_FIT * old for new, old in zip(with_it, without, strict=True))
-    return Outlier(row, with_it, without) if moves else None
+    return row if units[row] >= _OUTLIER * usual else None
 
 
-def zero_runs(totals: Totals, known: Bools) -> list[Run]:
+def moves_the_fit(with_it: tuple[float, float], without: tuple[float, float]) -> bool:
+    return any(new > _MOVES_THE_FIT * old for new, old in zip(with_it, without, strict=True))
+
+
+def only_stretch(totals: Totals) -> tuple[date, date] | None:
+    """Return the first and last day of an item's sales, if they may be one short season.
+
+    It has then been silent for longer than any such season, but for under a year.
+    """
+    calendar, selling = totals.calendar, np.flatnonzero(totals.units.any(axis=0))
+    first, stop = calendar.edges[[selling[0], selling[-1] + 1]].tolist()
+    is_short = stop - first <= 7 * LONGEST_WEEKS <= calendar.days - stop < _YEAR
+    if is_short and len(selling) >= min(_FEWEST_ROWS, (selling[-1] - selling[0]) // 2 + 2):
+        return calendar.date_of(first), calendar.date_of(stop - 1)
+    return None
+
+
+def zero_runs(totals: Totals, known: Bools) -> list[ZeroRun]:
     """Return each site's longest run of zeros in the last year, if chance cannot explain it.
 
     If n periods with sales fell anywhere among N, a run of r zeros would come with a chance under
-    (n + 1)·C(N − r, n) / C(N, n). Where the whole item has stopped, the one run has the site −1.
+    (n + 1)·C(N − r, n) / C(N, n). If the whole item has stopped, that is the only run.
     """
     calendar = totals.calendar
     start = max(calendar.complete(calendar.days - _YEAR), 0)
@@ -82,9 +81,6 @@ def zero_runs(totals: Totals, known: Bools) -> list[Run]:
     runs = []
     for site in np.flatnonzero(is_long & (by_chance < _CHANCE)).tolist():
         first = int(np.searchsorted(zeros[site], zeros[site, last[site]] - longest[site] + 1))
-        runs.append(
-            Run(
-                site if site < len(totals.units) else -1, start + first, start + int(last[site]) + 1
-            )
-        )
-    return runs[-1:] if runs and runs[-1].site < 0 else runs
+        row = site if site < len(totals.units) else None
+        runs.append(ZeroRun(row, start + first, start + int(last[site]) + 1))
+    return runs[-1:] if runs and runs[-1].site is None else runs

@@ -15,7 +15,7 @@ from twoechelon.catalogue.history import Totals
 from twoechelon.forecasting import averages, freaks, seasons
 from twoechelon.forecasting.blend import Blend
 from twoechelon.forecasting.methods import Mean, Method, combined
-from twoechelon.forecasting.outlook import USUAL_HOLD, Forecast, Outlook
+from twoechelon.forecasting.model import USUAL_HOLD, Forecast, Model
 from twoechelon.forecasting.past import SETTLED_DAYS, Past
 from twoechelon.forecasting.smoothing import Smoothing
 from twoechelon.model.arrays import Floats
@@ -60,16 +60,16 @@ class Chooser:
         length = int(np.median(np.diff(totals.calendar.edges)))
         self._methods = METHODS if length <= 7 else METHODS[:1]
         self._horizon = np.round(exposure).clip(length, _LONGEST).astype(np.int64)
-        self._outlooks: dict[int, list[Outlook]] = {}
+        self._models: dict[int, list[Model]] = {}
         self._scored: dict[int, Floats] = {}
 
     def trial_days(self, day: int) -> range:
         """Return those of the year before a day. They are the same whichever day asks."""
         return range(max(-((YEAR - day) // USUAL_HOLD) * USUAL_HOLD, SETTLED_DAYS), day, USUAL_HOLD)
 
-    def outlook(self, day: int) -> Outlook:
+    def model(self, day: int) -> Model:
         winner = self.contest(day).winner
-        return next(outlook for outlook in self._tried(day) if outlook.method.name == winner)
+        return next(model for model in self._tried(day) if model.method.name == winner)
 
     def contest(self, day: int) -> Contest:
         calendar = self.totals.calendar
@@ -78,33 +78,33 @@ class Chooser:
         if not (each := [self._scored[d] for d in tried if self._scored[d][0, 0]]):
             return Contest(0, {}, {})
         sold, error, loss = np.sum(each, axis=0)
-        names = [outlook.method.name for outlook in tried[min(tried)]]
+        names = [model.method.name for model in tried[min(tried)]]
         return Contest(
             len(each),
             dict(zip([*names, NAIVE], (error / sold).tolist(), strict=True)),
             dict(zip(names, (loss / sold).tolist(), strict=False)),
         )
 
-    def _learn(self, day: int) -> tuple[list[Outlook], list[Forecast]]:
-        """Return each method's outlook on a day and its forecast, and last those of their mean."""
+    def _learn(self, day: int) -> tuple[list[Model], list[Forecast]]:
+        """Return each method's model on a day and its forecast, and last those of their mean."""
         past = Past(freaks.left_out(self.totals.before(day)), self.exposure)
         days = int(self._horizon.max())
         season, can_fit = seasons.of_items(past, common := seasons.of_catalogue(past)), past.can_fit
         learnt = [m.learn(past, season, self.age) if can_fit.any() else m for m in self._methods]
-        fits = [Outlook(day, common, method).fit(past, season) for method in learnt]
+        fits = [Model(day, common, method).fit(past, season) for method in learnt]
         if len(learnt) > 1:
             learnt, fits = [*learnt, Mean(tuple(learnt))], [*fits, combined(fits)]
-        forecasts = [Outlook(day).from_fit(fit, past, season, days) for fit in fits]
+        forecasts = [Model(day).from_fit(fit, past, season, days) for fit in fits]
         usual = [float(np.median(f.dispersion[can_fit])) if can_fit.any() else 1 for f in forecasts]
-        return [Outlook(day, common, *each) for each in zip(learnt, usual, strict=True)], forecasts
+        return [Model(day, common, *each) for each in zip(learnt, usual, strict=True)], forecasts
 
-    def _tried(self, day: int) -> list[Outlook]:
+    def _tried(self, day: int) -> list[Model]:
         """Learn once for each day, and score it if it is a trial that the sales outlast."""
-        if day not in self._outlooks:
-            self._outlooks[day], forecasts = self._learn(day)
+        if day not in self._models:
+            self._models[day], forecasts = self._learn(day)
             if day % USUAL_HOLD == 0 and day + self._horizon.max() <= self.totals.calendar.days:
                 self._scored[day] = self._scores(day, forecasts)
-        return self._outlooks[day]
+        return self._models[day]
 
     def _scores(self, day: int, forecasts: Sequence[Forecast]) -> Floats:
         """Return the units sold, the error and the loss [figure, method], on days with stock."""
@@ -120,7 +120,7 @@ class Chooser:
         means = [(forecast.daily * known).sum(axis=1) for forecast in forecasts]
         errors = [np.abs(sold - mean).sum() for mean in (*means, naive)]
         pairs = zip(means, forecasts, strict=True)
-        losses = [_loss(sold, mean, own.dispersion, self._chances) for mean, own in pairs]
+        losses = [_loss(sold, mean, each.dispersion, self._chances) for mean, each in pairs]
         return np.array([np.full(len(errors), sold.sum()), errors, [*losses, 0]])
 
 

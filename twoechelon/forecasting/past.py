@@ -19,11 +19,6 @@ _HALF_LIVES = 4  # of history, which is a year: all that is older would weigh 6%
 _MOST_WEEKS = 261  # five years: an older season is another business's
 
 
-def exposure_time(supply: float, supply_period: float, transit: float, period: float) -> float:
-    """Return H: the warehouse's mean transit, the site's, and the longer review period."""
-    return supply + transit + max(supply_period, period)
-
-
 def fewest_periods(calendar: Calendar) -> int:
     return FEWEST_DAYS if calendar.period == "day" else _FEWEST_PERIODS
 

@@ -1,9 +1,16 @@
 """Errors and warnings, and the wording that they share."""
 
 import difflib
+import json
+import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
+
+# Unicode's marks for text that has two readings. They are for programs, so no user's name has them.
+_FLAG, _KEYWORD, _END = "\ufff9", "\ufffa", "\ufffb"
+_OPTION = re.compile(f"{_FLAG}([^{_KEYWORD}]*){_KEYWORD}([^{_END}]*){_END}")
+_KEYWORDS = {"column": "columns", "from": "start", "no-calibration": "calibration=False"}
 
 
 class Fault(NamedTuple):
@@ -15,18 +22,19 @@ class Fault(NamedTuple):
     unstable: bool = False  # the keys are valid, but a queue lane would grow without end
 
     def __str__(self) -> str:
-        return printable(f"{self.place}: {self.text}" if self.place else self.text)
+        return printable(worded(f"{self.place}: {self.text}" if self.place else self.text))
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message has a line for each fault."""
+    """The input cannot be used. The message has a line for each different fault."""
 
     def __init__(self, *faults: Fault | str) -> None:
         super().__init__(*faults)
         self.faults = tuple(f if isinstance(f, Fault) else Fault("", f) for f in faults)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.faults))
+        lines = counted((fault.place, fault.text) for fault in self.faults)
+        return "\n".join(printable(worded(line)) for line in lines)
 
 
 class NotApplicableError(InputError):
@@ -67,11 +75,43 @@ def require_choice(name: str, value: str, choices: Collection[str]) -> None:
         raise InputError(f"{name} is {quoted(value)}. {suggestion(str(value), choices)}")
 
 
-def listed(names: Sequence[str], most: int = 3) -> str:
+def listed(names: Sequence[str], most: int = 3, separator: str = ", ") -> str:
     """Join a few names, and count the rest."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return separator.join(names[:most]) + more
 
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def option(name: str, value: object = "") -> str:
+    """Name an option in a message, both as a flag and as a keyword. `worded` keeps one of them."""
+    keyword, value = _KEYWORDS.get(name, name.replace("-", "_")), str(value)
+    if not value:
+        return f"{_FLAG}--{name}{_KEYWORD}`{keyword}`{_END}"
+    typed = f'"{value}"' if name in ("column", "where", "unit", "decimal") else value
+    passed: object = value
+    if name in ("column", "set", "unit"):
+        passed = dict([value.rpartition("=")[::2]])
+    return (
+        f"{_FLAG}--{name} {typed}{_KEYWORD}{keyword}={json.dumps(passed, ensure_ascii=False)}{_END}"
+    )
+
+
+def worded(text: str, for_python: bool = False) -> str:
+    """Return a message with each `option` as the command has it, or as Python does."""
+    return _OPTION.sub(r"\2" if for_python else r"\1", text)
+
+
+def counted(faults: Iterable[tuple[str, str]]) -> list[str]:
+    """Return a line for each different text, after the first few of the places that have it."""
+    places: dict[str, dict[str, None]] = {}
+    for place, text in faults:
+        places.setdefault(text, {})[place] = None
+    lines = []
+    for text, each in places.items():
+        names = [place for place in each if place]
+        separator = "; " if any("," in name for name in names) else ", "
+        lines.append(f"{listed(names, separator=separator)}: {text}" if names else text)
+    return lines

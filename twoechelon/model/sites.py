@@ -1,7 +1,7 @@
 """A warehouse or a retailer: a site on an (R, Q) policy, with its own inbound lane."""
 
 import math
-import numbers
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -33,6 +33,26 @@ def _is_exponential(time: Time) -> bool:
     if isinstance(time, PhaseType):
         return len(time.initial) == 1
     return isinstance(time, Gamma) and math.isclose(time.shape, 1)
+
+
+def _is_too_steady(rate: float | None, sd: float | None) -> bool:
+    return sd is not None and sd**2 < (rate or 0) * (1 - _SAME)
+
+
+def unused_keys(keys: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a remark on each of a site's keys that another one leaves without effect."""
+    loses_sales = keys.get("shortage") == "lost"
+    if _is_too_steady(keys.get("demand_rate"), keys.get("demand_sd")):
+        yield (
+            "demand_sd is under √demand_rate, the least that customers who come at random give. "
+            "Poisson demand is used, which errs on the safe side. An interarrival can be steadier."
+        )
+    if keys.get("lost_sale_cost") and not loses_sales:
+        yield (
+            'customers wait, so lost_sale_cost is not used. If they leave, set shortage to "lost".'
+        )
+    if keys.get("backorder_cost") and loses_sales:
+        yield "sales are lost, so backorder_cost is not used. Their cost is lost_sale_cost."
 
 
 class Site(Spec):
@@ -81,24 +101,30 @@ class Site(Spec):
             return super().replace(**changes)
         if any(changes.get(key) is not None for key in _DISTRIBUTIONS):
             changes = {key: None for key in _DISTRIBUTIONS[:2] if getattr(self, key)} | changes
-        if (transit := changes.get("transit", self.transit)) is None:
-            return super().replace(**changes)
-        try:
-            transit = read("transit", transit)
-        except InputError:
-            return super().replace(**changes)  # which says so, with this site's name
+        if (transit := changes.get("transit", self.transit)) is not None:
+            try:
+                changes = self._folded_into(read("transit", transit), changes)
+            except InputError as error:
+                place = self.name or self.role
+                raise InputError(*(fault._replace(place=place) for fault in error.faults)) from None
+        return super().replace(**changes)
+
+    def _folded_into(self, transit: Shape | PhaseType, changes: dict[str, Any]) -> dict[str, Any]:
+        """Return the changes, with those to the transit's figures made in the transit itself."""
         if isinstance(transit, Shape):
             if changes.get("transit_sd") is not None and (transit.sd, transit.cv) != (None, None):
                 transit = transit.replace(sd=changes.pop("transit_sd"), cv=None)
             if changes.get("transit_phases") is not None and transit.phases:
                 transit = transit.replace(phases=changes.pop("transit_phases"))
-        own = own_mean(transit)
-        mean = changes.setdefault("transit_mean", self.transit_mean if own is None else own)
-        if mean == 0:
-            transit = None
-        elif mean != own and isinstance(mean, numbers.Real) and 0 < float(mean) <= limits.MAGNITUDE:
-            transit = transit.with_mean(float(mean))
-        return super().replace(**changes | {"transit": transit})
+        if (own := own_mean(transit)) is None:
+            return changes | {"transit": transit}
+        try:
+            mean = float(changes.setdefault("transit_mean", own))
+        except (TypeError, ValueError):
+            mean = math.nan  # the key's own check will refuse it
+        if mean != own and 0 < mean <= limits.MAGNITUDE:
+            transit = transit.with_mean(mean)
+        return changes | {"transit": transit if mean else None}
 
     @field_validator("service_target", mode="before")
     @classmethod
@@ -357,7 +383,7 @@ class Retailer(Site):
     @property
     def steadier_than_poisson(self) -> bool:
         """Whether `demand_sd` is lower than customers who come at random can give."""
-        return self.demand_sd is not None and self.demand_sd**2 < self.demand_rate * (1 - _SAME)
+        return _is_too_steady(self.demand_rate, self.demand_sd)
 
     @property
     def geometric_p(self) -> float:

@@ -10,8 +10,8 @@ from typing import Annotated, ClassVar, Generic, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from twoechelon.model import limits
-from twoechelon.model.errors import InputError, listed, quoted
-from twoechelon.model.sites import NAME, Retailer, Site, Warehouse
+from twoechelon.model.errors import InputError, counted, listed, quoted
+from twoechelon.model.sites import NAME, Retailer, Site, Warehouse, unused_keys
 from twoechelon.model.validation import Spec
 
 AnySite = TypeVar("AnySite", bound=Site, covariant=True)
@@ -185,33 +185,24 @@ class System(Spec):
                 f"{self.nodes[0].name}: its stock moves in multiples of {self.unit}, so "
                 f"reorder_point {stated} acts as {stated - stated % self.unit}."
             )
-        if steady := [node.name for node in self.demand_nodes if node.site.steadier_than_poisson]:
+        if unstocked := [n.group_name for n in self.policy_nodes if not n.site.is_stocked]:
             notes.append(
-                f"{listed(steady)}: demand_sd is under √demand_rate, the least that the model "
-                "has. Poisson demand is used, which errs on the safe side."
+                f"{listed(unstocked)}: sales are lost and reorder_point is under 0, so the item is "
+                "not stocked there."
             )
-        if small := [
-            n.group_name for n in self.policy_nodes if n.site.order_quantity < n.site.minimum_order
-        ]:
+        sites = self.policy_nodes
+        if small := [n.group_name for n in sites if n.site.order_quantity < n.site.minimum_order]:
             notes.append(
                 f"{listed(small)}: order_quantity is under minimum_order, and is used as it stands."
             )
-        shops = [node for node in self.demand_nodes if not node.copy]
-        for names, text in (
-            (
-                [n.group_name for n in shops if not n.site.is_stocked],
-                "sales are lost and reorder_point is under 0, so the item is not stocked there.",
-            ),
-            (
-                [n.group_name for n in shops if n.site.lost_sale_cost and not n.site.loses_sales],
-                "customers wait, so lost_sale_cost is not used. If they leave, set shortage to "
-                '"lost".',
-            ),
-            (
-                [n.group_name for n in shops if n.site.backorder_cost and n.site.loses_sales],
-                "sales are lost, so backorder_cost is not used. Their cost is lost_sale_cost.",
-            ),
-        ):
-            if names:
-                notes.append(f"{listed(names)}: {text}")
-        return tuple(notes)
+        return (*notes, *self.unused_keys)
+
+    @cached_property
+    def unused_keys(self) -> tuple[str, ...]:
+        """The `notes` on keys that have no effect, or not the one that they state."""
+        found = (
+            (node.group_name, text)
+            for node in self.policy_nodes
+            for text in unused_keys(vars(node.site))
+        )
+        return tuple(counted(found))

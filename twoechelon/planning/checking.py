@@ -11,7 +11,7 @@ from analytic.optimiser.optimum import best
 from analytic.refined.method import is_exact_model
 from simulation import SimulationResult
 from simulation.replication import warm_up
-from twoechelon.files.items import POLICY
+from twoechelon.files.records import POLICY
 from twoechelon.model.results import Result, SiteResult
 from twoechelon.model.system import System
 
@@ -60,7 +60,8 @@ def choose(
         chosen, raised = raising.raised(chosen, short), raised | set(short)
     result = analytic.evaluate(chosen) if chosen != optimum.system else optimum
     notes, warnings = list(optimum.notes), [*result.warnings, *simulated.warnings]
-    notes += [UNPROVEN] * bool(system.warehouse and not optimum.proven)
+    if system.warehouse and not optimum.proven:
+        notes.append(UNPROVEN)
     for node in chosen.policy_nodes:
         if node.row in raised:
             notes.append(
@@ -95,7 +96,6 @@ def _shortfalls(simulated: SimulationResult, raised: set[int]) -> Iterator[tuple
         if node.site is system.warehouse and system.own_customers:
             copies = simulated.sites[-1:]
         service, width = _estimate(copies)
-        if service + (0 if node.row in raised else width) < (
-            target := node.site.service_target or 0
-        ):
+        target, leeway = node.site.service_target or 0, 0 if node.row in raised else width
+        if service + leeway < target:
             yield node.row, target - service

@@ -83,7 +83,9 @@ def over_time(course: Course) -> Chart:
     """Plot sales and the forecast beside stock and the reorder point, for the main sites."""
     system = course.system
     busiest = sorted(system.demand_nodes, key=lambda node: -course.sales[:, node.row].sum())
-    sites = [0] * bool(system.warehouse) + [node.row for node in busiest[:_RETAILERS]]
+    sites = [node.row for node in busiest[:_RETAILERS]]
+    if system.warehouse:
+        sites.insert(0, 0)
     figure, panels = grid(len(sites), 2, 8.4, 0.8 + 1.6 * len(sites), sharex=True)
     days, start = course.dates, course.dates[course.first_measured]
     measured = np.where(days >= start, 1, np.nan)
@@ -91,10 +93,8 @@ def over_time(course: Course) -> Chart:
         name = label(system.nodes[site].name)
         sales.fill_between(days, course.sales[:, site], step="mid", color=GREY, label="sales")
         sales.step(days, measured * course.rate[:, site], "k", where="post", label="forecast")
-        sales.set(
-            title=f"{name}: sales" + " at all sites" * (system.sites[site] is system.warehouse),
-            ylabel="units a day",
-        )
+        what = "sales at all sites" if system.sites[site] is system.warehouse else "sales"
+        sales.set(title=f"{name}: {what}", ylabel="units a day")
         _stock(stock, days, course.level[:, site], measured * course.points[:, site])
         stock.set(title=f"{name}: stock", ylabel="units")
         for axes in (sales, stock):

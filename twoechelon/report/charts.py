@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.style
@@ -16,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from twoechelon.model.errors import printable
+from twoechelon.model.results import method_error
 from twoechelon.report import fonts
 from twoechelon.report.formats import LABELS, PAPER_METRICS
 
@@ -45,13 +47,16 @@ _SETTINGS: Any = {
 }
 
 
-class _NotebookFigure(Figure):
-    """A notebook shows this without pyplot, which a library should not start."""
+def for_notebooks(figure: Figure) -> Figure:
+    """Have a notebook show a figure without pyplot, which a library should not start."""
+    figure._repr_png_ = partial(_as_png, figure)  # type: ignore[attr-defined]
+    return figure
 
-    def _repr_png_(self) -> bytes:
-        with style():
-            self.savefig(bitmap := io.BytesIO(), format="png", dpi=110)
-        return bitmap.getvalue()
+
+def _as_png(figure: Figure) -> bytes:
+    with style():
+        figure.savefig(bitmap := io.BytesIO(), format="png", dpi=110)
+    return bitmap.getvalue()
 
 
 class Chart(NamedTuple):
@@ -70,7 +75,7 @@ def style() -> Iterator[None]:
 
 
 def grid(rows: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, Any]:
-    figure = _NotebookFigure((width, height), layout="constrained")
+    figure = for_notebooks(Figure((width, height), layout="constrained"))
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
@@ -95,9 +100,9 @@ def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     return {method: look for method, look in STYLES.items() if method in present} | dict(theirs)
 
 
-def legend_name(name: str) -> str:
+def legend_name(name: str, most: int = 28) -> str:
     """Matplotlib leaves a name that starts with an underscore out of the legend."""
-    return "\u200b" * name.startswith("_") + label(name)
+    return ("\u200b" if name.startswith("_") else "") + label(name, most)
 
 
 def legend(figure: Figure, columns: int = 0) -> None:
@@ -130,21 +135,25 @@ def files(chart: Chart) -> dict[str, bytes]:
     return {f"{chart.name}.svg": drawing, f"{chart.name}.png": bitmap.getvalue()}
 
 
+def error_band(simulated: Any, half_width: Any, metric: str) -> Any:
+    """Return the error that the simulation's own interval could explain."""
+    return method_error(simulated + half_width, simulated, metric)
+
+
 def error_panel(axes: Any, records: pd.DataFrame, x: str, metric: str, joined: bool) -> None:
-    """Plot each method's relative error, over the simulation's interval around zero."""
+    """Plot each method's error, over the simulation's interval around zero."""
     simulated = records[records["method"] == "simulation"]
-    value, width = simulated[metric].astype(float), simulated[f"{metric}_half_width"].astype(float)
-    band = (width / value).where(value > width)
+    value, width = (simulated[k].to_numpy(float) for k in (metric, f"{metric}_half_width"))
+    band, truth = error_band(value, width, metric), dict(zip(simulated[x], value, strict=True))
     axes.axhline(0, color="black", linewidth=0.6)
     axes.vlines(simulated[x], -band, band, GREY, linewidth=6, label="simulation's interval")
     for method, look in looks(records["method"]).items():
-        own = records[records["method"] == method]
-        errors = own[f"{metric}_relative_error"].astype(float)
-        axes.plot(
-            own[x], errors, linestyle="-" if joined else "", label=legend_name(method), **look
+        found = records[records["method"] == method]
+        errors = method_error(
+            found[metric].to_numpy(float), found[x].map(truth).to_numpy(float), metric
         )
-    if band.isna().all():
-        axes.text(0.5, 0.6, "N/A: too near zero", transform=axes.transAxes, ha="center")
+        line = "-" if joined else ""
+        axes.plot(found[x], errors, linestyle=line, label=legend_name(method), **look)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 

@@ -2,16 +2,27 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from twoechelon.model.errors import printable
+from twoechelon.model.errors import option, printable, worded
+from twoechelon.model.remarks import ERROR, NOTE, WARNING, Remark, lines
 
 _SECONDS_BETWEEN_LINES = 5
 
 
 def say(kind: str, text: object) -> None:
-    print(f"{kind}: {printable(str(text))}", file=sys.stderr)
+    print(f"{kind}: {printable(worded(str(text)))}", file=sys.stderr)
+
+
+def say_all(remarks: Sequence[Remark], is_brief: bool) -> None:
+    """The gravest come first. Briefly, the notes take one line."""
+    notes = lines(remarks, NOTE)
+    if is_brief and len(notes) > 1:
+        notes = [f"{len(notes)} notes on how the input was read and used: see {option('verbose')}."]
+    for kind, texts in (*((k, lines(remarks, k)) for k in (ERROR, WARNING)), (NOTE, notes)):
+        for text in texts:
+            say(kind, text)
 
 
 @contextmanager

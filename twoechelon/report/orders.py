@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from twoechelon.model.errors import plural
 from twoechelon.model.results import Record
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 
 def to_do(
@@ -13,8 +13,20 @@ def to_do(
     purchases: Sequence[Record],
     transfers: Sequence[Record],
     most: int | None = None,
-) -> list[Table]:
+) -> list[TextTable]:
     """Each table has at `most` so many rows, and then says how many more there are."""
+    tables = [_shortages(short, most)] if short else []
+    if purchases:
+        tables.append(_orders("Buy", purchases, "units", "units", most))
+    if sent := [row for row in transfers if row["units"] != 0]:
+        tables.append(_orders("Send from the warehouse", sent, "units", "send now", most))
+    if waiting := [row for row in transfers if row["waiting"]]:
+        unvalued = [row | {"value": None} for row in waiting]
+        tables.append(_orders("Must wait for supply", unvalued, "waiting", "units", most))
+    return tables or [TextTable("There is nothing to order today.", [], [])]
+
+
+def _shortages(short: Sequence[Record], most: int | None) -> TextTable:
     short = sorted(short, key=lambda row: (row["runs_out"], -row["delivery"]))
     rows = [
         [*_place(r), f"{r['on_hand']:,}", _when(r["runs_out"]), _when(r["delivery"])]
@@ -22,42 +34,30 @@ def to_do(
     ]
     header = ["item", "site", "on hand", "runs out", "delivery"]
     title = f"Runs out before its delivery: {plural(len(short), 'site')}"
-    tables = [Table(title, header, rows + _more(short, most), labels=2)] * bool(short)
-    tables += [_orders("Buy", purchases, {"units": "units"}, most)] * bool(purchases)
-    columns = {"units": "send now", "waiting": "must wait"}
-    tables += [_orders("Send from the warehouse", transfers, columns, most)] * bool(transfers)
-    return tables or [Table("There is nothing to order today.", [], [])]
+    return TextTable(title, header, rows + _more(short, most), labels=2)
 
 
 def _orders(
-    verb: str, orders: Sequence[Record], columns: dict[str, str], most: int | None
-) -> Table:
+    title: str, orders: Sequence[Record], key: str, heading: str, most: int | None
+) -> TextTable:
+    """`key` is that of the units to show."""
     orders = sorted(orders, key=lambda row: _known(row["days_of_cover"], math.inf))
     values = [row["value"] for row in orders if row["value"] is not None]
-    rows = [
-        [
-            *_place(row),
-            *(f"{row[key]:,}" if row[key] is not None else "unknown" for key in columns),
-            *["" if row["value"] is None else f"{row['value']:,.2f}"] * bool(values),
-            f"{row['on_hand']:,}",
-            "" if row["days_of_cover"] is None else f"{row['days_of_cover']:,.1f}",
-        ]
-        for row in orders[:most]
-    ]
-    header = [
-        "item",
-        "site",
-        *columns.values(),
-        *["value"] * bool(values),
-        "on hand",
-        "days of cover",
-    ]
-    title = (
-        f"{verb}: {plural(len(orders), 'line')}, {sum(row['units'] or 0 for row in orders):,} units"
-    )
+    columns = {heading: (key, ","), "value": ("value", ",.2f"), "on hand": ("on_hand", ",")}
+    columns["days of cover"] = ("days_of_cover", ",.1f")
+    title += f": {plural(len(orders), 'line')}, {sum(row[key] or 0 for row in orders):,} units"
     if values:
         title += f", worth {'' if len(values) == len(orders) else 'at least '}{sum(values):,.2f}"
-    return Table(title, header, rows + _more(orders, most), labels=2)
+    else:
+        del columns["value"]
+
+    def cell(row: Record, name: str, form: str) -> str:
+        if row[name] is None:
+            return "unknown" if name == key else ""
+        return format(row[name], form)
+
+    rows = [[*_place(row), *(cell(row, *c) for c in columns.values())] for row in orders[:most]]
+    return TextTable(title, ["item", "site", *columns], rows + _more(orders, most), labels=2)
 
 
 def _known(value: float | None, otherwise: float) -> float:
@@ -74,4 +74,4 @@ def _when(days: float) -> str:
 
 def _more(rows: Sequence[Record], most: int | None) -> list[list[str]]:
     left = len(rows) - len(rows[:most])
-    return [[f"And {left:,} more, which the saved lists have."]] * bool(left)
+    return [[f"And {left:,} more, which the saved lists have."]] if left else []

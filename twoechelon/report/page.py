@@ -11,7 +11,7 @@ from twoechelon.model.errors import printable
 from twoechelon.model.system import System
 from twoechelon.report import charts
 from twoechelon.report.charts import Chart
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 
 class Picture(NamedTuple):
@@ -25,7 +25,7 @@ class Section(NamedTuple):
     paragraphs: Sequence[str] = ()
     warnings: Sequence[str] = ()
     network: System | None = None
-    tables: Sequence[Table] = ()
+    tables: Sequence[TextTable] = ()
     pictures: Sequence[Picture] = ()
     notes: Sequence[str] = ()  # under the rest
 
@@ -41,7 +41,7 @@ def html(title: str, sections: Iterable[Section], footer: str = "") -> Iterator[
     return _template("page.html").generate(title=title, sections=sections, footer=footer)
 
 
-def for_notebook(tables: Sequence[Table], warnings: Sequence[str], notes: Sequence[str]) -> str:
+def for_notebook(tables: Sequence[TextTable], warnings: Sequence[str], notes: Sequence[str]) -> str:
     return _template("notebook.html").render(tables=tables, warnings=warnings, notes=notes)
 
 

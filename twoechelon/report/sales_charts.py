@@ -72,5 +72,7 @@ def forecast(sites: Sequence[Weekly], start: date) -> Chart:
         axes.set(title=charts.label(site.name), ylabel="units a week", ylim=(0, None))
     charts.date_axis(panels[-1, 0])
     charts.legend(figure)
-    others = f" These are the {_SITES} busiest of {len(sites):,} sites." * (len(sites) > _SITES)
-    return Chart("weeks", f"Weekly sales, and the forecast.{others}", figure)
+    caption = "Weekly sales, and the forecast."
+    if len(sites) > _SITES:
+        caption += f" These are the {_SITES} busiest of {len(sites):,} sites."
+    return Chart("weeks", caption, figure)

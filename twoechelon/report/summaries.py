@@ -2,35 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from twoechelon.model.errors import plural
 from twoechelon.model.results import ERROR_FLOOR, Record, Score
+from twoechelon.planning import scores
+from twoechelon.planning.comparison import WorstErrors
+from twoechelon.planning.scores import ItemScores
 from twoechelon.report.formats import number, share
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 LISTED = 10  # items, of those that most need a look
-
-
-class Change(NamedTuple):
-    """One item's simulated policies. A score's `asked` is its demand per unit of time."""
-
-    name: str
-    chosen: Score
-    file: Score | None
-    missed: tuple[int, int]  # targets, under the chosen policy and under the file's
-
-
-class Errors(NamedTuple):
-    """One item's worst errors by one method: relative, and in service level absolute."""
-
-    name: str
-    method: str
-    inventory: float
-    backorders: float
-    service_level: float
 
 
 def furthest_short(items: Sequence[Record]) -> list[Record]:
@@ -39,12 +22,12 @@ def furthest_short(items: Sequence[Record]) -> list[Record]:
     return sorted(ours, key=lambda row: row["fill_rate"] - row["promised"] if row["demand"] else 2)
 
 
-def backtest(methods: Sequence[Record], items: Sequence[Record], period: str) -> list[Table]:
+def backtest(scored: Sequence[ItemScores], period: str) -> list[TextTable]:
     """Return each method's totals, and the items that fall furthest short of their target."""
-    count = methods[0]["items"]
+    methods, items, count = scores.by_method(scored), scores.by_item(scored), len(scored)
     rows = [
         [
-            row["method"] + f" ({row['items']:,})" * (row["items"] < count),
+            row["method"] if row["items"] == count else f"{row['method']} ({row['items']:,})",
             *(share(row[key]) for key in ("promised", "mean_fill_rate", "fill_rate")),
             share(row["near"], 0),
             *(number(row[key]) for key in ("stock", "cost")),
@@ -54,7 +37,7 @@ def backtest(methods: Sequence[Record], items: Sequence[Record], period: str) ->
     ]
     header = ["method", "target", "mean fill rate", "fill rate by units", "items near target"]
     header += ["stock", "cost", "stock against textbook"]
-    tables = [Table(f"Backtest of {plural(count, 'item')}, {period}", header, rows)]
+    tables = [TextTable(f"Backtest of {plural(count, 'item')}, {period}", header, rows)]
     short = [row for row in furthest_short(items) if row["fill_rate"] < row["promised"]]
     textbook = {row["item"]: row["fill_rate"] for row in items if row["method"] == "textbook"}
     rows = [
@@ -66,39 +49,65 @@ def backtest(methods: Sequence[Record], items: Sequence[Record], period: str) ->
         ]
         for row in short[:LISTED]
     ]
+    legend = TextTable(_backtest_legend(scored), [], [])
     if not rows:
-        return [*tables, Table("No item falls short of its target.", [], [])]
+        return [*tables, TextTable("No item falls short of its target.", [], []), legend]
     title = f"Items under their target, the furthest first: {len(short):,} of {count:,}"
     header = ["item", "demand", "target", "optimized", "textbook", "the miss is"]
-    return [*tables, Table(title, header, rows)]
+    return [*tables, TextTable(title, header, rows), legend]
 
 
-def changes(items: Sequence[Change]) -> list[Table]:
-    """Return the totals of the chosen policies and the file's, and the largest changes in cost."""
-    both = [item for item in items if item.file]
-    groups = {"chosen": [(item.chosen, item.missed[0]) for item in items]}
+def _backtest_legend(scored: Sequence[ItemScores]) -> str:
+    text = (
+        "The mean fill rate is over the items. An item is near its target if it is no more than "
+        f"{100 * scores.NEAR:g} points short. Stock is the mean at all sites, and cost is that of "
+        "holding, shortages and orders on a mean day. The last column sets the stock against the "
+        "textbook's, with z tuned in hindsight to serve as many units."
+    )
+    if unknown := sum(item.unknown_days for item in scored):
+        share_unknown = 100 * unknown / sum(item.site_days for item in scored)
+        text += (
+            f" Demand was unknown on {share_unknown:.3g}% of the sites' days, when they had no "
+            "stock, were closed or did not yet sell the item. Those days are not scored."
+        )
+    return text
+
+
+def changes(items: Sequence[Record]) -> list[TextTable]:
+    """Return the totals of the chosen policies and the file's, and the largest changes in cost.
+
+    Each item has its `name`, and the `Score` and missed targets of its policy and of any file's.
+    """
+
+    def totals(name: str, group: Sequence[Record], policy: str, missed: str) -> list[str]:
+        total = Score.total([Score(*item[policy]) for item in group])
+        figures = number(total.cost), number(total.stock), share(total.fill_rate)
+        return [name, f"{len(group):,}", *figures, f"{sum(item[missed] for item in group):,}"]
+
+    if not items:
+        return []
+    both, rows = [item for item in items if "file" in item], []
     if both:
-        groups = {"file": [(item.file or item.chosen, item.missed[1]) for item in both]} | groups
+        rows.append(totals("file", both, "file", "missed_by_file"))
+    rows.append(totals("chosen", items, "chosen", "missed"))
     if 0 < len(both) < len(items):
-        groups["chosen, where the file has one"] = [(item.chosen, item.missed[0]) for item in both]
-    rows = []
-    for name, group in groups.items():
-        total, missed = Score.total([score for score, _ in group]), sum(n for _, n in group)
-        rows.append([name, f"{len(group):,}", number(total.cost), number(total.stock)])
-        rows[-1] += [share(total.fill_rate), f"{missed:,}"]
+        rows.append(totals("chosen, where the file has one", both, "chosen", "missed"))
     header = ["policy", "items", "cost", "stock", "fill rate", "targets missed"]
-    tables = [Table("The whole catalogue, as simulated", header, rows)]
-    pairs = [(item.name, item.file, item.chosen) for item in items if item.file]
-    pairs.sort(key=lambda pair: -abs(pair[1].cost - pair[2].cost))
-    rows = [
-        [name, number(old.cost), number(new.cost), share(old.fill_rate), share(new.fill_rate)]
-        for name, old, new in pairs[:LISTED]
-    ]
-    header = ["item", "file's cost", "chosen cost", "file's fill rate", "chosen fill rate"]
-    return tables + [Table("The largest changes in cost", header, rows)] * (len(rows) > 1)
+    title = "The whole catalogue, as simulated. Cost is per unit of time"
+    tables = [TextTable(title, header, rows)]
+    if len(both) > 1:
+        pairs = [(item["name"], Score(*item["file"]), Score(*item["chosen"])) for item in both]
+        pairs.sort(key=lambda pair: -abs(pair[1].cost - pair[2].cost))
+        rows = [
+            [name, number(old.cost), number(new.cost), share(old.fill_rate), share(new.fill_rate)]
+            for name, old, new in pairs[:LISTED]
+        ]
+        header = ["item", "file's cost", "chosen cost", "file's fill rate", "chosen fill rate"]
+        tables.append(TextTable("The largest changes in cost", header, rows))
+    return tables
 
 
-def errors(items: Sequence[Errors]) -> list[Table]:
+def errors(items: Sequence[WorstErrors]) -> list[TextTable]:
     """Return how far each method is from the simulations, and where it is furthest."""
 
     def cells(inventory: float, backorders: float, service_level: float) -> list[str]:
@@ -107,26 +116,23 @@ def errors(items: Sequence[Errors]) -> list[Table]:
 
     rows, header = [], ["inventory", "backorders", "service level"]
     for method in dict.fromkeys(item.method for item in items):
-        own = np.ma.masked_invalid([item[2:] for item in items if item.method == method])
-        for name, figures in (("mean", own.mean(axis=0)), ("worst", own.max(axis=0))):
-            rows.append([f"{method}, {name} of {len(own):,}", *cells(*figures.filled(np.nan))])
+        errors = np.ma.masked_invalid([item[2:] for item in items if item.method == method])
+        for name, figures in (("mean", errors.mean(axis=0)), ("worst", errors.max(axis=0))):
+            rows.append([f"{method}, {name} of {len(errors):,}", *cells(*figures.filled(np.nan))])
     title = f"Error at an item's worst site (relative to at least {ERROR_FLOOR} units)"
-    worst = sorted((i for i in items if i.method == "refined"), key=lambda i: -i.backorders)[
-        :LISTED
-    ]
-    each = Table(
-        "Where refined is furthest off",
-        ["item", *header],
-        [[i.name, *cells(*i[2:])] for i in worst],
-    )
-    return [Table(title, ["method", *header], rows)] * bool(rows) + [each] * (len(worst) > 1)
+    tables = [TextTable(title, ["method", *header], rows)] if rows else []
+    refined = sorted((i for i in items if i.method == "refined"), key=lambda i: -i.backorders)
+    if len(refined) > 1:
+        rows = [[item.name, *cells(*item[2:])] for item in refined[:LISTED]]
+        tables.append(TextTable("Where refined is furthest off", ["item", *header], rows))
+    return tables
 
 
-def account(parts: Sequence[Record]) -> Table:
+def account(parts: Sequence[Record]) -> TextTable:
     """Return what became of the rows of sales."""
     rows = [[part["part"], f"{part['rows']:,}", f"{part['units']:,.10g}"] for part in parts]
     for row in rows[2:]:
         row[0] = f"left out: {row[0]}"
-    return Table(
+    return TextTable(
         "Rows of sales, with their units counted without sign", ["", "rows", "units"], rows
     )

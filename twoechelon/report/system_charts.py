@@ -8,19 +8,17 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analytic.optimiser.curves import CostCurve, ServiceCurve
-from twoechelon.model.arrays import Floats
 from twoechelon.model.results import Distribution
 from twoechelon.model.system import System
+from twoechelon.planning.comparison import WorstErrors
 from twoechelon.report import charts
 from twoechelon.report.charts import BLUE, GREY, VERMILION, Chart, grid, label
 from twoechelon.report.formats import LABELS, PAPER_METRICS
-from twoechelon.report.summaries import Errors
 
 MOST_PANELS = 12
 _LEAST_ERROR = 1e-4  # on a logarithmic axis: no simulation tells smaller ones apart
 _MOST_MARKERS = 20
 _DECIMALS = 8  # of a probability: processors differ in later ones, and would in the SVG
-MOST_PATHS = 4  # sites in a plot over time
 
 
 def errors(records: pd.DataFrame) -> Chart:
@@ -29,7 +27,7 @@ def errors(records: pd.DataFrame) -> Chart:
     return Chart("errors", "Relative error of each analytic method, by site.", figure)
 
 
-def worst_errors(found: Sequence[Errors]) -> Chart:
+def worst_errors(found: Sequence[WorstErrors]) -> Chart:
     """Plot, for each method, the share of systems whose worst site is within each error."""
     figure, [panels] = grid(1, 3, 8.4, 3.3, sharey=True)
     for axes, metric in zip(panels, PAPER_METRICS, strict=True):
@@ -48,34 +46,6 @@ def worst_errors(found: Sequence[Errors]) -> Chart:
     panels[0].yaxis.set_major_formatter(PercentFormatter(1, 0))
     charts.legend(figure)
     return Chart("errors", "The distribution of each method's errors, over the systems.", figure)
-
-
-def sweep(records: pd.DataFrame, key: str) -> Iterator[Chart]:
-    """Yield the metrics and their errors against the swept key, for the first few sites."""
-    refused, records = records[records["status"] != "ok"], records[records["status"] == "ok"]
-    looks = charts.looks(records["method"])
-    for number, (site, own) in enumerate(list(records.groupby("site", sort=False))[:4]):
-        figure, panels = grid(3, 2, 5.6, 5.6, sharex=True)
-        for (values, error), metric in zip(panels, PAPER_METRICS, strict=True):
-            for method, found in own.groupby("method"):
-                x, y = found["sweep_value"], found[metric]
-                if method == "simulation":
-                    width = found[f"{metric}_half_width"]
-                    values.errorbar(x, y, width, fmt="k+", linewidth=0.8, label="simulation")
-                else:
-                    values.plot(x, y, label=charts.legend_name(str(method)), **looks[str(method)])
-            charts.error_panel(error, own, "sweep_value", metric, joined=True)
-            values.set_ylabel(LABELS[metric])
-            error.set_ylabel("relative error")
-            for status, points in refused.groupby("status"):
-                foot = {"transform": values.get_xaxis_transform(), "clip_on": False}
-                values.plot(points["sweep_value"], [0] * len(points), "kx", label=status, **foot)
-        panels[-1, 0].yaxis.set_major_formatter(PercentFormatter(1))
-        for axes in panels[-1]:
-            axes.set_xlabel(label(key))
-        figure.suptitle(label(str(site)))
-        charts.legend(figure)
-        yield Chart(f"sweep-{number}", f"{site}: metrics and errors against {key}.", figure)
 
 
 def levels(system: System, by_site: Mapping[str, Distribution]) -> Iterator[Chart]:
@@ -133,19 +103,6 @@ def _histogram(axes: Any, distribution: Distribution, unit: int) -> None:
         part = np.where((edges[:-1] < -unit) == short, shares, 0)
         axes.stairs(part, edges, fill=True, color=colour, label=name)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-
-
-def path(system: System, times: Floats, stock: Floats) -> Chart:
-    """Plot the first few sites' levels [time, site]."""
-    count = min(len(system.sites), MOST_PATHS)
-    figure, panels = grid(count, 1, 5.2, 0.6 + 1.2 * count, sharex=True)
-    for axes, node, level in zip(panels[:, 0], system.nodes, stock.T, strict=False):
-        axes.axhline(0, color="black", linewidth=0.6)
-        axes.step(times, level, BLUE, where="post", linewidth=0.9)
-        axes.fill_between(times, level.clip(max=0), color=VERMILION, step="post", linewidth=0)
-        axes.set(title=label(node.name), ylabel="level")
-    panels[-1, 0].set_xlabel("time")
-    return Chart("path", "A stretch of simulated stock. Backorders lie below zero.", figure)
 
 
 def cost_curve(curve: CostCurve) -> Chart:

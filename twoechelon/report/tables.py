@@ -16,7 +16,7 @@ _HEADER_EVERY = 50
 _HEADING = 9  # characters in a line of a stacked heading, as in "fill rate"
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The first `labels` columns hold words. A row of one cell is a heading for those below.
 
     `groups` are titles over the other columns, which they share equally. A terminal shows none.
@@ -34,7 +34,7 @@ class Table(NamedTuple):
         return (len(self.header) - self.labels) // len(self.groups)
 
 
-def terminal(table: Table) -> str:
+def terminal(table: TextTable) -> str:
     """Lay a table out in 80 columns. What does not fit goes on below, and nothing is cut.
 
     Rich's tables would cut or fold figures, and take over ten times as long on a catalogue.
@@ -90,7 +90,7 @@ def _wrapped(text: str) -> list[str]:
     return [part for line in textwrap.wrap(text, WIDTH) for part in chop_cells(line, WIDTH)]
 
 
-def markdown(table: Table) -> str:
+def markdown(table: TextTable) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|$~#!]|&(?! ))", r"\\\1", printable(text))
 
@@ -106,7 +106,9 @@ def markdown(table: Table) -> str:
         cells = [escaped(cell.strip()) for cell in row]
         heading = line([f"**{cells[0]}**"]) if table.header else cells[0]
         lines.append(line(cells) if len(row) > 1 else heading)
-    return f"### {escaped(table.title)}\n\n" * bool(table.title) + "\n".join(lines) + "\n"
+    if table.title:
+        lines.insert(0, f"### {escaped(table.title)}\n")
+    return "\n".join(lines) + "\n" if lines else "\n"
 
 
 _SPECIAL = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
@@ -146,7 +148,7 @@ def _escaped(text: str) -> str:
     return re.sub(r"^-(?=\d)", "$-$", "".join(map(_character, composed)))
 
 
-def longtable(table: Table) -> str:
+def longtable(table: TextTable) -> str:
     """Return a `longtable` with `booktabs` rules."""
     count = max(len(table.header), 1)
 
@@ -157,17 +159,17 @@ def longtable(table: Table) -> str:
     lines = [
         r"{\scriptsize\setlength{\tabcolsep}{4pt}",
         r"\begin{longtable}{" + ("l" * table.labels).ljust(count, "r") + "}",
-        rf"\caption*{{{_escaped(table.title)}}} \\ " * bool(table.title) + r"\toprule",
+        (rf"\caption*{{{_escaped(table.title)}}} \\ " if table.title else "") + r"\toprule",
         *([_groups(table)] if table.groups else []),
         *([line(table.header) + r" \midrule \endhead"] if table.header else []),
         *map(line, table.rows),
         "\\bottomrule\n\\end{longtable}}\n",
     ]
-    glyphs = [_GLYPH] * any(r"\glyph{" in text for text in lines)
+    glyphs = [_GLYPH] if any(r"\glyph{" in text for text in lines) else []
     return "\n".join([r"% Needs \usepackage{booktabs,longtable}, and two passes", *glyphs, *lines])
 
 
-def _groups(table: Table) -> str:
+def _groups(table: TextTable) -> str:
     titles = [rf"\multicolumn{{{table.span}}}{{c}}{{{_escaped(g)}}}" for g in table.groups]
     starts = range(table.labels + 1, len(table.header), table.span)
     rules = "".join(rf"\cmidrule(l){{{k}-{k + table.span - 1}}}" for k in starts)

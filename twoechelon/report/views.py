@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 
 from simulation import SimulationResult
-from twoechelon.model.results import Result, SiteResult, relative_error
+from twoechelon.model.results import ERROR_FLOOR, Result, SiteResult, method_error
 from twoechelon.model.system import System
 from twoechelon.report import formats
 from twoechelon.report.formats import LABELS, number
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
+
+SIMULATION_LEGEND = (
+    f"An error is (analytic − simulated) / max(simulated, {ERROR_FLOOR}), with no such floor for "
+    "times and costs. An interval written with < bounds an event that the run never saw."
+)
 
 
 def _shown(result: Result) -> list[str]:
@@ -26,45 +31,48 @@ def _method(result: Result) -> str:
     return f"{result.method}, {'exact' if result.exact else 'approximate'}"
 
 
-def metrics(result: Result) -> Table:
+def metrics(result: Result) -> TextTable:
     """Return a row for each site, and under it a simulation's half-widths."""
     system, names = result.system, [name for name in _shown(result) if name != "reserved"]
-    queues = any(site.lane == "queue" for site in system.sites)
-    short = LABELS | {"service_level": "fill rate"}
-    header = ["site", "R", "Q", *(short[name] for name in names)]
-    header[7:7] = ["transit", "util."][: 1 + queues]
-    rows = []
-    for node, found in zip(system.nodes, result.sites, strict=True):
-        site = node.site
-        row = [found.site, str(found.reorder_point), str(found.order_quantity)]
-        row += [formats.metric(found, name) for name in names]
-        load = f"{node.utilisation:.2f}" if site.lane == "queue" else ""
-        row[7:7] = [f"{site.transit_mean:.4g}", load][: 1 + queues]
-        rows.append(row)
-        if found.half_width:
-            rows.append(["", "", "", *(formats.interval(found, name) for name in names)])
-            rows[-1][7:7] = [""] * (1 + queues)
+    lanes = ["transit", "util."] if any(s.lane == "queue" for s in system.sites) else ["transit"]
+    labels = LABELS | {"service_level": "fill rate"}
+    columns = [*(name for name in names if name != "cost"), *lanes]
     if "cost" in names:
-        rows.append(["total", *[""] * (len(header) - 2), number(result.cost)])
-        if isinstance(result, SimulationResult):
-            rows.append([*[""] * (len(header) - 1), f"±{number(result.cost_half_width, 2)}"])
+        columns.append("cost")
+    header, rows = ["site", "R", "Q", *(labels.get(name, name) for name in columns)], []
+    for node, found in zip(system.nodes, result.sites, strict=True):
+        cells = {name: formats.metric(found, name) for name in names}
+        cells["transit"] = f"{node.site.transit_mean:.4g}"
+        cells["util."] = f"{node.utilisation:.2f}" if node.site.lane == "queue" else ""
+        policy = [found.site, str(found.reorder_point), str(found.order_quantity)]
+        rows.append([*policy, *(cells[name] for name in columns)])
+        if found.half_width:
+            widths = {name: formats.interval(found, name) for name in names}
+            rows.append(["", "", "", *(widths.get(name, "") for name in columns)])
+    if "cost" in names:
+        width = result.cost_half_width if isinstance(result, SimulationResult) else 0.0
+        rows.append(["total", *[""] * (len(header) - 2), formats.estimate(result.cost, width)])
+        if width:
+            rows.append([*[""] * (len(header) - 1), f"±{formats.estimate(width, width)}"])
     if "reserved" in _shown(result):
-        own = result.sites[0]
-        figure = formats.metric(own, "reserved")
-        figure += f" {formats.interval(own, 'reserved')}" if own.half_width else ""
+        warehouse = result.sites[0]
+        figure = formats.metric(warehouse, "reserved")
+        figure += f" {formats.interval(warehouse, 'reserved')}" if warehouse.half_width else ""
         rows.append([f"Also at the warehouse, reserved for waiting orders: {figure}"])
-    return Table(f"{system.name}: {_method(result)}", header, rows)
+    return TextTable(f"{system.name}: {_method(result)}", header, rows)
 
 
-def comparison(title: str, simulated: SimulationResult, results: Sequence[Result]) -> Table:
+def comparison(title: str, simulated: SimulationResult, results: Sequence[Result]) -> TextTable:
     """Return each site's metrics from the simulation and from each method, with its error."""
     system, rows, names = simulated.system, [], _shown(simulated)
     for index, (site, found) in enumerate(zip(system.sites, simulated.sites, strict=True)):
         load = system.nodes[index].utilisation
         lane = f"queue, utilisation {load:.2f}" if site.lane == "queue" else site.lane
         policy = f"R {site.reorder_point}, Q {site.order_quantity}"
-        policy += f", review {site.review_period:.4g}" * bool(site.review_period)
-        policy += ", lost sales" * site.loses_sales
+        if site.review_period:
+            policy += f", review {site.review_period:.4g}"
+        if site.loses_sales:
+            policy += ", lost sales"
         rows.append([f"{found.site}: {policy}, transit {site.transit_mean:.4g}, {lane}"])
         for name in names:
             if name != "reserved" or index == 0:
@@ -74,16 +82,16 @@ def comparison(title: str, simulated: SimulationResult, results: Sequence[Result
                     formats.interval(found, name),
                 ]
                 for other in (result.sites[index] for result in results):
-                    error = relative_error(other, found, name)
+                    error = method_error(getattr(other, name), getattr(found, name), name)
                     row += [formats.metric(other, name), formats.error(error)]
                 rows.append(row)
     header = ["", "simulation", "interval"]
     for result in results:
-        header += [result.method + " (exact)" * result.exact, "error"]
-    return Table(f"{title}: {_method(simulated)}", header, rows)
+        header += [f"{result.method} (exact)" if result.exact else result.method, "error"]
+    return TextTable(f"{title}: {_method(simulated)}", header, rows)
 
 
-def demand(system: System) -> Table:
+def demand(system: System) -> TextTable:
     """Return the demand that was fitted to sales, and the customers that it stands for."""
     rows = [
         [
@@ -95,7 +103,7 @@ def demand(system: System) -> Table:
         for n in system.demand_nodes
     ]
     header = ["site", "demand_rate", "demand_sd", "mean order size"]
-    return Table(f"{system.name}: daily demand, fitted to its sales", header, rows)
+    return TextTable(f"{system.name}: daily demand, fitted to its sales", header, rows)
 
 
 def verdict(site: SiteResult, target: float) -> str:
@@ -106,7 +114,7 @@ def verdict(site: SiteResult, target: float) -> str:
     return "missed" if site.service_level + width < target else "too close to tell"
 
 
-def policies(chosen: SimulationResult, baseline: SimulationResult | None) -> Table:
+def policies(chosen: SimulationResult, baseline: SimulationResult | None) -> TextTable:
     """Return the file's policy beside the chosen one, both simulated, and the saving."""
     system, rows = chosen.system, []
     for node in system.nodes:
@@ -124,25 +132,25 @@ def policies(chosen: SimulationResult, baseline: SimulationResult | None) -> Tab
                 name = ""
     for label, result in (("file", baseline), ("chosen", chosen)):
         if result:
-            width = number(result.cost_half_width, 2)
-            rows.append([f"Cost of the {label} policy: {number(result.cost)} ± {width}"])
+            cost = formats.with_interval(result.cost, result.cost_half_width)
+            rows.append([f"The {label} policy costs {cost} per unit of time"])
     if baseline and baseline.system == chosen.system:
         rows.append(["The file's policy is already the best."])
     elif baseline:
         saving, spread = chosen.saving_over(baseline)
         share = f" ({saving / baseline.cost:.1%})" if baseline.cost else ""
-        rows.append([f"Saving per unit of time: {number(saving)} ± {number(spread, 2)}{share}"])
+        rows.append([f"Saving per unit of time: {formats.with_interval(saving, spread)}{share}"])
     header = ["site", "policy", "R", "Q", "cost", "fill rate", "interval", "target"]
-    return Table(f"{chosen.system.name}: checked on {_method(chosen)}", header, rows, labels=2)
+    return TextTable(f"{chosen.system.name}: checked on {_method(chosen)}", header, rows, labels=2)
 
 
-def replays(results: Sequence[Result], demand: Sequence[Sequence[int]]) -> Table:
+def replays(results: Sequence[Result], demand: Sequence[Sequence[int]]) -> TextTable:
     """Return each site under each method of a backtest, with the units that it was asked for."""
     rows = []
     for index, name in enumerate(node.name for node in results[0].system.nodes):
         for result, asked in zip(results, demand, strict=True):
             site = result.sites[index]
-            rows.append([name * (result is results[0]), result.method, f"{asked[index]:,}"])
+            rows.append([name if result is results[0] else "", result.method, f"{asked[index]:,}"])
             rows[-1] += [str(site.reorder_point), str(site.order_quantity)]
             rows[-1] += [
                 formats.share(site.service_level),
@@ -150,4 +158,4 @@ def replays(results: Sequence[Result], demand: Sequence[Sequence[int]]) -> Table
             ]
             rows[-1].append(number(site.backorders, 3))
     header = ["site", "method", "demand", "last R", "Q", "fill rate", "stock", "backorders"]
-    return Table(f"{results[0].system.name}: on its sales", header, rows, labels=2)
+    return TextTable(f"{results[0].system.name}: on its sales", header, rows, labels=2)

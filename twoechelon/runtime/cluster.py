@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from twoechelon.model.errors import InputError, quoted
+from twoechelon.model.errors import InputError, option, quoted
 from twoechelon.runtime.workers import local_executor
 
 CONNECT_SECONDS = 4
@@ -24,7 +24,9 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install "twoechelon[cluster]".') from None
+        raise InputError(
+            f'{option("scheduler")} needs Dask. Install "twoechelon[cluster]".'
+        ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         _knock(scheduler)
@@ -32,7 +34,7 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None
     except (OSError, ValueError, TypeError, RuntimeError):
         raise InputError(
             f"no Dask scheduler answers at {quoted(scheduler)}. Check the address "
-            "(tcp://HOST:PORT), or leave out --scheduler to work on this machine."
+            f"(tcp://HOST:PORT), or leave out {option('scheduler')} to work on this machine."
         ) from None
     with client:
         try:

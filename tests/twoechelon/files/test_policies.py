@@ -26,7 +26,7 @@ ROWS = [
 
 @pytest.fixture(autouse=True)
 def _no_report(monkeypatch):
-    monkeypatch.setattr("twoechelon.planning.running.reporting.save", lambda *_: None)
+    monkeypatch.setattr("twoechelon.commands.page.save", lambda *_: None)
 
 
 def test_min_and_max_and_weeks_stay_and_only_files_get_a_byte_order_mark(command):

@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers import said
 
 from twoechelon import InputError
 from twoechelon.catalogue import sales
@@ -16,7 +17,9 @@ from twoechelon.catalogue.sales import Series
 from twoechelon.files import exports as exports
 from twoechelon.files import options, workbooks
 from twoechelon.files.lines import Reason
+from twoechelon.files.reader import Source
 from twoechelon.model import limits
+from twoechelon.model.remarks import Log
 
 TIMES = [datetime(2025, 12, 30, 14, 30), datetime(2026, 1, 2, 9, 5), datetime(2026, 1, 31, 0, 15)]
 
@@ -25,13 +28,12 @@ TIMES = [datetime(2025, 12, 30, 14, 30), datetime(2026, 1, 2, 9, 5), datetime(20
 def read(tmp_path):
     def read(content, name="sales.csv", **told):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        given = options.parse(**told)
-        lines = sales.sales_of(
-            exports.read([(tmp_path / name, None)], exports.SALES, given, {}).files, given.told
-        )
+        given, log = options.parse(told), Log()
+        files = exports.read([Source(tmp_path / name)], exports.SALES, given, {}, log)
+        lines = sales.sales_of(files, given)
         every_site = set(range(len(lines.site.values)))
         return sales.ledger_of(
-            lines, dict.fromkeys(range(len(lines.item.values)), every_site), given.told, []
+            lines, dict.fromkeys(range(len(lines.item.values)), every_site), given, []
         )
 
     return read
@@ -103,7 +105,7 @@ def test_weekly_and_monthly_totals_are_recognised(read, header, dates, first, ed
     export = read(table(dates, header))
     found = history(export)
     assert (str(found.calendar.first), found.calendar.edges.tolist()) == (first, edges)
-    assert "totals" in export.lines.notes[-1]
+    assert "totals" in said(export.lines.log, "note")[-1]
     assert (
         np.add.reduceat(found.daily()[0], edges[:-1]).tolist() == found.totals().units[0].tolist()
     )
@@ -191,10 +193,9 @@ def test_a_zip_a_parquet_file_and_a_pipe_are_read(read, tmp_path):
     for content in (buffer.getvalue(), frame.to_parquet()):
         assert history(read(content)).totals().units.tolist() == [[1, 1, 2]]
     os.mkfifo(pipe := tmp_path / "pipe")
-    threading.Thread(target=pipe.write_bytes, args=[buffer.getvalue()]).start()
-    assert [
-        len(f.row) for f in exports.read([(pipe, None)], exports.SALES, options.Hints(), {}).files
-    ] == [1, 2]
+    threading.Thread(target=pipe.write_bytes, args=[buffer.getvalue()], daemon=True).start()
+    files = exports.read([Source(pipe)], exports.SALES, options.ReadingOptions(), {}, Log())
+    assert [len(lines.row) for lines in files] == [1, 2]
 
 
 def test_a_large_workbook_keeps_its_errors_and_its_whole_numbers(read, monkeypatch):

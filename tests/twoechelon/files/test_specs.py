@@ -3,10 +3,11 @@ import io
 
 import openpyxl
 import pytest
+from helpers import read_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from twoechelon.files import network_files, numbers, sheets
+from twoechelon.files import numbers, table
 from twoechelon.files.examples import EXAMPLES
 from twoechelon.model import limits
 
@@ -21,7 +22,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path):
     def read(content, name="shops.csv"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return network_files.read(tmp_path / name)
+        return read_network(tmp_path / name)
 
     return read
 
@@ -37,7 +38,7 @@ def workbook(rows):
 
 
 def test_names_stay_text(read):
-    system = read(CLEAN).items[0].system
+    system = read(CLEAN).items[0].system()
     assert (system.name, *(node.name for node in system.nodes)) == ("007", "Zürich", "NA")
     assert (system.warehouse.reorder_point, system.retailers[0].demand_rate) == (-24, 1.25)
 
@@ -71,7 +72,7 @@ VARIANTS = {
 def test_a_file_as_people_save_it_reads_as_the_clean_one(read, variant):
     source = read(VARIANTS[variant], "shops.xlsx" if variant == "workbook" else "shops.csv")
     assert not source.faults
-    assert [item.system for item in source.items] == [read(CLEAN).items[0].system]
+    assert [item.system() for item in source.items] == [read(CLEAN).items[0].system()]
 
 
 @pytest.mark.parametrize(
@@ -80,13 +81,13 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, variant):
 )
 def test_windows_code_pages(read, name, page):
     source = read(CLEAN.replace("Zürich", name).encode(page))
-    assert source.items[0].system.warehouse.name == name
+    assert source.items[0].system().warehouse.name == name
     assert "code page" in source.notes[0]
 
 
 def test_an_ambiguous_number_is_refused_by_its_cell_unless_the_file_settles_it(read):
     text = CLEAN.replace("1.25", '"1,250"')
-    assert read(text).items[0].system.demand_rate == 1250
+    assert read(text).items[0].system().demand_rate == 1250
     [fault] = read(text.replace("10.5", "10").replace("0.95", "")).faults
     assert "cell D3" in fault.place
     assert "could be 1250 or 1.25" in fault.text
@@ -140,7 +141,7 @@ def test_a_bad_file_is_refused_by_name_and_cause(read, name, content, cause):
 def test_a_file_over_the_limit_is_not_read(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
-    assert "100 MB" in network_files.read(tmp_path / "big.csv").faults[0].text
+    assert "100 MB" in read_network(tmp_path / "big.csv").faults[0].text
 
 
 @settings(max_examples=150)
@@ -152,7 +153,7 @@ def test_damage_anywhere_gives_items_or_faults_and_never_a_crash(tmp_path_factor
     noise = data.draw(st.binary(max_size=4) | st.text('",;\n[]=.e9-%', max_size=6).map(str.encode))
     path = tmp_path_factory.getbasetemp() / name
     path.write_bytes(content[:start] + noise + content[start + data.draw(st.integers(0, 9)) :])
-    source = network_files.read(path)
+    source = read_network(path)
     assert source.items or source.faults
 
 
@@ -164,5 +165,5 @@ def test_numbers_read_back_in_any_country(value, marks):
 
 @given(st.text("=+-@' \ta1", max_size=5))
 def test_escaping_for_a_spreadsheet_can_be_undone(text):
-    assert sheets.from_text(sheets.as_text(text)) == text
-    assert not sheets.as_text(text).lstrip(" ").startswith(tuple("=+-@\t"))
+    assert table.from_text(table.as_text(text)) == text
+    assert not table.as_text(text).lstrip(" ").startswith(tuple("=+-@\t"))

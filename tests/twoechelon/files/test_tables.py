@@ -6,18 +6,17 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from helpers import ROOT, network, policy
+from helpers import ROOT, network, policy, read_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from twoechelon.files import headers, network_files, options
+from twoechelon.files import headers
 
 TABLES = ROOT / "tests/data/tables"
-POLICY = ("reorder_point", "order_quantity")
 
 
-def read(path, optional=(), **told):
-    return network_files.read(TABLES / path, optional, options.parse(**told))
+def read(path, **keywords):
+    return read_network(TABLES / path, **keywords)
 
 
 @pytest.mark.parametrize(
@@ -58,9 +57,9 @@ def read(path, optional=(), **told):
     ],
 )
 def test_each_kind_of_table_gives_the_right_values(file, site, keys, remark):
-    source = read(file, POLICY)
+    source = read(file)
     assert not source.faults
-    found = source.items[0].system.sites[site]
+    found = source.items[0].system().sites[site]
     assert {key: getattr(found, key) for key in keys} == pytest.approx(keys)
     assert remark in " ".join(source.notes + source.warnings)
 
@@ -81,18 +80,20 @@ def test_what_cannot_be_read_is_refused(file, cause):
 def test_options_settle_what_was_guessed():
     assert "--encoding gbk" in read("short-names-gbk.csv").notes[0]
     assert tuple(
-        r.name for r in read("short-names-gbk.csv", encoding="gbk").items[0].system.retailers
+        r.name for r in read("short-names-gbk.csv", encoding="gbk").items[0].system().retailers
     ) == (
         "北京",
         "上海",
     )
-    assert read("dotted-thousands.tsv", decimal=",").items[0].system.warehouse.reorder_point == 2000
+    assert (
+        read("dotted-thousands.tsv", decimal=",").items[0].system().warehouse.reorder_point == 2000
+    )
 
 
 def test_each_column_that_is_not_modelled_gets_a_warning():
     source = read("not-modelled.csv")
     assert [text.split('"')[1] for text in source.warnings] == ["Cycle service level"]
-    assert [(s.review_period, s.loses_sales) for s in source.items[0].system.sites] == [
+    assert [(s.review_period, s.loses_sales) for s in source.items[0].system().sites] == [
         (7, False),
         (7, True),
     ]
@@ -120,7 +121,7 @@ def test_order_days_and_lost_sales_are_read_in_a_tables_own_words(head, cells, k
     (path := tmp_path / "a.csv").write_text(
         f"Demand,R,Q,Lead time (days),{head}\n3,9,12,2,{cells}\n"
     )
-    [shop] = read(path).items[0].system.sites
+    [shop] = read(path).items[0].system().sites
     assert {key: getattr(shop, key) for key in keys} == keys
 
 
@@ -153,7 +154,7 @@ def test_hidden_rows_are_read_with_a_note_and_another_sheet_can_be_chosen(tmp_pa
         page.row_dimensions[3].hidden = True
     book.save(path := tmp_path / "a.xlsx")
     assert "hidden rows were read" in " ".join(read(path).notes)
-    assert read(path, sheets=["next year"]).items[0].system.demand_rate == 3
+    assert read(path, sheet=["next year"]).items[0].system().demand_rate == 3
 
 
 @pytest.mark.parametrize(
@@ -219,7 +220,7 @@ def test_one_system_in_many_spellings_units_and_formats_reads_back(tmp_path_fact
             )
         )
     [item] = read(path).items
-    for found, site in zip(item.system.sites, system.sites, strict=True):
+    for found, site in zip(item.system().sites, system.sites, strict=True):
         assert found.model_dump() == pytest.approx(site.model_dump())
 
 
@@ -228,9 +229,9 @@ def test_a_column_that_cannot_be_an_order_day_leaves_the_file_as_it_was(tmp_path
     (path := tmp_path / "a.csv").write_text(f"{head}\n3,9,12,2,Mon and Thu,10\n")
     source = read(path)
     assert [text.split('"')[1] for text in source.warnings] == ["Order cycle", "Lost sales"]
-    assert not source.items[0].system.is_periodic
+    assert not source.items[0].system().is_periodic
     path.write_text(f"{head}\n3,9,12,2,14 days,1\n")
-    [shop] = read(path).items[0].system.sites
+    [shop] = read(path).items[0].system().sites
     assert (shop.demand_rate, shop.transit_mean, shop.review_period, shop.shortage) == (
         3,
         2,

@@ -8,9 +8,9 @@ from scipy import stats
 from twoechelon.catalogue.history import Calendar, Totals
 from twoechelon.forecasting import choosing, seasons
 from twoechelon.forecasting.methods import Fit, Mean
-from twoechelon.forecasting.outlook import Outlook
+from twoechelon.forecasting.model import Model
 from twoechelon.forecasting.past import Past
-from twoechelon.planning.backtesting import customers
+from twoechelon.planning import customers
 
 DAYS = Calendar(date(2026, 1, 1), np.arange(365))
 WEEKS = Calendar(DAYS.first, np.arange(0, 365, 7), "week")
@@ -19,7 +19,7 @@ WEEKS = Calendar(DAYS.first, np.arange(0, 365, 7), "week")
 def fit(units, calendar, day, exposure, censored=False):
     shape = units.shape
     totals = Totals(calendar, units, np.broadcast_to(censored, shape), np.ones(shape, bool))
-    return Outlook(day).demand(totals, exposure, np.ones(len(units), int))
+    return Model(day).forecast(totals, exposure, 1).demand(np.ones(len(units), int))
 
 
 def drawn(seed, rate, sd, sites=4):
@@ -150,10 +150,10 @@ def test_each_method_forecasts_an_item_alone_as_among_the_others(method):
     exposure = np.full(6, 21.0)
     past = Past(totals, exposure)
     common = seasons.of_catalogue(past)
-    outlook = Outlook(910, common, method.learn(past, seasons.of_items(past, common), 7))
-    together = outlook.forecast(totals, exposure, 28)
+    model = Model(910, common, method.learn(past, seasons.of_items(past, common), 7))
+    together = model.forecast(totals, exposure, 28)
     for rows in totals.rows():
-        alone = outlook.forecast(totals.of_rows(rows), exposure[rows], 28)
+        alone = model.forecast(totals.of_rows(rows), exposure[rows], 28)
         assert alone.daily == pytest.approx(together.daily[rows])
         assert alone.dispersion == pytest.approx(together.dispersion[rows])
     assert together.daily[-1].sum() == pytest.approx(40 * wave(np.arange(130, 134)).sum(), rel=0.12)
@@ -175,8 +175,8 @@ def test_another_method_is_chosen_only_if_it_would_have_done_better(monkeypatch,
     monkeypatch.setattr(choosing, "METHODS", (*choosing.METHODS, Knowing(level)))
     totals = catalogue(5, np.full((40, 52), 7.0))
     chooser = choosing.Chooser(totals, np.full(80, 14.0), 0, None)
-    assert (chooser.outlook(364).method.name == "knowing") == wins
-    assert chooser.outlook(100).method.name == "smoothing"
+    assert (chooser.model(364).method.name == "knowing") == wins
+    assert chooser.model(100).method.name == "smoothing"
 
 
 def test_the_errors_in_the_trials_are_those_of_poisson_sales(monkeypatch):

@@ -5,10 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import said
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from twoechelon import InputError
+from twoechelon import InputError, forecast
 from twoechelon.catalogue import (
     account,
     availability,
@@ -21,15 +22,17 @@ from twoechelon.catalogue import (
 from twoechelon.catalogue.sales import Series
 from twoechelon.files import exports, options
 from twoechelon.files.lines import Reason, day_of, joined
-from twoechelon.files.options import Told
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.reader import Source
+from twoechelon.model.remarks import Log
 
 START = pd.Timestamp("2026-01-05")
-NOTHING = Told()
+NOTHING = ReadingOptions()
 
 
 def lines_of(days, units, told=NOTHING, **more):
     frame = pd.DataFrame({"date": START + pd.to_timedelta(days, "D"), "units": units} | more)
-    return exports.read([("sales", frame)], exports.SALES, options.Hints(told=told), {}).files[0]
+    return exports.read([Source("sales", frame)], exports.SALES, told, {}, Log())[0]
 
 
 def kept(lines):
@@ -37,7 +40,7 @@ def kept(lines):
 
 
 def test_where_keeps_or_drops_values_in_any_case():
-    told = options.told(where=["Shop Floor=a,B", "units!=2.0"])
+    told = options.parse({"where": ["Shop Floor=a,B", "units!=2.0"]})
     sales_rows.filters(
         lines := lines_of([0] * 4, [1, 2, 3, 4], told, shop_floor=list("Aabc")), told
     )
@@ -49,7 +52,7 @@ def test_where_keeps_or_drops_values_in_any_case():
 )
 def test_a_where_that_matches_nothing_is_refused(where, cause):
     with pytest.raises(InputError, match=cause):
-        sales.sales_of([lines_of([0], [1], told := options.told(where=[where]))], told)
+        forecast(sales=pd.DataFrame({"date": [START], "units": 1}), where=where)
 
 
 def test_a_cancelled_order_is_no_sale_and_a_refunded_one_is():
@@ -81,7 +84,7 @@ def test_unknown_types_are_refused_with_their_units_until_where_chooses():
         match=r'"Z1" \(2 rows, -7 units\), "Z9" \(1 row, 90 units\).*--where "Movement Type=Z1"',
     ):
         sales.sales_of([lines_of([0, 1, 1], [-3, -4, 90], **columns)], NOTHING)
-    told = options.told(where=["Movement Type=Z1"])
+    told = options.parse({"where": ["Movement Type=Z1"]})
     assert kept(sales.sales_of([lines_of([0, 1, 1], [-3, -4, 90], told, **columns)], told)) == [
         3,
         4,
@@ -95,10 +98,12 @@ def test_a_bare_type_of_product_is_no_movement():
 
 def test_sales_have_the_sign_of_most_rows_and_an_even_split_is_refused():
     ledger = sales.sales_of([lines_of(range(4), [-3, -4, 90, -5])], NOTHING)
-    assert (kept(ledger), "--sign positive" in ledger.warnings[0]) == ([3, 4, 5], True)
+    assert (kept(ledger), "--sign positive" in said(ledger.log, "warning")[0]) == ([3, 4, 5], True)
     with pytest.raises(InputError, match="--sign negative"):
         sales.sales_of([lines_of(range(6), [-3, 4] * 3)], NOTHING)
-    assert kept(sales.sales_of([lines_of(range(6), [-3, -4] * 3)], Told(sign="positive")))[:2] == [
+    assert kept(
+        sales.sales_of([lines_of(range(6), [-3, -4] * 3)], ReadingOptions(sign="positive"))
+    )[:2] == [
         -3,
         -4,
     ]
@@ -112,9 +117,9 @@ def test_units_of_measure_are_converted_or_refused_item_by_item():
     sales_rows.units_of_measure(lines := lines_of([0] * 7, 1, **columns), NOTHING)
     assert (lines.units[[0, 1, 2, 5, 6]].tolist(), list(lines.faults)) == ([1, 6, 12, 1, 1], ["b"])
     assert '--unit "Case=12"' in lines.faults["b"].text
-    assert 'only in "kg"' in lines.warnings[0]
+    assert 'only in "kg"' in said(lines.log, "warning")[0]
     sales_rows.units_of_measure(
-        lines := lines_of([0] * 7, 1, **columns), options.told(unit=["case=24"])
+        lines := lines_of([0] * 7, 1, **columns), options.parse({"unit": ["case=24"]})
     )
     assert (lines.units[4], lines.faults) == (24, {})
 
@@ -151,7 +156,7 @@ def test_a_till_with_many_equal_lines_loses_none(customers):
 def test_files_that_share_dates_but_not_lines_both_count_with_a_warning():
     lines = joined([lines_of(range(10), 1), lines_of(range(10), [1, *[2] * 9])])
     cancelling.overlapping_files(lines, NOTHING)
-    assert (lines.used.all(), "both count" in lines.warnings[0]) == (True, True)
+    assert (lines.used.all(), "both count" in said(lines.log, "warning")[0]) == (True, True)
 
 
 def test_a_reversal_cancels_one_sale_and_a_small_later_return_none():
@@ -166,7 +171,7 @@ def test_a_reversal_cancels_one_sale_and_a_small_later_return_none():
         (400, NOTHING, 1),
         (-3000, NOTHING, 1),
         (108, NOTHING, 0),
-        (400, Told(until=date(2027, 3, 1)), 0),
+        (400, ReadingOptions(until=date(2027, 3, 1)), 0),
     ],
 )
 def test_a_date_is_stray_if_it_is_far_from_all_the_rest(stray, told, left_out):
@@ -246,7 +251,9 @@ def test_no_stock_lasts_until_a_row_or_a_sale_says_otherwise():
 )
 def test_the_account_adds_up_and_what_it_calls_used_is_the_history(rows):
     days, units, items = zip(*rows, strict=True)
-    lines = sales.sales_of([lines_of(list(days), units, item=items)], told := Told(sign="positive"))
+    lines = sales.sales_of(
+        [lines_of(list(days), units, item=items)], told := ReadingOptions(sign="positive")
+    )
     ledger = sales.ledger_of(lines, {0: {0}}, told, [])
     read, used, *others = account.totals(lines)
     assert (read["rows"], read["units"]) == (len(rows), np.abs(units).sum())

@@ -14,14 +14,7 @@ import experiments
 from twoechelon import AccuracyWarning, InputError
 from twoechelon.catalogue.history import Calendar
 from twoechelon.model.results import Score
-from twoechelon.planning.backtesting import (
-    customers,
-    replays,
-    schedule,
-    scores,
-    single_echelon,
-    textbook,
-)
+from twoechelon.planning import backtest, baselines, customers, replays, scores
 
 START = pd.Timestamp("2025-01-01")
 NETWORK = pd.DataFrame(
@@ -71,9 +64,9 @@ def test_on_the_models_own_sales_the_promise_is_kept():
 
 def test_stock_is_set_against_the_textbooks_at_the_same_service():
     """The textbook holds 10, 20, 30, ... to serve 50, 52, 54, ... So serving 55 takes it 35."""
-    curve = [Score(50 + 2 * k, 100, 10 + 10 * k, 0) for k in range(len(replays.CURVE_Z))]
+    curve = [Score(50 + 2 * k, 100, 10 + 10 * k, 0) for k in range(len(backtest.CURVE_Z))]
     ours = {"optimized": Score(55, 100, 28, 0), "file": Score(99, 100, 1, 0)}
-    ratios = scores.by_method([scores.ItemSummary("a", 0.9, False, ours, curve)] * 2)
+    ratios = scores.by_method([scores.ItemScores("a", 0.9, False, ours, curve)] * 2)
     assert [row["relative_stock"] for row in ratios] == pytest.approx([0.8, np.nan], nan_ok=True)
 
 
@@ -144,7 +137,7 @@ def test_a_bad_schedule_is_refused(option, cause):
 def test_the_fill_rate_textbook_takes_the_least_point_that_the_normal_model_allows(quantity, sd):
     system = network(None, policy(0, quantity, 1, demand_rate=1, service_target=0.95))
     mean, sd = np.array([[100.0]]), np.array([[sd]])
-    [[point]] = textbook.reorder_points(system, mean, sd, textbook.fill_rate_factors(system, sd))
+    [[point]] = baselines.textbook(system, mean, sd, baselines.fill_rate_factors(system, sd))
 
     def fill_rate(point):
         positions = point + quantity * (np.arange(10_000) + 0.5) / 10_000
@@ -158,7 +151,7 @@ def test_single_echelon_optimises_each_site_as_a_lone_one():
     system = network(policy(0, 20, 10, holding_cost=1), shop, shop | {"service_target": 0.97})
     pooled = shop | policy(0, 20, 10, demand_rate=4, demand_sd=18**0.5, service_target=0.97)
     alone = analytic.optimize(network(None, pooled, shop, shop | {"service_target": 0.97}))
-    assert single_echelon.reorder_points(system) == [site.reorder_point for site in alone.sites]
+    assert baselines.single_echelon(system) == [site.reorder_point for site in alone.sites]
 
 
 @pytest.mark.parametrize("timed", [False, True])
@@ -173,11 +166,11 @@ def test_a_replay_with_its_early_sales_folded_is_the_whole_replay(timed):
         customers.drawn(np.random.default_rng(1), rate, 2 * rate, timed),
         np.array([[-6, 5, 9]]),
     )
-    when = schedule.Schedule(300, 1000)
+    when = replays.Schedule(300, 1000)
     whole = replays.Replayer(
         calendar, when, 1, "compiled", replays.scored_days(system, rate.T >= 0, calendar, when)
     )
-    brief = whole.briefly(system)
+    brief = whole.briefly(np.array([9.0, 12, 12]))
     short = brief.run(system, customers.folded(sales, system, brief.skipped), points)
     assert brief.skipped > 200
     assert short.level[-100:] == pytest.approx(whole.run(system, sales, points).level[-100:])
@@ -187,4 +180,4 @@ def test_single_echelon_keeps_the_warehouses_erlang_transit():
     shop = policy(0, 4, 3, demand_rate=2, holding_cost=1, service_target=0.9)
     supply = policy(0, 20, 10, transit_phases=2, lane="measured", holding_cost=1)
     [alone] = analytic.optimize(network(None, shop | supply)).sites
-    assert single_echelon.reorder_points(network(supply, shop))[0] == alone.reorder_point
+    assert baselines.single_echelon(network(supply, shop))[0] == alone.reorder_point

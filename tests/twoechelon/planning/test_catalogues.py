@@ -14,9 +14,9 @@ import psutil
 import pytest
 
 import analytic
-from twoechelon.files import journal
-from twoechelon.planning.running import solving
-from twoechelon.planning.running.tasks import Outcome
+from twoechelon.commands import tasks as solving
+from twoechelon.commands.tasks import Outcome
+from twoechelon.runtime import journal
 from twoechelon.runtime.workers import job_count
 
 ITEMS = 18
@@ -43,7 +43,7 @@ def solved(monkeypatch):
     names, solve = [], solving.solve
 
     def counting(options, task, *where):
-        names.append(task.item.system.name)
+        names.append(task.item.name)
         return solve(options, task, *where)
 
     monkeypatch.setattr(solving, "solve", counting)
@@ -56,7 +56,7 @@ def test_an_interrupted_run_goes_on_from_where_it_stopped(command, solved, monke
     save = journal.Journal.__setitem__
 
     def failing(self, key, outcome):
-        if outcome["name"] == "10":
+        if outcome["spec"]["name"] == "10":
             self.file.write(b'{"key": "cut sh')
             raise failure
         save(self, key, outcome)
@@ -126,9 +126,7 @@ def test_workers_end_when_their_parent_is_killed_outright(running):
 
 def test_an_item_that_kills_every_worker_it_gets_stops_no_other(command, monkeypatch):
     def deadly(options, task):
-        return (
-            os._exit(1) if '"name":"3"' in task.item.spec else Outcome("", records=[{"site": "a"}])
-        )
+        return os._exit(1) if task.item.name == "3" else Outcome({"records": [{"site": "a"}]})
 
     monkeypatch.setattr("twoechelon.runtime.workers.job_count", lambda _: 2)
     monkeypatch.setattr(solving, "solve", deadly)
@@ -172,7 +170,7 @@ def test_a_dask_cluster_that_loses_a_worker_changes_no_number(command):
         when_killed.append(saved.read_bytes().count(b"\n"))
 
     with cluster, Client(cluster, set_as_default=False) as client:
-        client.run(lambda: bool(import_module("twoechelon.planning.verbs.simulate")))
+        client.run(lambda: bool(import_module("twoechelon.commands.simulate")))
         (killer := threading.Thread(target=kill_one)).start()
         done = command(f"{line} --out o --scheduler {cluster.scheduler_address}")
         killer.join()

@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import said
 from scipy import stats
 
 import twoechelon as te
 from analytic.optimiser.corrections import Correction
-from twoechelon.planning.calibrating import rule
-from twoechelon.planning.running import solving
+from twoechelon.commands import tasks as solving
+from twoechelon.model.remarks import Log
+from twoechelon.planning import calibration_rule as rule
 
 pytestmark = pytest.mark.filterwarnings("ignore::twoechelon.AccuracyWarning")
 
@@ -70,7 +72,7 @@ def test_the_saved_forecast_passed_back_gives_the_same_demand(command, network, 
     (shops := SHOPS.replace(names).assign(transit_mean=14)).to_csv("shops.csv", index=False)
     done = command(f"forecast {network} --sales sales.csv --weeks {count} --out f")
     assert done.status == 0
-    assert "naive" in done.err
+    assert "repeating the last weeks gives" in done.err
     saved = pd.read_csv("f/forecast.csv")
     assert list(saved) == ["item", "site", "date", "units"]
     assert (len(saved), saved.date[0]) == (4 * count, "2026-01-05")
@@ -310,7 +312,8 @@ def test_no_goal_is_lowered_on_less_than_a_year():
     fill_rates = np.array([Correction(step + 0.5).target(0.95) for step in rule.STEPS])
     found = rule.calibration(tallies(fill_rates, periods=6), 168)
     assert found.correction.shift == 0
-    assert "until a whole year" in next(found.sentences())
+    found.explain(log := Log())
+    assert "until a whole year" in said(log, "note")[0]
 
 
 def test_sales_with_no_names_are_one_named_items_and_its_forecast_can_be_passed_back():

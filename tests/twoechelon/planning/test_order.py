@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import twoechelon as te
-from twoechelon.planning import reviewing
-from twoechelon.planning.reading.stock import Standing
+from twoechelon.catalogue.item import Item, Location, StockStatus
+from twoechelon.planning import ordering
 
 
 def table(text):
@@ -64,17 +64,11 @@ def test_a_review_is_the_one_worked_out_on_paper():
     ),
 )
 def test_each_batch_goes_to_the_shop_with_the_least_cover(free, shops):
-    retailers = [
-        te.Retailer(reorder_point=12, order_quantity=q, demand_rate=rate, transit_mean=1)
-        for _, q, rate in shops
+    sites = [Location("", "warehouse", {}, 0, 1, stock=StockStatus(free))]
+    sites += [
+        Location("", "retailer", {}, 12, q, rate, stock=StockStatus(n)) for n, q, rate in shops
     ]
-    system = te.System(
-        warehouse=te.Warehouse(reorder_point=0, order_quantity=1, transit_mean=1),
-        retailers=retailers,
-    )
-    _, *found = reviewing.review(
-        system, [Standing(units, 0, ()) for units in (free, *(s[0] for s in shops))]
-    )
+    _, *found = ordering.review(Item("", sites))
     sent = [0] * len(shops)
     while open_ := [
         k
@@ -161,7 +155,7 @@ def test_open_orders_stand_in_for_on_order_and_count_what_is_outstanding():
     done = order(open_orders=orders)
     assert column(done, "position") == [27 + 45 - 20, 13, 2]
     assert [
-        any(part in text for text in done.warnings) for part in ("count once", "due before", "nrth")
+        any(part in text for text in done.warnings) for part in ("count once", "due before", "Nrth")
     ] == [True] * 3
 
 

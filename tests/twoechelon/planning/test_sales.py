@@ -53,8 +53,8 @@ def test_what_has_no_sales_is_warned_of_and_gets_no_figure(command):
     )
     done = command("evaluate items.csv --sales sales.csv --set reorder_point=4")
     assert (done.status, done.out.count("fitted to its sales")) == (0, 1)
-    assert "warning: sales.csv: items with no sales were left out: 7." in done.err
-    assert "left out: B (=x)" in done.err
+    assert "warning: sales.csv: no demand is planned for items with no sales: 7." in done.err
+    assert "sites with no sales in the last year: B (=x)" in done.err
     assert 'items that the network lacks: "007"' in done.err
 
 

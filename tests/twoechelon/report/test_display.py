@@ -6,7 +6,7 @@ import pytest
 from twoechelon import SiteResult
 from twoechelon.model.results import METRICS
 from twoechelon.report import charts, fonts, formats, tables, views
-from twoechelon.report.tables import Table
+from twoechelon.report.tables import TextTable
 
 
 def test_a_users_own_plot_settings_and_any_script_give_a_plot_with_no_boxes():
@@ -26,13 +26,13 @@ def test_a_character_that_no_font_has_is_spelled_out():
 
 
 def test_latex_guards_each_character_that_its_fonts_may_lack():
-    text = tables.longtable(Table("Łódź", ["site"], [["北"]]))
+    text = tables.longtable(TextTable("Łódź", ["site"], [["北"]]))
     assert "Łódź" in text
     assert text.index(r"\providecommand{\glyph}") < text.index(r"\glyph{5317}{北}")
 
 
 def test_groups_stand_above_the_header():
-    table = Table("", ["", "a", "b", "a", "b"], [list("W1234")], 1, ["one", "two"])
+    table = TextTable("", ["", "a", "b", "a", "b"], [list("W1234")], 1, ["one", "two"])
     assert tables.markdown(table).splitlines()[::2] == [
         "|  | one |  | two |  |",
         "|  | a | b | a | b |",

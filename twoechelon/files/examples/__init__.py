@@ -26,9 +26,11 @@ def write(path: Path) -> str:
         for name, content in files.items():
             output.write(stage / name, content)
     first, *others = paths
-    step = f"backtest {first} --sales {others[0]}" if others else f"evaluate {first}"
-    simulated = " The sales are simulated." * bool(others)
-    return f"wrote {', '.join(map(str, paths))}.{simulated} Next: twoechelon {step}"
+    wrote = f"wrote {', '.join(map(str, paths))}."
+    if others:
+        step = f"backtest {first} --sales {others[0]}"
+        return f"{wrote} The sales are simulated. Next: twoechelon {step}"
+    return f"{wrote} Next: twoechelon evaluate {first}"
 
 
 def _shops(path: Path) -> bytes:

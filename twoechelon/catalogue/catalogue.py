@@ -1,0 +1,187 @@
+"""All the items that a user's files describe, and the one join that builds them."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from twoechelon.catalogue.history import Calendar
+from twoechelon.catalogue.item import Item, Location, checked_item
+from twoechelon.files import network_files
+from twoechelon.files.lines import Lines
+from twoechelon.files.network_files import NetworkFile
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.reader import Source
+from twoechelon.files.records import DEMAND
+from twoechelon.files.site_keys import Draft, Entry
+from twoechelon.model.errors import Fault, InputError, listed, option
+from twoechelon.model.remarks import Log
+from twoechelon.model.sites import Retailer
+
+EXPORTS = ("sales", "in_stock", "forecast", "stock", "open_orders")
+_STALE_DAYS = 14  # a weekly export, and a week in which nobody made one
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    items: Sequence[Item]  # those that have no fault
+    files: Sequence[NetworkFile]
+    options: ReadingOptions
+    exports: dict[str, list[Path]]  # by kind
+    sales: Lines | None = None
+    calendar: Calendar | None = None  # of the sales, if any are of these items
+
+    @property
+    def today(self) -> date:
+        """Unless it is given, the day after any sales end."""
+        if self.options.today:
+            return self.options.today
+        return self.calendar.date_of(self.calendar.days) if self.calendar else date.today()
+
+    @property
+    def paths(self) -> list[Path]:
+        exported = (path for paths in self.exports.values() for path in paths)
+        return [*(file.path for file in self.files), *exported]
+
+    def name_of(self, kind: str) -> str:
+        """Name the exports of one kind, as the subject of a remark."""
+        return listed(list(map(str, self.exports[kind])), 2)
+
+    def complete(
+        self, items: Iterable[Item], keys: Sequence[str], log: Log, chosen: Collection[str] = ()
+    ) -> list[Item]:
+        """Return the items whose sites have these keys, or the means to have them `chosen`.
+
+        Each of the others gets an error in the log.
+        """
+        found = []
+        for item in items:
+            if faults := [
+                f for s in item.sites for k in keys for f in self._lack(item, s, k, chosen)
+            ]:
+                log.refuse(*faults)
+            else:
+                found.append(item)
+        return found
+
+    def _lack(
+        self, item: Item, site: Location, key: str, chosen: Collection[str]
+    ) -> Iterator[Fault]:
+        if getattr(site, key) is not None or (site.is_warehouse and key == "demand_rate"):
+            return
+        if key not in chosen:
+            file = self.files[item.file]
+            fitted = f" {option('sales', 'FILE')} fits it to sales." if key == "demand_rate" else ""
+            if key in file.missing:
+                yield Fault(str(file.path), file.missing[key] + fitted)
+            else:
+                wanted = Retailer.model_fields[key].description
+                yield Fault(item.place_of(site), f"{key} is missing. Give {wanted}.{fitted}")
+            return
+        shortage = "lost_sale_cost" if site.value("shortage") == "lost" else "backorder_cost"
+        means: Sequence[str]
+        means, way_out = ("holding_cost", "order_cost"), "an order_cost and a holding_cost"
+        if key == "reorder_point":
+            means, way_out = ("holding_cost", shortage, "service_target"), "a service_target"
+            way_out = "a holding_cost" if site.is_warehouse else way_out
+        is_idle = site.is_warehouse and not site.value("transit_mean")  # any policy will do there
+        if not (is_idle or any(map(site.value, means))):
+            text = f"{key} is missing, and the site has no costs to choose it by"
+            yield Fault(item.place_of(site), f"{text}. Give it, or {way_out}.")
+
+
+def join(
+    network: Sequence[Source], exports: dict[str, list[Source]], options: ReadingOptions, log: Log
+) -> Catalogue:
+    """Read and check the network, and give its items their sales, forecasts and stock.
+
+    With no `network`, each item of the sales is one. An item with a fault is in the log instead.
+    """
+    if exports["forecast"] and not exports["sales"]:
+        raise InputError(
+            f"{option('forecast')} needs the sales too, to know how far demand strays from a "
+            f"forecast. Give {option('sales', 'FILE')}."
+        )
+    has_sales = bool(exports["sales"])
+    options = options._replace(has_sales=has_sales, in_days=has_sales or bool(exports["stock"]))
+    files, refused = [NetworkFile(*source) for source in network], list[str]()
+    items = [
+        item._replace(file=number)
+        for number, file in enumerate(files)
+        for item in _items_of(file, refused, options, log.about(file.path))
+    ]
+    paths = {kind: [source.path for source in exports[kind]] for kind in EXPORTS}
+    catalogue = Catalogue(items, files, options, paths)
+    if has_sales and (items or not network):
+        from twoechelon.catalogue import histories  # it needs pandas, which is slow to load
+
+        items, sales, calendar = histories.join(items or None, refused, exports, options, log)
+        catalogue = replace(catalogue, items=items, sales=sales, calendar=calendar)
+    return with_stock(catalogue, exports, log)
+
+
+def with_stock(catalogue: Catalogue, exports: dict[str, list[Source]], log: Log) -> Catalogue:
+    """Do the last step of the `join`, which is the only one that a new day's stock changes."""
+    if not (exports["stock"] and catalogue.items):
+        return catalogue
+    from twoechelon.catalogue import stock
+
+    items, dates = stock.join(
+        catalogue.items, exports, catalogue.sales, catalogue.today, catalogue.options, log
+    )
+    if catalogue.calendar:
+        _check_dates(catalogue, catalogue.calendar, dates, log.about(catalogue.name_of("sales")))
+    paths = {kind: [source.path for source in exports[kind]] for kind in ("stock", "open_orders")}
+    return replace(catalogue, items=items, exports=catalogue.exports | paths)
+
+
+def _check_dates(catalogue: Catalogue, calendar: Calendar, seen: dict[str, date], log: Log) -> None:
+    """Warn of sales that end long before today, or before a day that another file has `seen`."""
+    last, given = calendar.date_of(calendar.days - 1), catalogue.options.today
+    if given and given <= last:
+        raise InputError(
+            f"{option('today')} is {given}, and the sales run to {last}. Give a later day, or "
+            f"leave out the later sales with {option('until', given - timedelta(1))}."
+        )
+    seen = {"today is": given} if given else seen | {"this machine's date is": date.today()}
+    allowed = max(_STALE_DAYS, 2 * calendar.days / calendar.periods)
+    if late := [f"{what} {day}" for what, day in seen.items() if (day - last).days > allowed]:
+        effect = "The forecast misses what has sold since. Export the sales again."
+        if not given:
+            effect = (
+                f"The orders are for {catalogue.today}. Export the sales again, or give the day "
+                f"with {option('today', 'DATE')}."
+            )
+        log.warn(f"it ends on {last}, but {late[0]}. {effect}", first=True)
+
+
+def _items_of(
+    file: NetworkFile, refused: list[str], options: ReadingOptions, log: Log
+) -> Iterator[Item]:
+    shared: dict[str, object] = {}  # most sites have the same keys as others, and can share them
+    try:
+        for draft in network_files.drafts(file, options, log):
+            try:
+                item = checked_item(_with_usable_demand(draft) if options.has_sales else draft)
+            except InputError as error:
+                log.refuse(*error.faults)
+                refused.append(str(draft.name))
+                continue
+            sites = (s._replace(keys=shared.setdefault(repr(s.keys), s.keys)) for s in item.sites)  # type: ignore[arg-type]
+            yield item._replace(sites=tuple(sites))
+    except InputError as error:
+        log.refuse(*(Fault(str(file.path), fault.text) for fault in error.faults))
+
+
+def _with_usable_demand(draft: Draft) -> Draft:
+    """The sales give the demand, so one that is 0 or no number is no fault, and is dropped."""
+
+    def usable(entry: Entry) -> Entry:
+        figures = [entry.keys.get("demand_rate"), entry.keys.get("demand_sd", 1)]
+        faults = tuple(fault for fault in entry.faults if fault.key not in DEMAND)
+        if faults == entry.faults and all(isinstance(x, int | float) and x > 0 for x in figures):
+            return entry
+        keys = {key: value for key, value in entry.keys.items() if key not in DEMAND}
+        return entry._replace(keys=keys, faults=faults)
+
+    return draft._replace(entries=list(map(usable, draft.entries)))

@@ -1,0 +1,226 @@
+"""Joining items to a stock export and to open orders: where each site stands today."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import pandas as pd
+
+from twoechelon.catalogue import names, sales_rows, stock_rows
+from twoechelon.catalogue.item import Item, OpenOrder, StockStatus
+from twoechelon.files import exports
+from twoechelon.files.lines import NO_DAY, Lines, date_of, day_of
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.reader import Source
+from twoechelon.model import limits
+from twoechelon.model.errors import listed, option
+from twoechelon.model.remarks import Log
+
+_NAMED = 10  # sites in one warning
+_ROUNDING = 1e-9
+_LEAD_TIMES, _SCHEDULED_DAYS = 3, 182  # ahead, that an order may be due: it can be placed early
+
+
+class _Row(NamedTuple):
+    units: float
+    on_order: float
+    backorders: float
+    day: int
+
+
+_BySite = dict[tuple[str, str], list[_Row]]  # by an item's name and a site's
+
+
+def join(
+    items: Sequence[Item],
+    sources: dict[str, list[Source]],
+    sales: Lines | None,
+    today: date,
+    options: ReadingOptions,
+    log: Log,
+) -> tuple[list[Item], dict[str, date]]:
+    """Give each site its stock, where that is known. A `--where` that the sales lack applies.
+
+    Also return the days that must have come, to go by these files, each under what shows it.
+    """
+    items = [_each_copy_apart(item) for item in items]
+    known = {"item": {i.name for i in items}, "site": {s.name for i in items for s in i.sites}}
+    options = options._replace(
+        where=tuple(c for c in options.where if ("where", c) not in log.used)
+    )
+    counted = exports.read(sources["stock"], exports.STOCK, options, known, log)
+    ordered = exports.read(sources["open_orders"], exports.OPEN_ORDERS, options, known, log)
+    options = sales_rows.own_conditions([*counted, *ordered], options)
+    log.use("keep-repeats")
+    _require_labels(items, counted, ordered)
+
+    distinct = names.distinct_codes(name for lines in counted for name in lines.item.values)
+    if sales:
+        distinct |= names.distinct_codes(sales.item.values)
+    naming, day = _Naming(items, distinct), day_of(today)
+    counts = _by_site(
+        stock_rows.counts(counted, naming, options, day if sales or options.today else None)
+    )
+    orders = _by_site(stock_rows.open_orders(ordered, naming, options, day)) if ordered else None
+    if not (ordered or any("on_order" in lines.quantities for lines in counted)):
+        counted[0].log.warn(
+            "it has no on_order column, so nothing is taken to be on its way, and what is would be "
+            f"ordered twice. Add that column, or give {option('open-orders', 'FILE')}."
+        )
+    faults = {
+        naming.items.get(written, written): fault
+        for lines in (*counted, *ordered)
+        for written, fault in lines.faults.items()
+    }
+    log.refuse(*(fault for item, fault in faults.items() if item in known["item"]))
+    stocked = [_with_stock(item, counts, orders, day) for item in items]
+    if not (faults or any(site.stock for item in stocked for site in item.sites)):
+        raise counted[0].refusal(
+            "it has the stock of no item and site of the network. Check its names: "
+            f"{_listed(counts)}."
+        )
+    sound = [item for item in stocked if item.name not in faults]
+    _remark_on_counts(counted[0].log, sound, counts)
+    if orders:
+        _remark_on_orders(ordered[-1].log, orders, known["item"])
+    kept = [old if old.name in faults else new for old, new in zip(items, stocked, strict=True)]
+    return kept, _days_seen(items, counted, ordered)
+
+
+def _days_seen(
+    items: Sequence[Item], counted: list[Lines], ordered: list[Lines]
+) -> dict[str, date]:
+    """Some open order was placed by today, and is due within a few lead times."""
+    seen = {}
+    counts, due = (
+        [day for lines in files for day in lines.day[lines.used].tolist() if day != NO_DAY]
+        for files in (counted, ordered)
+    )
+    if counts:
+        seen["the stock was counted on"] = date_of(max(counts))
+    if due:
+        longest = max(site.value("transit_mean") for item in items for site in item.sites)
+        placed = min(due) - min(_LEAD_TIMES * longest + _SCHEDULED_DAYS, limits.SALES_DAYS)
+        seen[f"no order is due before {date_of(min(due))}, so today is after"] = date_of(placed)
+    return seen
+
+
+def _each_copy_apart(item: Item) -> Item:
+    """Identical retailers have stocks of their own."""
+    if all(site.value("count") == 1 for site in item.sites):
+        return item
+    nodes, sites = iter(item.outline().nodes), []
+    for site in item.sites:
+        for _ in range(site.value("count")):
+            name = next(nodes).name
+            sites.append(site._replace(name=name, keys={**site.keys, "name": name, "count": 1}))
+    return item._replace(sites=tuple(sites))
+
+
+def _require_labels(items: Sequence[Item], counted: list[Lines], ordered: list[Lines]) -> None:
+    """A file needs no column for the one item, or the one site. Purchases are the warehouse's."""
+    for lines in (*counted, *ordered):
+        if len(items) > 1 and not lines.item.header:
+            way_out = f"Name it with {option('column', 'HEADER=item')}."
+            raise lines.refusal(f"it has no item column. {way_out}")
+        if lines.site.header or all(len(item.sites) == 1 for item in items):
+            continue
+        way_out = f"name it with {option('column', 'HEADER=site')}."
+        if any(lines is each for each in counted) or not all(item.warehouse for item in items):
+            raise lines.refusal(f"it has no site column. Add one, or {way_out}")
+        lines.log.warn(
+            "it has no site column, so all orders are taken as the warehouse's. If one is there, "
+            f"{way_out}"
+        )
+
+
+class _Naming:
+    """Gives rows the network's names. Any that it lacks stay as they are written."""
+
+    def __init__(self, items: Sequence[Item], distinct: set[str]) -> None:
+        self.network, self.distinct = items, distinct
+        self.items: dict[str, str] = {}  # the name of each spelling so far
+
+    def __call__(self, rows: pd.DataFrame, lines: Lines) -> pd.DataFrame:
+        written, first = [*dict.fromkeys([*rows["item"], *lines.faults])], self.network[0]
+        if len(self.network) == len(written) == 1 and not (first.is_named and written[0]):
+            self.items[written[0]] = first.name
+        else:
+            ours = (item.name for item in self.network)
+            for name, codes in names.of_items(written, ours, self.distinct, lines.log).items():
+                self.items |= {written[code]: name for code in codes}
+        spellings, sites = names.Spellings(lines.site.values), dict[tuple[str, str], str]()
+        for item in self.network:
+            own = tuple(site.name for site in item.sites)
+            for name, codes in zip(own, spellings.of(own), strict=True):
+                sites |= {(item.name, spellings.written[code]): name for code in codes}
+        items = [self.items.get(name, name) for name in rows["item"].tolist()]
+        pairs = zip(items, rows["site"].tolist(), strict=True)
+        return rows.assign(item=items, site=[sites.get(pair, pair[1]) for pair in pairs])
+
+
+def _by_site(rows: pd.DataFrame) -> _BySite:
+    found: _BySite = {}
+    columns = (rows[key].tolist() for key in ("item", "site", *_Row._fields))
+    for item, site, *figures in zip(*columns, strict=True):
+        found.setdefault((item, site), []).append(_Row(*figures))
+    return found
+
+
+def _with_stock(item: Item, counts: _BySite, orders: _BySite | None, today: int) -> Item:
+    """Take each site's rows out of the `counts` and the `orders`."""
+
+    def take(rows: _BySite, site: str, with_unnamed: bool) -> list[_Row]:
+        taken = rows.pop((item.name, site), [])
+        return taken + rows.pop((item.name, ""), []) if with_unnamed else taken
+
+    is_alone, sites = len(item.sites) == 1, []
+    for site in item.sites:
+        rows = take(counts, site.name, is_alone)
+        if orders is None:
+            coming = [OpenOrder(None, max(_total(row.on_order for row in rows), 0))]
+        else:
+            coming = [
+                OpenOrder(None if row.day == NO_DAY else row.day - today, _total([row.units]))
+                for row in take(orders, site.name, is_alone or site.is_warehouse)
+            ]
+        if rows and not any(math.isnan(row.units) for row in rows):
+            status = StockStatus(
+                on_hand=_total(row.units for row in rows),
+                backorders=_total(abs(row.backorders) for row in rows),
+                open_orders=tuple(order for order in coming if order.units),
+            )
+            site = site._replace(stock=status)
+        sites.append(site)
+    return item._replace(sites=tuple(sites))
+
+
+def _remark_on_counts(log: Log, items: Sequence[Item], unclaimed: _BySite) -> None:
+    if missing := [f"{i.name} at {site.name}" for i in items for site in i.sites if not site.stock]:
+        log.warn(
+            f"no stock figure is given for {listed(missing, _NAMED)}. Nothing is ordered for those "
+            "sites, and their warehouse buys nothing for them. Write 0 if they have none."
+        )
+    if unclaimed:
+        log.note(f"rows that the network lacks were not used: {_listed(unclaimed)}.")
+
+
+def _remark_on_orders(log: Log, unclaimed: _BySite, items: set[str]) -> None:
+    near = set(map(names.loosely, items))
+    if stray := [key for key in unclaimed if names.loosely(key[0]) in near]:
+        log.warn(
+            f"orders for an item or a site that the network lacks do not count: {_listed(stray)}. "
+            "Correct any name that is misspelt, or the same may be ordered again."
+        )
+    if others := [key for key in unclaimed if names.loosely(key[0]) not in near]:
+        log.note(f"items that the network lacks were not used: {_listed(others)}.")
+
+
+def _total(figures: Iterable[float]) -> int:
+    """An empty cell adds nothing, and a part of a unit cannot be sold."""
+    return math.floor(sum(figure for figure in figures if not math.isnan(figure)) + _ROUNDING)
+
+
+def _listed(keys: Iterable[tuple[str, str]]) -> str:
+    return listed([" at ".join(filter(None, key)) for key in keys])

@@ -1,0 +1,198 @@
+"""What `evaluate`, `simulate` and `compare` share: a design's points as tasks, and its report."""
+
+import base64
+import statistics
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulation import SimulationResult, paired_differences
+from simulation.replication import warm_up
+from twoechelon.catalogue.item import Item
+from twoechelon.commands.finished import Listing, Report, views_of
+from twoechelon.commands.options import Sweeps, simulation_of
+from twoechelon.commands.run import Run
+from twoechelon.commands.tasks import Done, Outcome, Outcomes, Task
+from twoechelon.files import reader, records
+from twoechelon.model.errors import InputError
+from twoechelon.model.results import METRICS, Record
+from twoechelon.planning import designs
+from twoechelon.report import design_tables
+from twoechelon.report.design_tables import Point
+from twoechelon.report.tables import TextTable
+
+if TYPE_CHECKING:
+    from twoechelon.report.charts import Chart
+
+_NEEDED = (*records.POLICY, "demand_rate")
+_NEAR_CAPACITY = 10  # times the median warm-up
+
+
+def tasks(
+    run: Run,
+    items: Sequence[Item],
+    sweep: Sweeps,
+    arguments: Mapping[str, Any],
+    simulation_options: Mapping[str, Any] | None = None,
+) -> list[Task]:
+    """Return a task for each item that has a demand and a policy, at each point of its design."""
+    catalogue, sweeps, found = run.inputs.catalogue, designs.sweeps_of(sweep), []
+    arguments = {**arguments, "shows_demand": bool(catalogue.sales)}
+    for number, file in enumerate(catalogue.files):
+        with reader.at(file.path):
+            design, simulation = designs.design_of(file.experiment, sweeps), None
+            if simulation_options is not None:
+                simulation = simulation_of(
+                    simulation_options, file.experiment.get("simulation", {})
+                )
+        for item in (item for item in items if item.file == number):
+            try:
+                points = design.points(item)
+            except InputError as error:
+                run.log.about(item.place).refuse(*error.faults)
+                continue
+            valid = [point.item for point in points if not point.refusal]
+            if len(catalogue.complete(valid, _NEEDED, run.log)) == len(valid):
+                each = [Task(p.item, arguments, simulation, p.levels, p.refusal) for p in points]
+                found += _on_common_customers(each) if simulation and design.columns else each
+    return found
+
+
+def _on_common_customers(points: list[Task]) -> list[Task]:
+    """One warm-up puts all points on the same customers. One near capacity keeps its own."""
+    needed = [None if task.refusal else warm_up(task.item.system()) for task in points]
+    times = [time for time in needed if time is not None]
+    limit = _NEAR_CAPACITY * statistics.median(times or [0])
+    common = max((time for time in times if time <= limit), default=0)
+    return [
+        task._replace(simulation=task.simulation._replace(warm_up=max(common, time or 0)))
+        for task, time in zip(points, needed, strict=True)
+        if task.simulation
+    ]
+
+
+def packed_batches(result: SimulationResult) -> list[Record]:
+    """As text, the batch means would take longer to save and read than a short run does."""
+    means = np.array([[batch[metric] for metric in METRICS] for batch in result.batches()])
+    sites = [site.site for site in result.sites]
+    return [{"sites": sites, "means": base64.b64encode(means.astype("<f8").tobytes()).decode()}]
+
+
+def _batches(task: Task, outcome: Outcome) -> Iterator[Record]:
+    for packed in outcome.rows.get("batches", ()):
+        means = np.frombuffer(base64.b64decode(packed["means"]), "<f8")
+        by_site = means.reshape(len(packed["sites"]), -1, len(METRICS)).tolist()
+        for site, rows in zip(packed["sites"], by_site, strict=True):
+            for batch, row in enumerate(rows, start=1):
+                labels = {"system": task.item.name, "site": site, **task.levels, "batch": batch}
+                yield labels | dict(zip(METRICS, row, strict=True))
+
+
+def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
+    """Add the batch means to a command's report, and all that a design has."""
+    listings = dict(report.listings)
+    if any(task.simulation for task in outcomes.tasks):
+        listings["batches"] = Listing(lambda: (b for d in outcomes.each() for b in _batches(*d)))
+    if not (factors := list(dict.fromkeys(k for task in outcomes.tasks for k in task.levels))):
+        return replace(report, listings=listings)
+    swept = factors[0] if sweep and len(factors) == 1 else None
+    columns = [*listings["records"].columns, *(records.SWEEP if swept else ["status"]), *factors]
+    listings["records"] = Listing(partial(_records, outcomes, swept), _once(columns))
+    differences = ["system", "site", "method", *factors, *METRICS, *records.HALF_WIDTHS]
+    listings["differences"] = Listing(partial(_differences, outcomes), _once(differences))
+    wide = (key for row in _design_rows(outcomes) for key in row)
+    listings["design"] = Listing(partial(_design_rows, outcomes), _once(wide))
+
+    def printed() -> Iterator[TextTable]:
+        for done in outcomes.by_item():
+            if done[0][0].levels:
+                yield from design_tables.by_metric(done[0][0].item.name, _points(done))
+            else:
+                yield from views_of(done)
+
+    def item_tables(done: list[Done]) -> Iterable[TextTable]:
+        if not done[0][0].levels:
+            return views_of(done)
+        return design_tables.as_in_the_paper(done[0][0].item.name, _points(done))
+
+    def plots(done: list[Done]) -> Iterable["Chart"]:
+        from twoechelon.report import design_charts
+
+        return design_charts.by_factor(_points(done)) if done[0][0].levels else report.plots(done)
+
+    return replace(
+        report,
+        listings=listings,
+        printed=printed,
+        plots=plots,
+        overview=lambda: (),
+        title=report.title or "An experiment",
+        legend=design_tables.LEGEND,
+        item_tables=item_tables,
+        drawn=None,
+    )
+
+
+def _once(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
+def _records(outcomes: Outcomes, swept: str | None) -> Iterator[Record]:
+    """Every point has a record, whatever became of it."""
+    for task, outcome in outcomes.each():
+        marks = {"status": _status(outcome)}
+        if swept and task.levels:
+            marks |= {"sweep_key": swept, "sweep_value": task.levels[swept]}
+        for record in outcome.rows.get("records") or [{"system": task.item.name}]:
+            yield {**record, **marks, **task.levels}
+
+
+def _status(outcome: Outcome) -> str:
+    return "refused" if outcome.status == "crashed" else outcome.status
+
+
+def _differences(outcomes: Outcomes) -> Iterator[Record]:
+    """Yield each point less the first that has a result, at each site that both have."""
+    for done in outcomes.by_item():
+        solved = [pair for pair in done if pair[1].status == "ok"]
+        for task, outcome in solved[1:]:
+            first = {(r["site"], r["method"]): r for r in solved[0][1].rows["records"]}
+            for record in outcome.rows["records"]:
+                base = first.get((record["site"], record["method"]))
+                if base and record["method"] != "simulation":
+                    labels = {key: record[key] for key in ("system", "site", "method")}
+                    yield {**labels, **task.levels} | {m: record[m] - base[m] for m in METRICS}
+            if task.simulation:
+                batches = _batches(task, outcome), _batches(*solved[0])
+                for row in paired_differences(*batches, task.simulation.confidence):
+                    yield {**row, "method": "simulation", **task.levels}
+
+
+def _points(done: Sequence[Done]) -> list[Point]:
+    points = []
+    for task, outcome in done:
+        sites = task.item.sites
+        groups = [
+            _group(task.item, k) for k, s in enumerate(sites) for _ in range(s.value("count"))
+        ]
+        figures = design_tables.figures(outcome.rows.get("records", ()), groups)
+        points.append(Point(task.levels, _status(outcome), figures))
+    return points
+
+
+def _group(item: Item, number: int) -> str:
+    """Name a site, or its copies, in the same way whatever any `count` is."""
+    site = item.sites[number]
+    if site.value("name") or site.is_warehouse:
+        return site.name
+    retailers = len(item.sites) - bool(item.warehouse)
+    return "retailer" if retailers == 1 else f"retailer {number + (not item.warehouse)}"
+
+
+def _design_rows(outcomes: Outcomes) -> Iterator[Record]:
+    for done in outcomes.by_item():
+        for point in _points(done):
+            yield {"system": done[0][0].item.name} | design_tables.as_row(point)

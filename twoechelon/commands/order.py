@@ -1,0 +1,175 @@
+"""`order`: what each shop needs today, what the warehouse can send, and what to buy."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import partial
+from typing import Unpack
+
+from analytic.optimiser.corrections import Correction
+from twoechelon.catalogue.catalogue import Catalogue
+from twoechelon.catalogue.item import Item, Location
+from twoechelon.commands import steps
+from twoechelon.commands.execution import Job
+from twoechelon.commands.finished import Report, listings
+from twoechelon.commands.options import Running, Tables
+from twoechelon.commands.reading import AnyNetwork
+from twoechelon.commands.results import Results
+from twoechelon.commands.run import Run
+from twoechelon.commands.tasks import Outcome, Task
+from twoechelon.files.records import POLICY
+from twoechelon.model import stalls
+from twoechelon.model.errors import InputError, listed, option
+from twoechelon.model.remarks import Log
+from twoechelon.model.results import Record
+from twoechelon.planning import ordering, reorder_points
+from twoechelon.planning.ordering import Review
+from twoechelon.report import orders
+from twoechelon.report.tables import TextTable
+
+_VALUE = ("unit_cost", "value", "on_hand", "days_of_cover")
+_COLUMNS = {
+    "records": (
+        "system",
+        "site",
+        "on_hand",
+        "position",
+        *POLICY,
+        "order",
+        "ship_now",
+        "days_of_cover",
+    ),
+    "purchases": ("system", "site", "units", *_VALUE),
+    "transfers": ("system", "site", "units", "waiting", *_VALUE),
+    "shortages": ("system", "site", "on_hand", "runs_out", "delivery"),
+}
+_SHOWN = 40  # rows of each table in a terminal
+_LEGEND = (
+    "Days of cover are the stock on hand, less backorders, over the mean daily demand. An open "
+    "order with no date is taken to be halfway."
+)
+
+
+def order(
+    network: AnyNetwork,
+    *,
+    stock: Tables,
+    open_orders: "Tables | None" = None,
+    today: date | str | None = None,
+    calibration: bool = True,
+    **options: Unpack[Running],
+) -> Results:
+    """Review every site's stock against its reorder point, and list today's orders.
+
+    Args:
+        network: A `System`, a path, a DataFrame, a list of these, or what `read` gave. Reorder
+            points that it lacks are optimised first.
+        stock: A row for each item and site, with `on_hand`, and perhaps `on_order` and
+            `backorders`.
+        open_orders: A row for each, with `item`, `site`, `units` and perhaps `due`. They stand in
+            for `on_order`.
+        today: The day of the orders. By default it is the day after any sales end.
+        calibration: As in `optimize`, for the reorder points that are missing.
+        **options: Those of `evaluate`.
+
+    Returns:
+        A record for each site. One whose stock is not known has no order, and gets a warning.
+        `.to_frame` also takes "purchases", "transfers", and "shortages" for what runs out before
+        its delivery. `.save(folder)` writes those lists and a page to print.
+
+    Raises:
+        InputError: The input has a fault, or a reorder point is missing and cannot be chosen.
+    """
+    with Run("order", network, options, Running) as run:
+        if stock is None:
+            raise InputError(
+                "order needs the stock on hand. Give a file or a DataFrame as `stock`."
+            )
+        catalogue, _ = run.read(stock=stock, open_orders=open_orders, today=today)
+        items = steps.forecast_demand(run, hold=1)
+        items = catalogue.complete(items, POLICY, run.log, chosen=["reorder_point"])
+        _remark_on_given_points(catalogue, items, run.log)
+        to_choose = [item for item in items if not item.has_policy]
+        correction = steps.todays_correction(run, to_choose, calibration)
+
+        arguments = {"correction": correction, "has_sales": bool(catalogue.sales)}
+        tasks = [Task(i.without_history(), arguments, is_light=i.has_policy) for i in items]
+        outcomes = run.solve(Job("order", _order), tasks)
+
+        short, purchases, transfers = (
+            list(outcomes.rows(table)) for table in ("shortages", "purchases", "transfers")
+        )
+        to_do = partial(orders.to_do, short, purchases, transfers)
+        heading = f"Orders for {catalogue.today}"
+        report = Report(
+            listings=listings(outcomes, **_COLUMNS),
+            printed=lambda: [TextTable(heading, [], []), *to_do(_SHOWN)],
+            title="Today's orders",
+            heading=heading,
+            legend=_LEGEND,
+            summary=to_do(),
+            has_item_sections=False,
+        )
+        return run.finish(outcomes, report)
+
+
+def _remark_on_given_points(catalogue: Catalogue, items: Sequence[Item], log: Log) -> None:
+    """A forecast sets only those that are missing."""
+    if names := [item.name for item in items if item.forecast and item.has_policy]:
+        log.about(catalogue.name_of("forecast")).warn(
+            f"it changes no order for {listed(names)}, since the network gives every reorder "
+            "point. To plan for the forecast, leave those empty, or ignore their column with "
+            f"{option('column', 'HEADER=')}."
+        )
+    elif catalogue.sales and all(item.has_policy for item in items):
+        log.note("the network gives every reorder point, so the sales set only the days of cover.")
+
+
+def _order(item: Item, log: Log, correction: Correction, has_sales: bool) -> Outcome:
+    if not item.has_policy:
+        if not (has_sales or item.has_demand):
+            raise InputError(
+                "a reorder_point is missing, and there is no demand to choose it by. Give either, "
+                f"or {option('sales', 'FILE')}."
+            )
+        item = reorder_points.completed(item, correction, log)
+        log.note("the network lacks some reorder points, so those were optimised.")
+    reviews = ordering.review(item)
+    hub = reviews[0] if item.warehouse else None
+    if item.warehouse and any(site.value("shortage") == "lost" for site in item.sites):
+        knows_demand = all(site.demand_rate or site.is_warehouse for site in item.sites)
+        system = item.system() if knows_demand else item.outline()
+        for warning in stalls.warnings(system, hub.position if hub else 0):
+            log.warn(warning)
+    rows: dict[str, list[Record]] = {table: [] for table in _COLUMNS}
+    for site, review in zip(item.sites, reviews, strict=True):
+        rows["records"].append(record := _record(item, site, review))
+        for table, row in _to_do(item, review, hub) if review else ():
+            rows[table].append({key: (record | row)[key] for key in _COLUMNS[table]})
+    return Outcome(rows, item.spec() if item.has_demand else None)
+
+
+def _record(item: Item, site: Location, review: Review | None) -> Record:
+    record = {"system": item.name, "site": site.name} | {key: getattr(site, key) for key in POLICY}
+    if not review:
+        return record
+    figures = ("on_hand", "position", "order", "ship_now")
+    return record | {key: getattr(review, key) for key in figures} | {"days_of_cover": review.cover}
+
+
+def _to_do(item: Item, review: Review, hub: Review | None) -> Iterator[tuple[str, Record]]:
+    """Yield a site's rows of the lists, each with the name of its list."""
+    site = review.site
+    if not site.is_warehouse and (short := ordering.shortage(review, hub)):
+        yield "shortages", short._asdict()
+    if not review.order:
+        return
+    costs = (each.unit_cost for each in (site, *item.sites))
+    cost = next((cost for cost in costs if cost is not None), None)
+    is_transfer = bool(item.warehouse) and not site.is_warehouse
+    units = review.ship_now if is_transfer else review.order
+    value = None if cost is None or units is None else round(units * cost, 2)
+    row = {"units": units, "unit_cost": cost, "value": value}
+    if is_transfer:
+        yield "transfers", row | {"waiting": None if units is None else review.order - units}
+    else:
+        yield "purchases", row

@@ -1,0 +1,66 @@
+"""The files that `--out` writes."""
+
+import hashlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from twoechelon.commands.finished import Finished
+from twoechelon.commands.tasks import quietly
+from twoechelon.files import output, records
+from twoechelon.runtime.journal import Journal
+
+if TYPE_CHECKING:
+    pass
+
+_WRITTEN = "files"  # the journal's key for the plots and lists of the last run, with their hashes
+
+
+def prepare(command: str, folder: Path, inputs: Collection[Path]) -> Path:
+    """Refuse, before any work, a folder where an input would be overwritten. Return its journal."""
+    journal = f"{command}.saved.jsonl"
+    output.prepare(folder, [journal, f"{command}.csv"], inputs)
+    return folder / journal
+
+
+def save(finished: Finished, folder: Path) -> list[str]:
+    """Write every file, and return notes on them."""
+    command, report, inputs = finished.command, finished.report, finished.inputs.catalogue.paths
+    path = prepare(command, folder, inputs)
+    with output.staged(folder, inputs) as stage, quietly():
+        for table, (rows, columns) in finished.listings.items():
+            if columns:
+                name = command if table == "records" else f"{command}-{table}"
+                records.save_csv(stage / f"{name}.csv", rows(), columns)
+        notes = [f"{folder / name} {note}" for name, note in report.write(stage)]
+        if report.title:
+            from twoechelon.commands import page  # it needs Matplotlib, which is slow to load
+
+            page.save(finished, stage)
+        written = {file.name: _hash(file) for file in stage.glob(f"{command}-*")}
+    _, keys, journal = finished.outcomes
+    saved = journal if journal.path == path else Journal(path)
+    for key in keys:
+        if key not in saved:
+            saved[key] = journal[key]
+    if _WRITTEN in saved:
+        _remove_leftovers(folder, saved[_WRITTEN], written, inputs)
+    saved[_WRITTEN] = written
+    first = "report.html" if report.title else f"{command}.csv"
+    return [*notes, f"the results are in {folder / first}."]
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _remove_leftovers(
+    folder: Path, before: dict[str, str], now: dict[str, str], inputs: Collection[Path]
+) -> None:
+    """Remove what the last run wrote and this one did not, unless it has been changed or read."""
+    read = {path.resolve() for path in inputs}
+    for path in folder.iterdir():
+        is_left = path.name in before and path.name not in now and path.resolve() not in read
+        if is_left and path.is_file() and _hash(path) == before[path.name]:
+            path.unlink()

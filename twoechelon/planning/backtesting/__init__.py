@@ -1,1 +1,0 @@
-"""Policies that are set from the past alone, and replayed on the sales that followed."""

@@ -1,0 +1,180 @@
+"""From a year's replays to one correction. docs/forecast.md has the reasons."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.optimiser.corrections import NONE, Correction
+from twoechelon.forecasting.averages import recency
+from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR
+from twoechelon.forecasting.model import USUAL_HOLD
+from twoechelon.forecasting.past import USUAL_DAYS
+from twoechelon.model.arrays import Floats
+from twoechelon.model.remarks import Log
+
+# They take a 95% target from 85% to 99.5%, and a cost from a third of itself to eleven times.
+STEPS = np.array([-1.2, -0.6, 0, 0.6, 1.4, 2.4])
+TRIED = [Correction(step, math.exp(step)) for step in STEPS.tolist()]
+_AS_GIVEN = TRIED.index(NONE)
+_WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the year's first trial
+_NOTABLE = 0.005  # a difference in fill rates
+_FAR_SHORT = 0.03  # and one that is more than a year differs from the next
+_PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is believed
+
+
+class Tallies(NamedTuple):
+    """[item, period], and [item, period, step] for `served` and `cost`."""
+
+    asked: Floats  # units, at the sites that have a target
+    promised: Floats  # those times their targets
+    served: Floats
+    cost: Floats  # of the items that have no target
+    late: Floats  # [item, period, 2]: by the model, under the rough policy and the optimiser's
+
+
+class Calibration(NamedTuple):
+    """The correction for one day, and its grounds. A figure that does not apply is NaN."""
+
+    correction: Correction = NONE
+    days: int = 0  # that were replayed
+    target: float = math.nan  # the mean over items
+    achieved: float = math.nan  # with no correction
+    lately: float = math.nan  # the same, weighted towards the last quarter
+    saving: float = math.nan  # the share of the cost that the best factor would have saved
+    kept: str = ""  # why no goal may be lowered, if none may
+    most: float = math.nan  # the fill rate under the highest target that is tried
+
+    def explain(self, log: Log, day: str = "") -> None:
+        when = day + ("last year" if self.days >= _WHOLE_YEAR else f"in the last {self.days} days")
+        if not self.days:
+            log.note(
+                f"{day}the history is too short to calibrate the policies, so they rest on the "
+                "forecast alone."
+            )
+        if not math.isnan(self.target):
+            self._explain_target(when, log)
+        if (factor := self.correction.factor) != 1:
+            log.note(
+                f"{when} policies that were set for a {'higher' if factor > 1 else 'lower'} cost "
+                f"of a shortage would have cost {self.saving:.1%} less, so we plan with "
+                f"{factor:.2f} times yours."
+            )
+        elif not math.isnan(self.saving):
+            log.note(f"{when} your cost of a shortage would have served well, so we plan with it.")
+
+    def _explain_target(self, when: str, log: Log) -> None:
+        given = f"{self.achieved:.1%}"
+        if abs(self.lately - self.achieved) > _NOTABLE:
+            given += f" ({self.lately:.1%} in the last quarter)"
+        text = f"{when} these policies would have given {given} for a target of {self.target:.1%}"
+        planned = f"{self.correction.target(self.target):.1%}"
+        if self.most < self.target - _FAR_SHORT:
+            log.warn(
+                f"{text}. We plan for {planned}, but even the highest target that we try would "
+                f"have given only {self.most:.1%}, so expect to miss yours. A backtest shows which "
+                "items fall short: give a forecast for any whose peaks you can foresee."
+            )
+        elif self.kept and not self.correction.shift and self.achieved > self.target:
+            log.note(f"{text}, and we keep that target {self.kept}.")
+        else:
+            log.note(f"{text}, so we plan for {planned}.")
+
+
+def calibration(tallies: Tallies, days: int, has_long_periods: bool = False) -> Calibration:
+    """Goals are lowered only after a whole year, since the months to come may be the hard ones.
+
+    Nor are they if the sales are totals of periods longer than H, which a replay spreads evenly.
+    """
+    kept = ""
+    if has_long_periods:
+        kept = "because totals of such long periods flatter a replay"
+    elif days < _WHOLE_YEAR:
+        kept = "until a whole year shows that a lower one will do"
+    lowest = 0.0 if kept else -math.inf
+    found = _for_targets(tallies, days, lowest) if tallies.asked.any() else Calibration()
+    found = found._replace(kept=kept)
+    if not (costs := tallies.cost.sum(axis=(0, 1))).all():
+        return found
+    step, least = _least(np.where(lowest > STEPS, costs[_AS_GIVEN], costs))
+    believed = _believed(tallies.cost.shape[1], int(tallies.cost.any(axis=(1, 2)).sum()))
+    correction = found.correction._replace(factor=math.exp(step * believed))
+    return found._replace(
+        correction=correction, days=days, saving=1 - least / float(costs[_AS_GIVEN])
+    )
+
+
+def _for_targets(tallies: Tallies, days: int, lowest: float) -> Calibration:
+    """Go through the year, with the shift that the periods before each would have given."""
+    tallies, shifts = tallies._replace(served=_as_optimized(tallies)), list[float]()
+    for periods in range(tallies.asked.shape[1] + 1):
+        so_far = Tallies(*(figure[:, :periods] for figure in tallies))
+        shifts.append(max(_shift(so_far, shifts), lowest))
+    asked, plain = tallies.asked, tallies.served[..., _AS_GIVEN]
+    target, achieved = float(_fill_rate(tallies.promised, asked)), float(_fill_rate(plain, asked))
+    lately, most = _lately(plain, asked), float(_fill_rate(tallies.served, asked).max())
+    return Calibration(Correction(shifts[-1]), days, target, achieved, lately, most=most)
+
+
+def _as_optimized(tallies: Tallies) -> Floats:
+    """Return what the optimiser's own policies would have served at each step.
+
+    Whole reorder points overshoot a target, and the optimiser finds the R_W at which they do so
+    least. So it is like the rough policy at a lower step, by the logarithm of their late shares.
+    """
+    rough, optimized = tallies.late.sum(axis=(0, 1))
+    lower = math.log(optimized / rough) if rough > 0 < optimized else 0.0
+    return np.asarray(tallies.served @ _between_steps(STEPS - lower).T)
+
+
+def _between_steps(shifts: ArrayLike) -> Floats:
+    """Return the weights [shift, step] that interpolate at these shifts."""
+    return np.transpose([np.interp(np.asarray(shifts), STEPS, step) for step in np.eye(len(STEPS))])
+
+
+def _believed(periods: int, items: int) -> float:
+    return periods / (periods + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
+
+
+def _fill_rate(served: Floats, asked: Floats) -> Floats:
+    """Return the mean over the items that were asked for. Any further axis of `served` stays."""
+    sold = asked.any(axis=1)
+    return np.asarray((served[sold].sum(axis=1).T / asked[sold].sum(axis=1)).mean(axis=-1))
+
+
+def _lately(served: Floats, asked: Floats) -> float:
+    weights = recency(asked.shape[1], USUAL_DAYS / USUAL_HOLD)
+    return float(_fill_rate(served * weights, asked * weights))
+
+
+def _shift(tallies: Tallies, earlier: list[float]) -> float:
+    """Make up for the whole year's miss, and for the recent one under the `earlier` shifts."""
+    asked, promised, served, *_ = tallies
+    if len(earlier) < FEWEST_TRIALS or not asked.any():
+        return 0.0
+    target = _fill_rate(promised, asked)
+    fill_rates = np.maximum.accumulate(_fill_rate(served, asked))
+    lately = _lately((served * _between_steps(earlier)).sum(axis=2), asked)
+    misses = (target - fill_rates[_AS_GIVEN]) + (target - lately)
+    believed = _believed(len(earlier), int(asked.any(axis=1).sum()))
+    return _step_that_meets(float(fill_rates[_AS_GIVEN] + believed * misses), fill_rates)
+
+
+def _step_that_meets(target: float, fill_rates: Floats) -> float:
+    """Go no further than a step still changes the fill rate."""
+    reachable = np.clip(target, fill_rates[0], fill_rates[-1])
+    if reachable == fill_rates[_AS_GIVEN]:
+        return 0.0
+    side = slice(_AS_GIVEN, None, 1 if reachable > fill_rates[_AS_GIVEN] else -1)
+    gains, first = np.unique(np.abs(fill_rates[side] - fill_rates[_AS_GIVEN]), return_index=True)
+    return float(np.interp(abs(reachable - fill_rates[_AS_GIVEN]), gains, STEPS[side][first]))
+
+
+def _least(costs: Floats) -> tuple[float, float]:
+    """Return the step of least cost and that cost, from a parabola through the lowest three."""
+    best = min(range(len(costs)), key=lambda k: (costs[k], abs(STEPS[k])))
+    if best in (0, len(costs) - 1) or costs[best] in (costs[best - 1], costs[best + 1]):
+        return float(STEPS[best]), float(costs[best])
+    parabola = np.polyfit(STEPS[best - 1 : best + 2], costs[best - 1 : best + 2], 2)
+    return float(step := -parabola[1] / (2 * parabola[0])), float(np.polyval(parabola, step))

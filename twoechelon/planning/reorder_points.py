@@ -1,0 +1,116 @@
+"""The reorder points that a network lacks, chosen around those that it gives."""
+
+import math
+from collections.abc import Collection
+from functools import cache
+
+from analytic.optimiser.corrections import Correction
+from analytic.optimiser.optimum import best
+from analytic.optimiser.stocking import UNSTOCKED
+from analytic.refined import method
+from twoechelon.catalogue.item import Item
+from twoechelon.model import stalls
+from twoechelon.model.remarks import Log
+from twoechelon.model.results import Result
+from twoechelon.model.system import System
+from twoechelon.planning import ordering
+from twoechelon.planning.checking import with_policy_of
+
+_NO_GOAL = {"holding_cost": 0, "backorder_cost": 0, "lost_sale_cost": 0, "service_target": None}
+_AMPLE = 8  # standard deviations of its lead-time demand: a warehouse with so many is never short
+
+
+def completed(item: Item, correction: Correction, log: Log) -> Item:
+    """Choose each missing R as a backtest does. A site with no demand is not stocked."""
+    chosen = item
+    if item.has_demand:
+        as_ordered = [ordering.allowed(site, site.order_quantity or 1) for site in item.sites]
+        system = correction.applied(item.with_quantities(as_ordered).system())
+        given = {k for k, site in enumerate(item.selling().sites) if site.reorder_point is not None}
+        result = _best_around(system, given, log)
+        chosen = item.with_policy(result.system)
+        if result.warnings:
+            _warn(result, log)
+    points = (UNSTOCKED if s.reorder_point is None else s.reorder_point for s in chosen.sites)
+    pairs = zip(item.sites, points, strict=True)
+    return item._replace(sites=tuple(site._replace(reorder_point=r) for site, r in pairs))
+
+
+def _warn(result: Result, log: Log) -> None:
+    """Those on the accuracy of single figures become one, which all such items share."""
+    on_figures = method.evaluate(result.system).warnings
+    for warning in (warning for warning in result.warnings if warning not in on_figures):
+        log.warn(warning)
+    if set(on_figures) - set(stalls.warnings(result.system)):
+        log.warn(
+            "the reorder points were chosen on figures that are only rough, as where many sales "
+            "are lost. optimize names those, and checks them by simulation."
+        )
+
+
+def _holding(system: System, sites: Collection[int]) -> System:
+    """Take the goals from these of the `policy_nodes`, so that the optimiser keeps their R."""
+    return system.with_sites(
+        [
+            node.site.replace(**{k: v for k, v in _NO_GOAL.items() if hasattr(node.site, k)})
+            if number in sites
+            else node.site
+            for number, node in enumerate(system.policy_nodes)
+        ]
+    )
+
+
+def _best_around(system: System, given: set[int], log: Log) -> Result:
+    """A shop's goal still bears on the warehouse's R, where its own R is given."""
+    sites = [node.site for node in system.policy_nodes]
+    with_goals = {k for k in given if sites[k].service_target or sites[k].shortage_cost}
+    hub = system.warehouse
+    if not hub or 0 in given or hub.keeps_reorder_point or not with_goals:
+        return best(_holding(system, given), order_quantities=False, quickly=True)
+    free = best(_holding(system, given - with_goals), order_quantities=False, quickly=True)
+    return _best_at_warehouse(
+        system, _holding(system, {0, *given}), free.sites[0].reorder_point, log
+    )
+
+
+def _best_at_warehouse(goals: System, held: System, start: int, log: Log) -> Result:
+    """Search from `start` for the warehouse's R of least cost that meets each target in reach."""
+    hub, unit = held.sites[0], held.unit
+
+    @cache
+    def at(point: int) -> Result:
+        system = held.replace(warehouse=hub.replace(reorder_point=point))
+        chosen = best(system, order_quantities=False, quickly=True).system
+        return method.evaluate(with_policy_of(goals, chosen))
+
+    def missed(result: Result) -> set[int]:
+        nodes = (node for node in goals.nodes if node.service_target)
+        return {n.row for n in nodes if result.sites[n.row].service_level < (n.service_target or 0)}
+
+    lead_time = at(start).sites[0].lead_time + hub.review_period
+    demand = goals.demand_rate * lead_time
+    variance = goals.dispersion * demand + goals.demand_rate**2 * hub.transit_time.variance
+    batches = sum(node.site.order_quantity for node in goals.demand_nodes)
+    ample = max(unit * math.ceil((demand + _AMPLE * math.sqrt(variance) + batches) / unit), start)
+    out_of_reach = missed(at(ample))
+    for node in (goals.nodes[row] for row in sorted(out_of_reach)):
+        log.warn(
+            f"{node.name}: its reorder_point cannot meet its target, however much the warehouse "
+            "holds. Raise it, or leave it empty to have it chosen."
+        )
+    if out_of_reach:
+        return at(start)
+
+    def rank(point: int) -> tuple[float, int]:
+        lowest = stalls.lowest_safe_point(at(point).system)
+        is_allowed = not missed(at(point)) and (lowest is None or point >= lowest)
+        return at(point).cost if is_allowed else math.inf, point
+
+    point = min(start, ample, key=rank)
+    step = unit * 2 ** ((ample - start) // unit).bit_length()
+    while step >= unit:
+        nearby = (p for p in (point - step, point, point + step) if p >= -hub.order_quantity)
+        if (better := min((point, *nearby), key=rank)) == point:
+            step = unit * (step // unit // 2)
+        point = better
+    return at(point)

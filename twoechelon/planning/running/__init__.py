@@ -1,1 +1,0 @@
-"""Tasks, and the workers that do them. Nothing here knows one verb from another."""
