@@ -4,6 +4,7 @@ That is a warning where a user would expect an effect, and a note where a file m
 other commands. `tests/twoechelon/commands/test_effects.py` holds every key and option to this.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -29,7 +30,7 @@ _UNUSED = {  # the keys that never bear on a command's result
     "forecast": (
         *("reorder_point", "order_quantity", *_ORDER_SIZES, "order_cost", "shortage"),
         *_GOALS[:-1],
-        *_SPREADS[2:],
+        *_SPREADS[1:],
     ),
 }
 _ON_SALES = ("since", "until", "sign", "period", "keep-repeats", "in-stock")
@@ -98,6 +99,13 @@ def of_reading_options(catalogue: Catalogue, given: Mapping[str, Any], log: Log)
             log.warn(f"{setting} has no effect, since it is only for sites that lack a value.")
     if used := [str(s) for s in reversed(options.settings) if ("set", s) in log.used]:
         log.note(f"sites that lack a value have that of {', '.join(used)}.")
+
+
+def of_running_options(given: Mapping[str, Any], log: Log) -> None:
+    if given.get("jobs") and given.get("scheduler"):
+        ignored("jobs", "the cluster's workers do the work", log)
+    if (given.get("customers") or 0) > (given.get("max_customers") or math.inf):
+        ignored("max-customers", f"{option('customers')} asks for more", log)
 
 
 def _is_given(given: Mapping[str, Any], name: str) -> bool:

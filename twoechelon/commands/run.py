@@ -62,8 +62,7 @@ class Run:
             effects.of_reading_options(self.inputs.catalogue, self.options, self.log)
         self._require(self.inputs.catalogue.items)
         effects.of_keys(self.name, self.inputs.catalogue, self.log)
-        if self.how.jobs and self.how.scheduler:
-            effects.ignored("jobs", "the cluster's workers do the work", self.log)
+        effects.of_running_options(self.options, self.log)
         return self.inputs
 
     def _require(self, work: Sequence[object]) -> None:
