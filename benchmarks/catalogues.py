@@ -36,6 +36,14 @@ def table(path: Path, items: int, dispersion: float = 1) -> Path:
     return path
 
 
+def stock(path: Path, items: int) -> Path:
+    """Write the stock of each site in such a `table`."""
+    rng, sites = np.random.default_rng(1), ["warehouse", *(f"retailer {k}" for k in range(1, 11))]
+    rows = (f"{item},{site},{rng.integers(40)},0\n" for item in range(items) for site in sites)
+    path.write_text("item,site,on_hand,on_order\n" + "".join(rows))
+    return path
+
+
 def cost(*arguments: object, folder: Path | None = None) -> tuple[float, float]:
     """Run Python on these arguments: return the seconds, and peak megabytes with its workers."""
     start, peak = time.perf_counter(), 0

@@ -1,73 +1,64 @@
-"""Today's commands beside those of release a529dd5, which is taken from git's history.
-
-SALES names a folder with NAME_network.csv and NAME_sales.csv.gz. Without it, sales are simulated.
-"""
+"""Each command's time and memory over those of the last release, which git's history has."""
 
 import os
 import shutil
-import statistics
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
-from benchmarks.catalogues import cost, table
+from benchmarks import catalogues, sales
 from benchmarks.timing import Row
-from experiments.studies.sales import SOURCES, sets_in
 from twoechelon.files import examples
-from twoechelon.runtime.installation import PACKAGES, ROOT
+from twoechelon.runtime.installation import ROOT
 
-RELEASE = "a529dd5"
+RELEASE = "a1c8a61"
+ROUNDS = 3  # of which the least counts: the first also compiles
 
 
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        old, new = _copies(folder)
-
-        def seconds(copy: Path, *arguments: object) -> float:
-            return cost("-m", "experiments", *arguments, folder=copy)[0]  # both have this entry
-
-        def gain(*arguments: object) -> str:
-            before, now = (seconds(copy, *arguments) for copy in (old, new))
-            return f"{before / now:.1f}× ({now:.1f} s)"
-
-        example = examples.EXAMPLES / "shops.toml"
-        yield "the first optimize after an install", gain("optimize", example)
-        yield "a later one", gain("optimize", example)
-        examples.write(folder / "giftware")
-        small = folder / "giftware_network.csv", "--sales", folder / "giftware_sales.csv.gz"
-        gain("backtest", *small, "--every", 365)  # these two compile the rest
-        gain("optimize", table(folder / "few.csv", 2))
-        for items in (12, 200):
-            yield f"optimize, {items} items", gain("optimize", table(folder / "items.csv", items))
-        gains = []
-        for title, (network, sales) in sets_in(
-            Path(os.environ.get("SALES", name)).resolve()
-        ).items():
-            if "warehouse" not in pd.read_csv(network).get("role", pd.Series()).tolist():
-                continue
-            start = ["--from", SOURCES[title].start] * (title in SOURCES and "SALES" in os.environ)
-            line = "backtest", network, "--sales", *sales, *start, "--jobs", 1
-            before, now = seconds(old, *line), seconds(new, *line, "--no-calibration")
-            calibrated = seconds(new, *line)
-            gains.append((before / now, before / calibrated))
-            figures = f"{before / now:.1f}× ({now:.0f} s), {calibrated / now:.2f}"
-            yield (
-                f"backtest of {title} on one core, and its time with calibration over that",
-                figures,
-            )
-        means = (f"{statistics.geometric_mean(each):.1f}×" for each in zip(*gains, strict=True))
-        yield "their geometric mean, without calibration and with it", ", ".join(means)
+        subprocess.run(["git", "archive", "-o", folder / "old.tar", RELEASE], cwd=ROOT, check=True)
+        shutil.unpack_archive(folder / "old.tar", folder / "old")
+        for label, line in _commands(folder).items():
+            runs = [[_cost(copy, line) for copy in (folder / "old", ROOT)] for _ in range(ROUNDS)]
+            before, now = np.min(runs, axis=0)
+            time, memory = now / before
+            yield label, f"{time:.2f}×, {memory:.2f}× ({now[0]:.1f} s, {now[1]:.0f} MB)"
 
 
-def _copies(folder: Path) -> tuple[Path, Path]:
-    """Return the release and today's source, each with nothing compiled."""
-    old, new, archive = folder / "old", folder / "new", folder / "old.tar"
-    subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
-    shutil.unpack_archive(archive, old)
-    for package in PACKAGES:
-        shutil.copytree(ROOT / package, new / package, ignore=shutil.ignore_patterns("__pycache__"))
-    return old, new
+def _commands(folder: Path) -> dict[str, list[object]]:
+    examples.write(folder / "giftware")
+    sold = ["--sales", folder / "giftware_sales.csv.gz"]
+    giftware, one = [folder / "giftware_network.csv", *sold], examples.EXAMPLES / "shops.toml"
+    few, many, most = (catalogues.table(folder / f"{n}.csv", n) for n in (12, 200, 2000))
+    (network := folder / "network.csv").write_text(sales.NETWORK)
+    million = sales.export(folder / "sales.csv", 10**6, timed=False)
+    stock = catalogues.stock(folder / "stock.csv", 2000)
+    return {
+        "evaluate, one system": ["evaluate", one],
+        "evaluate, 200 items": ["evaluate", many],
+        "simulate, 200 items": ["simulate", many, "--customers", 1e5],
+        "compare, 12 items": ["compare", few, "--customers", 1e6],
+        "optimize, 12 items": ["optimize", few],
+        "forecast, a million sales": ["forecast", network, "--sales", million],
+        "backtest, the example": ["backtest", *giftware, "--every", 91],
+        "order, the example": ["order", *giftware, "--stock", folder / "giftware_stock.csv"],
+        "order, 22,000 given reorder points": ["order", most, "--stock", stock],
+    }
+
+
+def _cost(copy: Path, line: list[object]) -> tuple[float, float]:
+    """Return the processor's seconds and the peak megabytes, on one core."""
+    words = [sys.executable, "-m", "twoechelon", *map(str, line), "--jobs", "1"]
+    process = subprocess.Popen(
+        words, cwd=copy, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(status, words)
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024

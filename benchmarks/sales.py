@@ -10,6 +10,9 @@ from benchmarks.catalogues import cost
 from benchmarks.timing import Row
 
 ROWS, SITES, ROWS_PER_ITEM, DAYS = 10_000_000, 10, 5000, 730
+NETWORK = "site,role,Q,lead time,h,fill rate\nhub,warehouse,60,14,1,\n" + "".join(
+    f"shop {k},retailer,6,3,1,95%\n" for k in range(SITES)
+)
 _PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 _OURS = """
 import sys
@@ -38,8 +41,7 @@ def export(path: Path, rows: int, timed: bool) -> Path:
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         network = Path(folder, "network.csv")
-        sites = "".join(f"shop {k},retailer,6,3,1,95%\n" for k in range(SITES))
-        network.write_text(f"site,role,Q,lead time,h,fill rate\nhub,warehouse,60,14,1,\n{sites}")
+        network.write_text(NETWORK)
         for timed, kind in ((False, "days"), (True, "seconds")):
             few, many = (export(Path(folder, f"{n}.csv"), n, timed) for n in (ROWS // 4, ROWS))
             theirs = cost("-c", _PANDAS, many)[0]
