@@ -9,7 +9,7 @@ the cost has a local minimum at each. It takes a scan to tell those apart.
 import math
 
 import numpy as np
-from scipy import optimize
+import scipy  # its optimize, which is slow to load, comes on first use
 
 from analytic.optimiser import trials
 from analytic.optimiser.trials import Trial
@@ -51,7 +51,7 @@ class SmoothSearch:
         backorders = network.warehouse_demand.metrics(points, network.quantity).backorders
         most = np.log(backorders[-1])
         logarithms = np.log(np.maximum.accumulate(backorders).clip(np.exp(most - _RANGE)))
-        optimize.minimize_scalar(
+        scipy.optimize.minimize_scalar(
             lambda x: self._smooth_cost(np.interp(x, logarithms, points)),
             bounds=(most - _RANGE, most),
             options={"xatol": _CLOSE},
@@ -67,7 +67,9 @@ class SmoothSearch:
             and not floor.feasible
         ):
             close = max((top - self.lowest.point) / _TARGET_STEPS, 0.5)
-            optimize.brentq(lambda x: self._trial(x).served - target, floor.point, top, xtol=close)
+            scipy.optimize.brentq(
+                lambda x: self._trial(x).served - target, floor.point, top, xtol=close
+            )
 
     def scan(self, first: float, last: float) -> None:
         """Find the lowest local minima between two points, if demand comes in steps."""
@@ -80,7 +82,7 @@ class SmoothSearch:
             if costs[index + 1] < _RIVAL * min(trial.cost for trial in self.trials):
                 bounds = max(points[index] - step, first), min(points[index] + step, last)
                 options = {"xatol": max(step / _POLISH, 1)}
-                optimize.minimize_scalar(self._smooth_cost, bounds=bounds, options=options)
+                scipy.optimize.minimize_scalar(self._smooth_cost, bounds=bounds, options=options)
 
     def _trial(self, point: float) -> Trial:
         if (point := round(point)) not in self.solved:

@@ -13,7 +13,8 @@ how far off a fill rate may be.
 import math
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # its optimize, which is slow to load, comes on first use
+from scipy import special
 
 from twoechelon.model.arrays import Floats
 from twoechelon.model.sites import Retailer
@@ -98,7 +99,7 @@ def _locked_loss(loss: float, cycle: float, period: float, noise: float, blur: f
         z = (delays - cover) / blur
         return np.asarray(blur * (z * special.ndtr(z) + np.exp(-(z**2) / 2) / math.sqrt(math.tau)))
 
-    cover = optimize.brentq(
+    cover = scipy.optimize.brentq(
         lambda cover: lost(cover).mean() - mean_lost, -mean_lost - period, period + 8 * blur
     )
     ahead = ((delays - cycle - lost(cover))[:, None] - delays) % period

@@ -28,7 +28,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # its optimize, which is slow to load, comes on first use
 
 from analytic.numerics import lattice
 from analytic.numerics.lattice import Lattice
@@ -134,7 +134,7 @@ def keeping_the_mean(by_lead_time: Floats, by_transit: Floats, added: Floats) ->
     limit = math.log(_MOST_SCALE)
     if not excess_mean(-limit) < 0 < excess_mean(limit):
         return scaled(0.0)
-    return scaled(optimize.brentq(excess_mean, -limit, limit))
+    return scaled(scipy.optimize.brentq(excess_mean, -limit, limit))
 
 
 def _from_zero(time: Lattice) -> Lattice:
