@@ -59,7 +59,7 @@ def best(system: System, order_quantities: bool, quickly: bool) -> Optimum:
     require_answer(system, order_quantities)
     search = quick.search if quickly else reorder_points.search
     with at(system.name):
-        chosen = quantities.search(system) if order_quantities else system
+        chosen = quantities.search(system, quickly) if order_quantities else system
     if chosen.warehouse and chosen.loses_sales:
         result, proven = stocking.best(chosen, search), False
     else:

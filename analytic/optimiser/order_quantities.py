@@ -7,10 +7,11 @@ any single Q. The moves therefore include rounding every Q to a common base, and
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 
-from analytic.optimiser import one_site, reorder_points, stocking
+from analytic.optimiser import one_site, quick, reorder_points, stocking
 from analytic.optimiser.one_site import TIE
 from analytic.optimiser.trials import Trial
 from analytic.refined import lost_sales
@@ -31,16 +32,15 @@ _SHORT_MOVES = 50  # a short move is this fraction of Q, or one pack
 _WAREHOUSE_MOVES = 8  # with a new base, the warehouse's Q also moves by this fraction
 
 
-def search(system: System) -> System:
-    """Return the system with the best quantities found."""
+def search(system: System, quickly: bool = False) -> System:
+    """Return the system with the best quantities found, perhaps by the `quick` search's prices."""
     system = stocking.everywhere(system)
     if not system.warehouse:
         return system.replace(retailers=list(map(_lone, system.retailers)))
     if not system.is_stocked:
         return system
-    chosen = (
-        n.site.order_quantity for n in _LocalSearch(lost_sales.stocked(system)).run().policy_nodes
-    )
+    found = _LocalSearch(lost_sales.stocked(system), quickly).run()
+    chosen = (node.site.order_quantity for node in found.policy_nodes)
     sites = (node.site for node in system.policy_nodes)
     return with_quantities(
         system, tuple(next(chosen) if s.is_stocked else s.order_quantity for s in sites)
@@ -63,10 +63,13 @@ def _lone(site: Retailer) -> Retailer:
 
 
 class _LocalSearch:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, quickly: bool = False) -> None:
+        self.search = quick.search if quickly else partial(reorder_points.search, proof_work=0)
+        self.tie = quick.TIE if quickly else TIE
         self.system, self.sites = system, [node.site for node in system.policy_nodes]
         self.rates = [node.demand_rate for node in system.policy_nodes]
         self.costs: dict[Quantities, float] = {}
+        self.best_alone = cache(self._best_alone)
 
     def run(self) -> System:
         """Descend from unrelated quantities, and from the best with a common base."""
@@ -80,8 +83,7 @@ class _LocalSearch:
         return with_quantities(self.system, min(map(self.descend, (start, based)), key=self.cost))
 
     def price(self, quantities: Quantities) -> Trial:
-        network = Network(with_quantities(self.system, quantities), DRAFT)
-        return reorder_points.search(network, proof_work=0).best
+        return self.search(Network(with_quantities(self.system, quantities), DRAFT)).best
 
     def cost(self, quantities: Quantities) -> float:
         if quantities not in self.costs and len(self.costs) < MOST_TRIALS:
@@ -98,7 +100,7 @@ class _LocalSearch:
 
     def descend(self, quantities: Quantities) -> Quantities:
         """Take the first move that lowers the cost, until none does."""
-        while (enough := self.cost(quantities) * (1 - TIE)) < math.inf:
+        while (enough := self.cost(quantities) * (1 - self.tie)) < math.inf:
             better = (moved for moved in self.moves(quantities) if self.cost(moved) < enough)
             if (moved := next(better, None)) is None:
                 break
@@ -128,7 +130,7 @@ class _LocalSearch:
             for wanted in (*far, *near):
                 yield (*before, self.allowed(index, wanted, base), *after)
 
-    def best_alone(self, quantities: Quantities) -> Quantities:
+    def _best_alone(self, quantities: Quantities) -> Quantities:
         """Give each retailer its best Q for the lead time that it has now."""
         chosen = list(quantities)
         each = zip(self.system.retailers, self.price(quantities).demands, strict=True)

@@ -91,6 +91,12 @@ def test_order_quantities_come_within_one_percent_of_exhaustive_search():
     assert np.mean(gaps) < 0.01
 
 
+def test_quick_order_quantities_cost_little_more_than_those_of_the_full_search():
+    problems = [random_systems.small_problem(np.random.default_rng(n), n % 2) for n in range(4)]
+    quick, full = ([optimum.best(s, True, q).cost for s in problems] for q in (True, False))
+    assert np.mean(np.divide(quick, full)) < 1.01
+
+
 def test_order_quantities_are_whole_packs_on_stable_lanes():
     retailer = policy(0, 50, 6, lane="queue", pack_size=4, **COSTS | {"order_cost": 0})
     system = network(policy(0, 7, 1, holding_cost=1, order_cost=9, pack_size=6), retailer)
