@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 from twoechelon.catalogue.history import GivenForecast, History
+from twoechelon.files.network_files import BaseOfDesign
 from twoechelon.files.records import DEMAND, POLICY
 from twoechelon.files.site_keys import Draft, Entry
 from twoechelon.model import limits
@@ -189,7 +190,10 @@ class Item(NamedTuple):
         for number, site in enumerate(self.sites):
             keys = site.given
             if change := changes.get(number):
-                checked = _model(site.role, keys | _among(change, _FIELDS)).replace(**change)
+                before = keys | _among(change, _FIELDS)
+                checked = _model(site.role, _unqueued(before)).replace(
+                    **{**_among(keys, ["lane"]), **change}
+                )
                 absent = set(_FIELDS) - {*keys, *change}
                 keys = checked.model_dump(mode="json", exclude_defaults=True, exclude=absent)
             entries.append(Entry(site.role, keys, site.row, site.label, lambda _: ""))
@@ -199,6 +203,13 @@ class Item(NamedTuple):
 
 def _among(keys: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if key in wanted}
+
+
+def _unqueued(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return keys that are valid if these are, but for the load on a queue lane."""
+    if keys.get("lane") == "queue" and "order_quantity" in keys:
+        return keys | {"lane": "pipeline"}
+    return keys
 
 
 def _with_start(keys: dict[str, Any], rate: Any) -> dict[str, Any]:
@@ -226,6 +237,8 @@ def _model(role: str, keys: dict[str, Any], all_demand: float = 0.0) -> Site:
 
 def checked_item(draft: Draft) -> Item:
     """Check one system, and list all of its faults."""
+    if isinstance(draft, BaseOfDesign):
+        return _checked_but_for_load(Draft(*draft))
     faults, retailers, warehouses = list(draft.faults), list[Any](), list[Any]()
     for entry in sorted(draft.entries, key=lambda entry: entry.role != "retailer"):
         faults += entry.faults
@@ -260,6 +273,17 @@ def checked_item(draft: Draft) -> Item:
         is_template=draft.is_template,
         place=draft.place,
     )
+
+
+def _checked_but_for_load(draft: Draft) -> Item:
+    entries = [entry._replace(keys=_unqueued(entry.keys)) for entry in draft.entries]
+    item = checked_item(draft._replace(entries=entries))
+    queues = {entry.row for entry in draft.entries if entry.keys.get("lane") == "queue"}
+    sites = (
+        site._replace(keys={**site.keys, "lane": "queue"}) if site.row in queues else site
+        for site in item.sites
+    )
+    return item._replace(sites=tuple(sites))
 
 
 def _faults_of_roles(draft: Draft) -> Iterator[Fault]:

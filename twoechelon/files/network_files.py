@@ -10,7 +10,7 @@ import numpy as np
 
 from twoechelon.files import encodings, network_rows, reader, site_keys, sources, time_units
 from twoechelon.files.network_table import NetworkTable
-from twoechelon.files.options import ReadingOptions
+from twoechelon.files.options import EVERY_RETAILER, ReadingOptions
 from twoechelon.files.reader import Source
 from twoechelon.files.site_keys import Clock, Draft, Entry, FigureReader
 from twoechelon.model.errors import Fault, InputError, quoted, suggestion
@@ -23,6 +23,10 @@ _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".html", ".
 _PACKED = (".gz", ".parquet")
 _KEYS = ("name", "time_unit", "replaces", "warehouse", "retailers", *EXPERIMENT)
 _ROLES = {"warehouse": ("warehouse", "[warehouse]"), "retailers": ("retailer", "[[retailers]]")}
+
+
+class BaseOfDesign(Draft):
+    """A spec with factors or cases. It may be unstable itself, since only its points are run."""
 
 
 @dataclass
@@ -113,6 +117,7 @@ def _of_toml(file: NetworkFile, options: ReadingOptions, log: Log) -> Draft:
         for number, keys in enumerate(tables if isinstance(tables, list) else [tables], start=1):
             label = f"retailer {number}" if role == "retailer" else role
             if isinstance(keys, dict):
+                keys = keys | _transit_of_design(file.experiment, role, label, keys)
                 entry = _entry(role, keys, path, label, figures, options, log)
                 entries.append(entry)
             else:
@@ -121,7 +126,8 @@ def _of_toml(file: NetworkFile, options: ReadingOptions, log: Log) -> Draft:
     site_keys.note_clock(figures.clock, [], log)
     old = document.get("replaces", [])
     replaces = tuple(map(str, old if isinstance(old, list) else [old]))
-    return Draft(
+    is_varied = file.experiment.get("factors") or file.experiment.get("cases")
+    return (BaseOfDesign if is_varied else Draft)(
         name=document.get("name", file.path.stem),
         place=path,
         entries=_numbered(entries),
@@ -130,6 +136,29 @@ def _of_toml(file: NetworkFile, options: ReadingOptions, log: Log) -> Draft:
         replaces=replaces,
         faults=tuple(faults),
     )
+
+
+def _transit_of_design(
+    experiment: Mapping[str, Mapping[str, Any]], role: str, label: str, keys: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A site needs a transit to be checked. If only the design gives it one, return the first."""
+    names = [label, str(keys.get("name")), *(("", *EVERY_RETAILER) if role == "retailer" else ())]
+
+    def first(table: Any, key: str) -> Any:
+        for name in names if isinstance(table, dict) else ():
+            nested = table.get(name) if name else table
+            value = nested.get(key) if isinstance(nested, dict) else None
+            if (value := table.get(f"{name}.{key}", value)) is not None:
+                return next(iter(value), None) if isinstance(value, list) else value
+        return None
+
+    if "transit_mean" in keys or "transit" in keys:
+        return {}
+    for key in ("transit_mean", "transit"):
+        for tables in ([experiment.get("factors")], experiment.get("cases", {}).values()):
+            if (values := [first(table, key) for table in tables]) and None not in values:
+                return {key: values[0]}
+    return {}
 
 
 def _of_system(system: System, is_alone: bool, options: ReadingOptions, log: Log) -> Draft:
