@@ -76,10 +76,14 @@ class Finished:
         remarks = []
         for done in self.outcomes.by_item():
             has_results = any(outcome.status == "ok" for _, outcome in done)
+            said = [set(outcome.remarks) for _, outcome in done if outcome.status == "ok"]
+            of_all = set.intersection(*said) if said else set()
             for task, outcome in done:
                 item, is_marked = task.item, bool(task.levels) and outcome.status != "crashed"
-                subjects = {NOTE: item.name, WARNING: task.named(item.name)}
-                for kind, _, text in outcome.remarks:
+                subjects = {WARNING: task.named(item.name)}
+                for remark in outcome.remarks:
+                    kind, _, text = remark
+                    subjects[NOTE] = item.name if remark in of_all else subjects[WARNING]
                     if (
                         is_marked
                         and kind == ERROR
