@@ -121,7 +121,7 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
     def plots(done: list[Done]) -> Iterable["Chart"]:
         from twoechelon.report import design_charts
 
-        return design_charts.by_factor(_points(done)) if done[0][0].levels else report.plots(done)
+        return design_charts.all_of(_points(done)) if done[0][0].levels else report.plots(done)
 
     return replace(
         report,
@@ -159,37 +159,38 @@ def _differences(outcomes: Outcomes) -> Iterator[Record]:
     for done in outcomes.by_item():
         solved = [pair for pair in done if pair[1].status == "ok"]
         for task, outcome in solved[1:]:
-            first = {(r["site"], r["method"]): r for r in solved[0][1].rows["records"]}
+            now, then = _site_names(task, outcome), _site_names(*solved[0])
+            names = {then[copy]: name for copy, name in now.items() if copy in then}
+            first = {(names.get(r["site"]), r["method"]): r for r in solved[0][1].rows["records"]}
             for record in outcome.rows["records"]:
                 base = first.get((record["site"], record["method"]))
                 if base and record["method"] != "simulation":
                     labels = {key: record[key] for key in ("system", "site", "method")}
                     yield {**labels, **task.levels} | {m: record[m] - base[m] for m in METRICS}
             if task.simulation:
-                batches = _batches(task, outcome), _batches(*solved[0])
-                for row in paired_differences(*batches, task.simulation.confidence):
+                baseline = (
+                    batch | {"site": names[batch["site"]]}
+                    for batch in _batches(*solved[0])
+                    if batch["site"] in names
+                )
+                confidence = task.simulation.confidence
+                for row in paired_differences(_batches(task, outcome), baseline, confidence):
                     yield {**row, "method": "simulation", **task.levels}
 
 
+def _site_names(task: Task, outcome: Outcome) -> dict[tuple[str, int], str]:
+    """A `count` renames sites: "North" at one point is "North 1" at another."""
+    names = list(dict.fromkeys(record["site"] for record in outcome.rows["records"]))
+    copies = designs.copies(task.item)
+    own_customers = [(name, 0) for name in names[len(copies) :]]
+    return dict(zip(copies + own_customers, names, strict=True))
+
+
 def _points(done: Sequence[Done]) -> list[Point]:
-    points = []
-    for task, outcome in done:
-        sites = task.item.sites
-        groups = [
-            _group(task.item, k) for k, s in enumerate(sites) for _ in range(s.value("count"))
-        ]
-        figures = design_tables.figures(outcome.rows.get("records", ()), groups)
-        points.append(Point(task.levels, _status(outcome), figures))
-    return points
-
-
-def _group(item: Item, number: int) -> str:
-    """Name a site, or its copies, in the same way whatever any `count` is."""
-    site = item.sites[number]
-    if site.value("name") or site.is_warehouse:
-        return site.name
-    retailers = len(item.sites) - bool(item.warehouse)
-    return "retailer" if retailers == 1 else f"retailer {number + (not item.warehouse)}"
+    return [
+        Point.of(task.levels, task.item, outcome.rows.get("records", ()), _status(outcome))
+        for task, outcome in done
+    ]
 
 
 def _design_rows(outcomes: Outcomes) -> Iterator[Record]:

@@ -112,6 +112,21 @@ def sweeps_of(given: str | Sequence[str] | Mapping[str, Any] | None) -> list[Fac
     return factors
 
 
+def copies(item: Item) -> list[tuple[str, int]]:
+    """Identify the site of each row of a result, in the same way whatever any `count` is.
+
+    Returns:
+        The name of its group of identical sites, and its number among them.
+    """
+    retailers, found = len(item.sites) - bool(item.warehouse), list[tuple[str, int]]()
+    for number, site in enumerate(item.sites, start=0 if item.warehouse else 1):
+        name = site.name
+        if not (site.value("name") or site.is_warehouse):
+            name = "retailer" if retailers == 1 else f"retailer {number}"
+        found += [(name, copy) for copy in range(site.value("count"))]
+    return found
+
+
 def _flat(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """TOML reads warehouse.lane, with no quotation marks, as a table in a table."""
     for label, value in keys.items():

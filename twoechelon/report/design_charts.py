@@ -4,23 +4,90 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
 from twoechelon.files.output import slug
 from twoechelon.report import charts
 from twoechelon.report.charts import GREY, Chart, grid, label
-from twoechelon.report.design_tables import SIMULATION, Figure, Point, methods_of, sites_of
+from twoechelon.report.design_tables import (
+    SIMULATION,
+    Figure,
+    Point,
+    level_text,
+    methods_of,
+    sites_of,
+)
 from twoechelon.report.formats import LABELS, PAPER_METRICS
 
-_SITES = 4  # that are plotted
+_SITES = 6  # that are plotted: those of the paper's largest system
+_TICKS = 8  # levels, up to which each has its own tick or its own block of sites
 _LINES = ("-", "--", ":", "-.")  # for the levels of a second factor
+_APART = 0.08  # those levels, on an axis of texts, so that their intervals do not overlap
 _ABSENT = Figure(np.nan)
 
 
-def by_factor(points: Sequence[Point]) -> Iterator[Chart]:
+def all_of(points: Sequence[Point]) -> Iterator[Chart]:
+    yield from _by_factor(points)
+    [factor, *others], methods = points[0].levels, methods_of(points)
+    if not others and methods[1:] and (len(points) <= _TICKS or not _is_text(points, factor)):
+        yield errors(points)
+
+
+def errors(points: Sequence[Point]) -> Chart:
+    """Plot each method's errors at every site, for a design with one factor or only cases."""
+    [factor], sites = points[0].levels, sites_of(points)[:_SITES]
+    records = pd.DataFrame(
+        {"point": number, "level": point.levels[factor], "site": site, "method": method}
+        | {m: point.figures[site, m, method].value for m in PAPER_METRICS}
+        | {f"{m}_half_width": point.figures[site, m, method].half_width for m in PAPER_METRICS}
+        for number, point in enumerate(points)
+        for site, metric, method in point.figures
+        if metric == PAPER_METRICS[0] and site in sites
+    )
+    if _is_text(points, factor):
+        figure = _errors_by_site(records, [level_text(p.levels[factor]) for p in points], sites)
+    else:
+        figure = _errors_by_level(records.sort_values("level", kind="stable"), factor, sites)
+    return Chart("errors", f"Relative error at each site, by {factor}.", figure)
+
+
+def _is_text(points: Sequence[Point], factor: str) -> bool:
+    return any(isinstance(point.levels[factor], str) for point in points)
+
+
+def _errors_by_level(records: pd.DataFrame, factor: str, sites: list[str]) -> Any:
+    figure, panels = grid(len(sites), 3, 7.5, 0.8 + 1.8 * len(sites), sharex=True)
+    for row, site in zip(panels, sites, strict=True):
+        for axes, metric in zip(row, PAPER_METRICS, strict=True):
+            charts.error_panel(axes, records[records["site"] == site], "level", metric, joined=True)
+            axes.set_title(f"{label(site, 18)}: {LABELS[metric]}")
+        row[0].set_ylabel("relative error")
+    for axes in panels[-1]:
+        axes.set_xlabel(label(factor))
+    charts.legend(figure)
+    return figure
+
+
+def _errors_by_site(records: pd.DataFrame, levels: list[str], sites: list[str]) -> Any:
+    """Each level has a block of sites."""
+    names = [*("W" if s == "warehouse" else s.removeprefix("retailer ") for s in sites), ""]
+    x = records["point"] * len(names) + records["site"].map(sites.index)
+    figure = charts.errors_by_site(records.assign(x=x), (names * len(levels))[:-1], 7.5)
+    top, *_, bottom = figure.axes
+    for number, level in enumerate(levels):
+        middle, title = (number + 0.5) * len(names) - 1, label(level, 88 // len(levels))
+        top.text(middle, 1.04, title, transform=top.get_xaxis_transform(), ha="center")
+        for axes in figure.axes if number else ():
+            axes.axvline(number * len(names) - 1, color="black", linewidth=0.4)
+    bottom.set_xlabel("site (W is the warehouse)" if "warehouse" in sites else "site")
+    return figure
+
+
+def _by_factor(points: Sequence[Point]) -> Iterator[Chart]:
     """A second factor has a line for each of its first levels. Any others are at their first."""
     levels = {f: list(dict.fromkeys(p.levels[f] for p in points)) for f in points[0].levels}
-    for factor in levels:
+    for factor in [factor for factor in levels if len(levels[factor]) > 1] or list(levels)[:1]:
         others = [other for other in levels if other != factor and len(levels[other]) > 1]
         second, *held = sorted(others, key=lambda other: len(levels[other])) or [""]
         shown = [p for p in points if all(p.levels[f] == levels[f][0] for f in held)]
@@ -45,17 +112,22 @@ def _figure(
     figure, panels = grid(3, 1 + has_errors, 6.8 if has_errors else 4.8, 6.2, sharex=True)
     is_text = any(isinstance(level, str) for level in levels)
     for row, metric in zip(panels, PAPER_METRICS, strict=True):
-        for (name, points), line in zip(lines.items(), _LINES, strict=False):
-            x = [levels.index(p.levels[factor]) if is_text else p.levels[factor] for p in points]
+        for number, (points, line) in enumerate(zip(lines.values(), _LINES, strict=False)):
+            x = [p.levels[factor] for p in points]
+            if is_text:
+                x = [levels.index(level) + _APART * (number - (len(lines) - 1) / 2) for level in x]
             order = np.argsort(x)
-            _draw(row, np.array(x)[order], [points[k] for k in order], site, metric, methods, line)
-            if name:
-                row[0].plot([], [], line, color="#555555", label=charts.legend_name(name, 40))
+            style = "" if is_text and len(lines) == 1 else line  # nothing lies between two texts
+            joined = style if len(lines) > 1 or not has_errors else ""
+            in_order = [points[k] for k in order]
+            _draw(row, np.array(x)[order], in_order, site, metric, methods, (style, joined))
         row[0].set_ylabel(LABELS[metric])
         if has_errors:
             row[1].axhline(0, color="black", linewidth=0.6)
-            row[1].set_ylabel("error")
+            row[1].set_ylabel("relative error")
             row[1].yaxis.set_major_formatter(PercentFormatter(1))
+    for name, line in zip(filter(None, lines), _LINES, strict=False):
+        panels[-1, -1].plot([], [], line, color="#555555", label=charts.legend_name(name, 40))
     panels[-1, 0].yaxis.set_major_formatter(PercentFormatter(1))
     for axes in panels[-1]:
         axes.set_xlabel(label(factor))
@@ -63,7 +135,13 @@ def _figure(
             names = [label(str(level), 22) for level in levels]
             turned = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 30 else {}
             axes.set_xticks(range(len(levels)), names, **turned)
-    charts.legend(figure, columns=3 if has_errors else 2)
+            axes.set_xlim(-0.5, len(levels) - 0.5)
+        elif (
+            len(levels) <= _TICKS and min(np.diff(sorted(levels)), default=1) > np.ptp(levels) / 12
+        ):
+            axes.set_xticks(levels, list(map(level_text, levels)))
+    figure.align_ylabels()
+    charts.legend(figure, columns=5 if has_errors and len(lines) == 1 else 2)
     return figure
 
 
@@ -74,9 +152,10 @@ def _draw(
     site: str,
     metric: str,
     methods: list[str],
-    line: str,
+    styles: tuple[str, str],
 ) -> None:
     """Draw one line of points: the values on the left, and any errors on the right."""
+    line, joined = styles  # of the methods, and of the simulation
 
     def of(method: str) -> np.ndarray:
         return np.transpose([p.figures.get((site, metric, method), _ABSENT) for p in points])
@@ -88,10 +167,8 @@ def _draw(
             row[1].plot(x, [p.error(site, metric, method) for p in points], linestyle=line, **look)
     if SIMULATION in methods:
         value, width = of(SIMULATION)
-        joined = "" if len(row) > 1 else line
-        row[0].errorbar(
-            x, value, width, fmt="k+", linestyle=joined, linewidth=0.8, label=SIMULATION
-        )
+        row[0].errorbar(x, value, width, fmt="k+", linewidth=0.8, label=SIMULATION)
+        row[0].plot(x, value, color="black", linestyle=joined, linewidth=0.8)
         if len(row) > 1:
             band = charts.error_band(value, width, metric)
             row[1].vlines(

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+from twoechelon.catalogue.item import Item
 from twoechelon.model.results import ERROR_FLOOR, METRICS, Record, method_error
+from twoechelon.planning import designs
 from twoechelon.report import formats
 from twoechelon.report.formats import LABELS, PAPER_METRICS
 from twoechelon.report.tables import TextTable
 
 SIMULATION = "simulation"
+ERROR = f"A relative error is (analytic − simulated) / max(simulated, {ERROR_FLOOR})."
 LEGEND = (
-    f"An error is (analytic − simulated) / max(simulated, {ERROR_FLOOR}). N/A marks a method that "
-    "does not apply. Identical retailers show the mean of their figures and of their intervals."
+    f"{ERROR} ± is the half-width of a confidence interval. N/A marks a method that does not "
+    "apply. Identical retailers show the mean of their figures and of their intervals."
 )
+_DIGITS = 5  # of an estimate at most, which is what `records.rounded` keeps
 
 
 class Figure(NamedTuple):
@@ -27,27 +32,30 @@ class Point(NamedTuple):
     status: str
     figures: dict[tuple[str, str, str], Figure]  # by site, metric and method
 
+    @classmethod
+    def of(
+        cls, levels: Mapping[str, Any], item: Item, records: Iterable[Record], status: str = "ok"
+    ) -> Self:
+        """Average each method's records over identical retailers."""
+        groups, rows = [name for name, _ in designs.copies(item)], dict[str, int]()
+        by_group: dict[tuple[str, str], list[Record]] = {}
+        for record in records:
+            row = rows.setdefault(record["site"], len(rows))
+            group = groups[row] if row < len(groups) else record["site"]
+            by_group.setdefault((group, record["method"]), []).append(record)
+        figures = {
+            (group, metric, method): Figure(
+                fmean(record[metric] for record in each),
+                fmean(record.get(f"{metric}_half_width", 0) for record in each),
+            )
+            for (group, method), each in by_group.items()
+            for metric in METRICS
+        }
+        return cls(levels, status, figures)
+
     def error(self, site: str, metric: str, method: str) -> float:
         found, truth = (self.figures.get((site, metric, m)) for m in (method, SIMULATION))
         return method_error(found.value, truth.value, metric) if found and truth else math.nan
-
-
-def figures(records: Iterable[Record], groups: Sequence[str]) -> dict[tuple[str, str, str], Figure]:
-    """Average each method's records over the sites of one group. `groups` has each site's."""
-    by_group: dict[tuple[str, str], list[Record]] = {}
-    rows: dict[str, int] = {}
-    for record in records:
-        row = rows.setdefault(record["site"], len(rows))
-        group = groups[row] if row < len(groups) else record["site"]
-        by_group.setdefault((group, record["method"]), []).append(record)
-    return {
-        (group, metric, method): Figure(
-            fmean(record[metric] for record in each),
-            fmean(record.get(f"{metric}_half_width", 0) for record in each),
-        )
-        for (group, method), each in by_group.items()
-        for metric in METRICS
-    }
 
 
 def sites_of(points: Iterable[Point]) -> list[str]:
@@ -74,61 +82,79 @@ def as_row(point: Point) -> Record:
 
 
 def as_in_the_paper(name: str, points: Sequence[Point]) -> Iterator[TextTable]:
-    """Yield a table for each site, with inventory, backorders and service level side by side."""
-    methods, factors = methods_of(points), list(points[0].levels)
-    for site in sites_of(points):
-        rows = [
-            [*_levels(p), *(c for m in PAPER_METRICS for c in _cells(p, site, m, methods))]
-            for p in points
-        ]
-        header = [*factors, *_header(methods) * len(PAPER_METRICS)]
-        groups = [LABELS[metric] for metric in PAPER_METRICS]
-        yield TextTable(f"{name}: {site}", header, rows, len(factors), groups)
+    """Yield a table for each method, with its analytic and simulated figures and their errors."""
+    methods = methods_of(points)
+    if len(methods) < 2:
+        yield from by_metric(name, points)
+    for method in methods[1:]:
+        columns = {"Analytic": (method, False), "Sim.": (SIMULATION, False)}
+        columns["Rel. Error"] = method, True
+        table = _table(
+            f"{name}: {method} against simulation",
+            points,
+            [_Column(title, m, *rest) for m in PAPER_METRICS for title, rest in columns.items()],
+        )
+        yield table._replace(groups=[LABELS[metric] for metric in PAPER_METRICS])
 
 
 def by_metric(name: str, points: Sequence[Point]) -> Iterator[TextTable]:
-    """Yield the same in tables that fit a terminal."""
-    methods, factors = methods_of(points), list(points[0].levels)
+    """Yield tables that fit a terminal: one for each metric, or one in all for a lone method."""
+    methods = methods_of(points)
+    if len(methods) == 1:
+        has_costs = any(
+            f.value for p in points for (_, m, _), f in p.figures.items() if m == "cost"
+        )
+        metrics = (*PAPER_METRICS, "cost") if has_costs else PAPER_METRICS
+        columns = [_Column(LABELS[metric], metric, methods[0]) for metric in metrics]
+        yield _table(f"{name}: {methods[0]}", points, columns)
+    elif methods:
+        for metric in PAPER_METRICS:
+            columns = [_Column(SIMULATION, metric, SIMULATION)]
+            for method in methods[1:]:
+                columns += [_Column(method, metric, method), _Column("error", metric, method, True)]
+            yield _table(f"{name}: {LABELS[metric]}", points, columns)
+
+
+class _Column(NamedTuple):
+    title: str
+    metric: str
+    method: str
+    is_error: bool = False
+
+    def text(self, point: Point, site: str) -> str:
+        if self.is_error:
+            return formats.error(point.error(site, self.metric, self.method))
+        figure = point.figures.get((site, self.metric, self.method))
+        return text(figure, self.metric) if figure else "N/A"
+
+
+def _table(title: str, points: Sequence[Point], columns: Sequence[_Column]) -> TextTable:
+    """Under each site's name is a row for each point."""
+    factors, rows = list(points[0].levels), []
     for site in sites_of(points):
-        parts = [PAPER_METRICS] if len(methods) == 1 else [(metric,) for metric in PAPER_METRICS]
-        for metrics in parts:
-            rows = [
-                [*_levels(p), *(c for m in metrics for c in _cells(p, site, m, methods))]
-                for p in points
-            ]
-            labels = [LABELS[metric] for metric in metrics]
-            title, header = (labels[0], _header(methods)) if methods[1:] else (methods[0], labels)
-            yield TextTable(f"{name}: {site}, {title}", [*factors, *header], rows, len(factors))
+        rows.append([site])
+        for point in points:
+            first, *others = map(level_text, point.levels.values())
+            cells = [column.text(point, site) for column in columns]
+            if point.status != "ok":
+                cells = [point.status, *[""] * (len(columns) - 1)]
+            rows.append([f"  {first}", *others, *cells])
+    return TextTable(title, [*factors, *(column.title for column in columns)], rows, len(factors))
 
 
-def _levels(point: Point) -> list[str]:
-    return [level if isinstance(level, str) else f"{level:.10g}" for level in point.levels.values()]
+def level_text(level: Any) -> str:
+    return level if isinstance(level, str) else f"{level:.10g}"
 
 
-def _header(methods: Sequence[str]) -> list[str]:
-    header = []
-    for method in methods:
-        header.append(method)
-        if method != SIMULATION and SIMULATION in methods:
-            header.append("error")
-    return header
-
-
-def _cells(point: Point, site: str, metric: str, methods: Sequence[str]) -> list[str]:
-    cells = []
-    for method in methods:
-        figure = point.figures.get((site, metric, method))
-        cells.append(_text(figure, metric) if figure else "N/A")
-        if method != SIMULATION and SIMULATION in methods:
-            cells.append(formats.error(point.error(site, metric, method)))
-    if point.status != "ok":
-        return [point.status, *[""] * (len(cells) - 1)]
-    return cells
-
-
-def _text(figure: Figure, metric: str) -> str:
+def text(figure: Figure, metric: str) -> str:
+    """Give an estimate to the last digit of its interval, which is rounded up."""
     scale, unit = (100, "%") if metric == "service_level" else (1, "")
     value, width = scale * figure.value, scale * figure.half_width
-    if not width:
-        return formats.number(value) + unit
-    return formats.with_interval(value, width, unit)
+    if not math.isfinite(value):
+        return "N/A"
+    if not 0 < width < math.inf:
+        return f"{value:.2f}%" if unit else formats.number(value)
+    exact = Decimal(f"{width:.4g}")
+    decimals = max(min(1 - exact.adjusted(), _DIGITS - 1 - Decimal(value).adjusted()), 0)
+    bound = math.ceil(exact.scaleb(decimals)) / 10**decimals
+    return f"{value:.{decimals}f}{unit} ±{bound:.{decimals}f}"
