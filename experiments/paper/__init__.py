@@ -1,1 +1,1 @@
-"""The experiments of Karaman (2017): their specs, the printed figures, and the runner."""
+"""The experiments of Karaman (2017): the printed figures, and ours beside them."""

@@ -1,17 +1,20 @@
 """Our figures beside the printed ones: a row for each cell of the paper's tables."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from analytic.decomposition import superposition
 from analytic.numerics.phase_type import PH, erlang, moments
-from experiments.paper import layout, published
+from experiments.paper import published
 from twoechelon.files.records import rounded
-from twoechelon.model.results import Result, method_error
-from twoechelon.report import formats
+from twoechelon.model.results import Record, method_error
+from twoechelon.model.system import System
+from twoechelon.report import design_tables
+from twoechelon.report.design_tables import Figure
 from twoechelon.report.formats import LABELS, PAPER_METRICS
 from twoechelon.report.tables import TextTable
 
@@ -31,36 +34,34 @@ TITLES = {
 }
 
 
-def frame(runs: Sequence[dict[str, Result]]) -> pd.DataFrame:
-    """Tabulate each system's results, given under "simulated", "simpy" and the methods' names."""
+def frame(systems: Sequence[System], runs: Mapping[str, Sequence[Record]]) -> pd.DataFrame:
+    """Tabulate the records that are given under "simulated", "simpy" and the methods' names."""
+    found = {(name, r["system"], r["site"]): r for name, each in runs.items() for r in each}
     printed, rows = published.cells(), []
-    for run in runs:
-        system = run["simulated"].system
+    for system in systems:
         table, case = system.name.removeprefix("Table ").split(", ")
-        for index, truth in enumerate(run["simulated"].sites):
-            for metric in PAPER_METRICS:
-                row: dict[str, Any] = {
-                    "table": "table6-ours" if table == "6" else f"table{table}",
-                    "case": case,
-                    "site": truth.site,
-                    "demand_rate": system.nodes[index].demand_rate,
-                    "reorder_point": truth.reorder_point,
-                    "order_quantity": truth.order_quantity,
-                    "metric": metric,
-                }
-                for name in _METHODS:
-                    value = getattr(run[name].sites[index], metric) if name in run else math.nan
-                    row[name] = value
-                    row[f"{name}_error"] = _error(value, getattr(truth, metric), metric)
-                for name in ("simulated", "simpy"):
-                    found = run[name].sites[index]
-                    row[name] = getattr(found, metric)
-                    row[f"{name}_half_width"] = found.half_width[metric]
-                    row[f"{name}_unseen"] = metric in found.unseen
-                theirs, seen = printed.get((system.name, truth.site, metric), (math.nan, math.nan))
-                row["printed_analytic"], row["printed_simulated"] = theirs, seen
-                row["printed_error"] = _error(theirs, seen, metric)
-                rows.append(row)
+        for node, metric in itertools.product(system.nodes, PAPER_METRICS):
+            row: dict[str, Any] = {
+                "table": "table6-ours" if table == "6" else f"table{table}",
+                "case": case,
+                "site": node.name,
+                "demand_rate": node.demand_rate,
+                "reorder_point": node.site.reorder_point,
+                "order_quantity": node.site.order_quantity,
+                "metric": metric,
+            }
+            records = {name: found.get((name, system.name, node.name), {}) for name in runs}
+            for name in _METHODS:
+                row[name] = records[name].get(metric, math.nan)
+                row[f"{name}_error"] = _error(row[name], records["simulated"][metric], metric)
+            for name in ("simulated", "simpy"):
+                row[name] = records[name][metric]
+                row[f"{name}_half_width"] = records[name][f"{metric}_half_width"]
+                row[f"{name}_unseen"] = metric != "inventory" and not records[name]["backorders"]
+            theirs, seen = printed.get((system.name, node.name, metric), (math.nan, math.nan))
+            row["printed_analytic"], row["printed_simulated"] = theirs, seen
+            row["printed_error"] = _error(theirs, seen, metric)
+            rows.append(row)
     cells = pd.DataFrame(rows)
     return pd.concat([cells, cells[cells["table"] == "table5"].assign(table="table6")])
 
@@ -70,44 +71,39 @@ def _error(analytic: float, simulated: float, metric: str) -> float:
 
 
 def beside_printed(cells: pd.DataFrame, name: str) -> TextTable:
-    """Return the printed figures, the refined method and SimPy. Identical retailers show once."""
+    """Return the printed figures beside ours and SimPy's. Identical retailers show once."""
     columns = {
         "printed_analytic": "printed Analytic",
         "decomposition": "our Analytic",
         "printed_simulated": "printed Sim.",
         "simulated": "our Sim.",
         "simpy": "SimPy",
-        "refined": "refined",
-        "refined_error": "its Rel. Error",
     }
-    title = "Beside the printed figures, SimPy and the refined method"
+    title = f"{TITLES[name]}: beside the printed figures and SimPy"
     if name == "table6-ours":
         columns = {key: title for key, title in columns.items() if "printed" not in key}
-        title = "Beside SimPy and the refined method"
+        title = f"{TITLES[name]}: beside SimPy"
     own, rows = cells[cells["table"] == name], []
     own = own[own["site"].isin(["warehouse", "retailer 1"])] if name == "table4" else own
     for case, block in own.groupby("case", sort=False):
-        rows.append([layout.case_label(str(case))])
+        rows.append([str(case)])
         for cell in block.to_dict("records"):
-            site = "W" if cell["site"] == "warehouse" else cell["site"].replace("retailer", "Ret.")
-            metric = layout.LABELS[cell["metric"]] + " %" * (cell["metric"] == "service_level")
-            rows.append([site * (cell["metric"] == "inventory"), metric])
-            rows[-1] += [_text(cell, column) for column in columns]
+            site = {
+                "inventory": cell["site"],
+                "backorders": f"R = {cell['reorder_point']}, Q = {cell['order_quantity']}",
+                "service_level": f"λ = {cell['demand_rate']:g}",
+            }
+            labels = [site[cell["metric"]], LABELS[cell["metric"]]]
+            rows.append([*labels, *(_text(cell, column) for column in columns)])
     return TextTable(title, ["", "", *columns.values()], rows, labels=2)
 
 
 def _text(cell: dict[Any, Any], column: str) -> str:
-    value, scale = cell[column], 100 if cell["metric"] == "service_level" else 1
-    if column.endswith("error") or pd.isna(value):
-        return formats.error(None if pd.isna(value) else value)
+    value, metric = cell[column], cell["metric"]
     if column.startswith("printed"):
-        return f"{scale * value:.{int(scale == 1)}f}"
-    if (width := cell.get(f"{column}_half_width")) is None:
-        return f"{100 * value:.2f}" if scale == 100 else formats.number(value)
-    decimals, bound = layout.precision(scale * value, scale * width)
-    if cell[f"{column}_unseen"]:
-        return f"{scale * value:g} (unseen, within {bound})"
-    return f"{scale * value:.{decimals}f} ± {bound}"
+        return f"{value:.0%}" if metric == "service_level" else f"{value:.1f}"
+    text = design_tables.text(Figure(value, cell.get(f"{column}_half_width", 0)), metric)
+    return f"{text} (unseen)" if cell.get(f"{column}_unseen") else text
 
 
 def first_table() -> tuple[pd.DataFrame, TextTable]:

@@ -1,6 +1,6 @@
 """The plots of the reproduction."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 from matplotlib.ticker import FormatStrFormatter, PercentFormatter
@@ -9,51 +9,20 @@ from analytic.decomposition.superposition import autocorrelation
 from analytic.numerics.phase_type import erlang
 from experiments.paper import published
 from twoechelon.files.records import rounded
-from twoechelon.report import charts
+from twoechelon.report import charts, design_charts
 from twoechelon.report.charts import BLUE, GREEN, VERMILION, Chart, grid
+from twoechelon.report.design_tables import Point
 from twoechelon.report.formats import LABELS, PAPER_METRICS
 
 
-def all_of(records: pd.DataFrame) -> Iterator[Chart]:
-    """Yield every plot, from the records of all systems' comparisons."""
-    names = records["system"].str.extract(r"Table (\d), (.*)")
-    records = records.assign(table=names[0], case=names[1])
-    yield from (_against_rate(records[records["table"] == table], table) for table in "34")
-    yield from (_by_site(records[records["table"] == table], table) for table in "56")
+def all_of(tables: Mapping[str, Sequence[Point]], records: pd.DataFrame) -> Iterator[Chart]:
+    """Yield every plot, from each table's points and the records of all."""
+    titles = {"table5": "Table 5, which the printed Table 6 repeats", "table6": "Our Table 6"}
+    for name, points in tables.items():
+        chart, title = design_charts.errors(points), titles.get(name, f"Table {name[-1]}")
+        yield Chart(f"errors-{name}", f"{title}. {chart.caption}", chart.figure)
     yield _against_simulation(records)
     yield _autocorrelations()
-
-
-def _against_rate(records: pd.DataFrame, table: str) -> Chart:
-    records = records.assign(rate=records["case"].str.removeprefix("rate ").astype(float))
-    figure, panels = grid(2, 3, 7.5, 4.4, sharex=True)
-    for row, site in zip(panels, ("warehouse", "retailer 1"), strict=True):
-        for axes, metric in zip(row, PAPER_METRICS, strict=True):
-            charts.error_panel(axes, records[records["site"] == site], "rate", metric, joined=True)
-            axes.set_title(f"{site.removesuffix(' 1')}: {LABELS[metric]}")
-        row[0].set_ylabel("relative error")
-    for axes in panels[-1]:
-        axes.set_xlabel("demand rate at a retailer")
-    charts.legend(figure)
-    return Chart(
-        f"errors-table{table}", f"Table {table}: relative error against demand rate.", figure
-    )
-
-
-def _by_site(records: pd.DataFrame, table: str) -> Chart:
-    cases, sites = pd.factorize(records["case"]), pd.factorize(records["site"])
-    names = ["W", *map(str, range(1, len(sites[1]))), ""]
-    records = records.assign(x=cases[0] * len(names) + sites[0])
-    figure = charts.errors_by_site(records, (names * len(cases[1]))[:-1], 7.5)
-    top, *_, bottom = figure.axes
-    for number, case in enumerate(cases[1]):
-        middle = (number + 0.5) * len(names) - 1
-        top.text(middle, 1.04, case, transform=top.get_xaxis_transform(), ha="center")
-        for axes in figure.axes if number else ():
-            axes.axvline(number * len(names) - 1, color="black", linewidth=0.4)
-    bottom.set_xlabel("site (W is the warehouse)")
-    title = "Table 5, which the printed Table 6 repeats" if table == "5" else "Our Table 6"
-    return Chart(f"errors-table{table}", f"{title}: relative error by site.", figure)
 
 
 def _against_simulation(records: pd.DataFrame) -> Chart:

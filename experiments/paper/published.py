@@ -1,11 +1,16 @@
 """The paper's systems, and published figures. These are only ever compared with."""
 
 import csv
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from twoechelon.commands.reading import read
+from twoechelon.commands.reading import read_inputs
+from twoechelon.files.examples import TABLES
+from twoechelon.model.remarks import Log
 from twoechelon.model.sites import Retailer, Warehouse
 from twoechelon.model.system import System
+from twoechelon.planning.designs import DesignPoint, design_of
 from twoechelon.report.formats import PAPER_METRICS
 
 HERE = Path(__file__).parent
@@ -21,9 +26,25 @@ def _rows(name: str) -> list[dict[str, str]]:
     return list(csv.DictReader((HERE / name).read_text("utf-8").splitlines()))
 
 
+def points() -> dict[str, list[DesignPoint]]:
+    """Return each table's points, whose items have names such as "Table 4, rate 2.0"."""
+    catalogue, found = read_inputs(list(TABLES.values()), {}, Log()).catalogue, {}
+    for table, file, item in zip(TABLES, catalogue.files, catalogue.items, strict=True):
+        found[table] = [
+            point._replace(item=point.item._replace(name=name_at(item.name, point.levels)))
+            for point in design_of(file.experiment, ()).points(item)
+        ]
+    return found
+
+
+def name_at(table: str, levels: Mapping[str, Any]) -> str:
+    case = levels.get("case")
+    return name_of(table[-1], case if isinstance(case, str) else f"rate {levels['demand_rate']}")
+
+
 def systems() -> list[System]:
     """Return the 16 systems of Tables 3 to 5, then our four for Table 6."""
-    return read(sorted(HERE.glob("specs/*.toml"))).systems
+    return [point.item.system() for table in points().values() for point in table]
 
 
 def paper_systems() -> list[System]:

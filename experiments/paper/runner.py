@@ -1,122 +1,116 @@
-"""`twoechelon reproduce`: run the paper's systems, and write its tables, plots and a report."""
+"""`twoechelon reproduce`: run the paper's experiments, and set the results beside its cells."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from operator import call
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from experiments.paper import cells, layout, plots, published, work
+from experiments.paper import cells, plots, published
 from simulation.run import check_options
-from twoechelon.commands import execution
+from twoechelon.commands.compare import compare
+from twoechelon.commands.evaluate import evaluate
+from twoechelon.commands.results import Results
 from twoechelon.commands.run import show
+from twoechelon.commands.simulate import simulate
 from twoechelon.commands.tasks import quietly
 from twoechelon.files import output, records
-from twoechelon.model.results import Result
-from twoechelon.planning import comparison
-from twoechelon.report import charts, illustrations, page, tables
+from twoechelon.files.examples import TABLES
+from twoechelon.model.errors import InputError
+from twoechelon.model.results import METRICS, Record
+from twoechelon.report import charts, design_tables, illustrations, page, tables
 from twoechelon.report.console import say
+from twoechelon.report.design_tables import Point
 from twoechelon.report.page import Section
-from twoechelon.report.tables import TextTable
 
 # Customers for each system: in the simulated rows, and in the SimPy run beside them.
 FULL, QUICK = (50_000_000, 400_000), (1_000_000, 20_000)
-_SECOND = "Refined is our own method. Of identical retailers, the first is shown."
+_LEGEND = (
+    "Decomposition is the paper's method, and refined is ours. Every transit has two phases of "
+    f"rate 1, and intervals are at 95%. {design_tables.LEGEND} Beside the printed figures, only "
+    "the first of identical retailers is shown."
+)
+_FIGURES = (*METRICS, *records.HALF_WIDTHS, *records.ERRORS)
 _ILLUSTRATED = 12  # the system that the report draws: Table 5, case a
 
 
-@quietly()
 def reproduce(
-    out: Path, quick: bool, engine: str, customers: float | None, seed: int, **work_flags: Any
+    out: Path, quick: bool, engine: str, customers: float | None, seed: int, **work: Any
 ) -> None:
-    how = execution.Workplace(**work_flags)
     check_options(customers, seed, engine, 0.95)
     output.prepare(out)
     long, short = QUICK if quick else FULL
     long = round(customers or (2 * short if quick and engine == "simpy" else long))
-    short, systems = min(short, long), published.systems()
-    # The analytic task comes first, so that it compiles while another core compiles the engine.
-    steps: list[Callable[[], list[Result]]] = [partial(work.evaluate, systems)]
-    steps += [partial(work.simulate, system, engine, long, seed) for system in systems]
-    steps += [partial(work.simulate, system, "simpy", short, seed + 1) for system in systems]
-    runs: dict[str, dict[str, Result]] = {system.name: {} for system in systems}
-    for index, results in enumerate(execution.gather("reproduce", call, steps, how)):
-        for result in results:
-            role = "simpy" if index > len(systems) else "simulated" if index else result.method
-            runs[result.system.name][role] = result
-    rows = [
-        record
-        for run in runs.values()
-        for record in comparison.records(
-            run["simulated"], [run[m] for m in charts.STYLES if m in run]
-        )
-    ]
-    found = cells.frame(list(runs.values()))
+    short = min(short, long)
+    compared, remarks = _run(compare, engine=engine, customers=long, seed=seed, **work)
+    as_written, _ = _run(evaluate, method="decomposition", reading="text", **work)
+    on_simpy, of_simpy = _run(simulate, engine="simpy", customers=short, seed=seed + 1, **work)
+    runs = {"text": as_written, "simpy": on_simpy}
+    for name in ("refined", "decomposition", "simulated"):
+        method = "simulation" if name == "simulated" else name
+        runs[name] = [record for record in compared if record["method"] == method]
+    found = cells.frame(published.systems(), runs)
     setting = (
         f"Each system was simulated for {long:,} customers on the {engine} engine with seed "
         f"{seed}, and for {short:,} on SimPy with seed {seed + 1}."
     )
-    warnings = _warnings(list(runs.values()))
-    with output.staged(out) as stage, charts.style():
-        _write(stage, _tables(runs, found), found, pd.DataFrame(rows), setting, warnings)
+    remarks += [f"On SimPy, {remark}" for remark in of_simpy]
+    with output.staged(out) as stage, charts.style(), quietly():
+        _write(stage, found, compared, setting, remarks)
     summary = [cells.matches(found), cells.worst_errors(found)]
-    show(rows, summary, how.format, records.COLUMNS + records.HALF_WIDTHS + records.ERRORS)
+    show(compared, summary, work["format"], records.COLUMNS + records.HALF_WIDTHS + records.ERRORS)
     say("note", cells.verdict(found))
-    if warnings:
-        say("warning", f"{len(warnings)} warnings on these figures are listed in README.md.")
     say("note", f"the tables, plots and report are in {out}. Start with its README.md.")
 
 
-def _warnings(runs: Sequence[dict[str, Result]]) -> list[str]:
-    """Return every result's warnings, and why a method is absent where it is."""
-    warnings = []
-    for run in runs:
-        system = run["simulated"].system
-        for role in ("refined", "simulated", "simpy"):
-            warnings += [f"{system.name}, {role}: {warning}" for warning in run[role].warnings]
-        if "decomposition" not in run:
-            warnings += [f"{system.name}: {reason}" for reason in comparison.applicable(system)[1]]
-    return warnings
+def _run(command: Callable[..., Results], **options: Any) -> tuple[list[Record], list[str]]:
+    """Run the four files as a user would. Return each system's records, and the remarks.
 
-
-def _tables(runs: dict[str, dict[str, Result]], found: pd.DataFrame) -> dict[str, list[TextTable]]:
-    """Return what each table's files hold: the paper's layout, and then the other figures."""
-
-    def both(name: str, number: str) -> list[TextTable]:
-        cases = [
-            layout.Case(system.split(", ")[1], run.get("decomposition"), run["simulated"])
-            for system, run in runs.items()
-            if system.startswith(f"Table {number},")
-        ]
-        return [*layout.tables(cells.TITLES[name], cases), cells.beside_printed(found, name)]
-
-    each = {f"table{number}": both(f"table{number}", number) for number in "345"}
-    return each | {"table6": both("table6", "5") + both("table6-ours", "6")}
+    The digits in which processors differ are dropped, before any table or plot is made of them.
+    """
+    with redirect_stdout(io.StringIO()):  # its progress and remarks are shown, but not its tables
+        results = command(list(TABLES.values()), **options)
+    if results.errors:
+        raise InputError("a system of the paper has no result, so nothing was written.")
+    found: list[Record] = []
+    for row in results.to_frame().query("status == 'ok'").to_dict("records"):
+        record = {str(key): value for key, value in row.items() if pd.notna(value)}
+        record |= {key: records.rounded(record[key]) for key in _FIGURES if key in record}
+        found.append(record | {"system": published.name_at(record["system"], record)})
+    return found, [*results.warnings, *results.notes]
 
 
 def _write(
-    folder: Path,
-    each: dict[str, list[TextTable]],
-    found: pd.DataFrame,
-    rows: pd.DataFrame,
-    setting: str,
-    warnings: list[str],
+    folder: Path, found: pd.DataFrame, compared: list[Record], setting: str, remarks: list[str]
 ) -> None:
+    points = {
+        name: [
+            Point.of(levels, item, (r for r in compared if r["system"] == item.name))
+            for levels, item, _ in unsolved
+        ]
+        for name, unsolved in published.points().items()
+    }
+    each = {}
+    for name, design in points.items():
+        ours = "table6-ours" if name == "table6" else name
+        refined, papers = design_tables.as_in_the_paper(cells.TITLES[ours], design)
+        each[name] = [papers, refined, cells.beside_printed(found, ours)]
+    each["table6"].insert(0, cells.beside_printed(found, "table6"))
     first_frame, first = cells.first_table()
     frames = {str(name): own.drop(columns="table") for name, own in found.groupby("table")}
     for name, frame in (frames | {"table1": first_frame}).items():
         output.write(folder / f"{name}.csv", frame.to_csv(index=False, lineterminator="\n"))
     for name, own in (each | {"table1": [first]}).items():
-        legend = f"\n{layout.LEGEND}\n\nIn the second table: {_SECOND}\n" * (name in each)
+        legend = f"\n{_LEGEND}\n" if name in each else ""
         output.write(folder / f"{name}.md", "\n".join(map(tables.markdown, own)) + legend)
         output.write(folder / f"{name}.tex", "\n".join(map(tables.longtable, own)))
-    drawn = list(plots.all_of(rows))
+    drawn = list(plots.all_of(points, pd.DataFrame(compared)))
     pictures = [illustrations.saved(chart, folder) for chart in drawn]
     summary = [cells.matches(found), cells.worst_errors(found)]
     missed = cells.differences(found, first_frame)
-    verdict = f"{cells.verdict(found)} {layout.ERROR}"
+    verdict = f"{cells.verdict(found)} {design_tables.ERROR}"
     title = "Karaman (2017), reproduced"
     links = ", ".join(f"[Table {n}](table{n}.md)" for n in "13456")
     parts = [
@@ -128,24 +122,19 @@ def _write(
         *(f"{chart.caption}\n\n![{chart.caption}]({chart.name}.png)\n" for chart in drawn),
         "## What differs\n",
         tables.markdown(missed),
-        "## Warnings\n\n" + "".join(f"- {warning}\n" for warning in warnings or ["None."]),
+        "## Warnings and notes\n\n" + "".join(f"- {remark}\n" for remark in remarks or ["None."]),
     ]
     output.write(folder / "README.md", "\n".join(parts))
     example = published.systems()[_ILLUSTRATED]
-    laid_out = [table for own in each.values() for table in own if table.groups]
-    beside = [
-        table._replace(title=f"{name.replace('table', 'Table ')}: b{table.title[1:]}")
-        for name, own in each.items()
-        for table in own
-        if not table.groups
-    ]
+    every = [table for own in each.values() for table in own]
+    laid_out, beside = [t for t in every if t.groups], [t for t in every if not t.groups]
     sections = [
-        Section("The paper's tables", [setting, layout.LEGEND], tables=laid_out),
+        Section("The paper's tables", [setting, _LEGEND], tables=laid_out),
         Section("Agreement", [verdict], tables=summary),
         Section("Plots", pictures=pictures),
-        Section("All figures", [_SECOND], tables=[first, *beside]),
+        Section("Beside the printed figures", tables=[first, *beside]),
         illustrations.with_stock(Section(f"One of the systems: {example.name}"), example, seed=1),
         Section("What differs", tables=[missed]),
-        Section("Warnings", warnings or ["None."]),
+        Section("Warnings and notes", remarks or ["None."]),
     ]
     output.write(folder / "report.html", "".join(page.html(title, sections)))

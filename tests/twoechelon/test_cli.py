@@ -186,8 +186,9 @@ def test_reproduce_writes_everything_or_nothing(command, monkeypatch):
     assert b"as written matches 76" in before["README.md"]
     assert b"| reduced | 103.1739 | 102.9705 |" in before["README.md"]
     assert b"repeats Table 5" in before["table6.md"]
-    assert b"|  | BO | 1.3 | 1.344 | 0.9 |" in before["table4.md"]
-    assert b"| Ret. 1 & 2 & 3 | Analytic |" in before["table4.md"]
+    assert b"| backorders | 1.3 | 1.344 | 0.9 |" in before["table4.md"]
+    assert b"| demand\\_rate | Analytic | Sim. | Rel. Error |" in before["table4.md"]
+    assert {f"errors-table{n}.png" for n in "3456"} <= set(before)
 
     def interrupt(*_):
         raise KeyboardInterrupt

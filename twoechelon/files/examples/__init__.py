@@ -7,11 +7,15 @@ from twoechelon.files import delimited, numbers, output, workbook_edits
 from twoechelon.model.errors import Fault, InputError
 
 EXAMPLES = Path(__file__).parent
+TABLES = {f"table{n}": EXAMPLES / f"table{n}.toml" for n in (3, 4, 5, 6)}  # the paper's
 
 
 def write(path: Path) -> str:
     """Write the starter that `path` names, and say what to do next. None may exist already."""
-    if path.name == "giftware":
+    table = TABLES.get(path.name.lower().removesuffix(".toml"))
+    if table:
+        files = {path.with_suffix(".toml").name: table.read_bytes()}
+    elif path.name == "giftware":
         from twoechelon.files.examples import giftware
 
         files = giftware.files()
@@ -27,6 +31,8 @@ def write(path: Path) -> str:
             output.write(stage / name, content)
     first, *others = paths
     wrote = f"wrote {', '.join(map(str, paths))}."
+    if table:
+        return f"{wrote} Next: twoechelon compare {first} --out {first.with_suffix('')}"
     if others:
         step = f"backtest {first} --sales {others[0]}"
         return f"{wrote} The sales are simulated. Next: twoechelon {step}"
@@ -43,5 +49,8 @@ def _shops(path: Path) -> bytes:
         return workbook_edits.new(
             [numbers.read(c, "service_target", ".") for c in row] for row in rows
         )
-    advice = 'end the name in .toml, .csv, .tsv or .xlsx, or give "giftware" for simulated sales.'
+    advice = (
+        'end the name in .toml, .csv, .tsv or .xlsx. Or give "giftware" for simulated sales, or '
+        '"table3" to "table6" for an experiment of the paper.'
+    )
     raise InputError(Fault(str(path), advice))
