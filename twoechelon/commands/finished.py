@@ -1,5 +1,6 @@
 """What a command has to show, once its tasks are done."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from twoechelon.catalogue import account
 from twoechelon.commands.reading import Inputs
-from twoechelon.commands.tasks import Done, Outcomes
+from twoechelon.commands.tasks import Done, Outcome, Outcomes
 from twoechelon.files import records
 from twoechelon.model.remarks import ERROR, NOTE, WARNING, Remark
 from twoechelon.model.results import Record
@@ -74,7 +75,12 @@ class Finished:
     def item_remarks(self) -> list[Remark]:
         """A point of a design that has no result is marked, and is no error while others have."""
         remarks = []
-        for done in self.outcomes.by_item():
+        brief = (  # without their rows, of which a design has many
+            (task, Outcome(remarks=outcome.remarks, status=outcome.status))
+            for task, outcome in self.outcomes.each()
+        )
+        for _, group in itertools.groupby(brief, lambda done: done[0].item.identity):
+            done = list(group)
             has_results = any(outcome.status == "ok" for _, outcome in done)
             said = [set(outcome.remarks) for _, outcome in done if outcome.status == "ok"]
             of_all = set.intersection(*said) if said else set()
