@@ -5,6 +5,7 @@ import sys
 from benchmarks import (
     backtests,
     catalogues,
+    designs,
     engines,
     extremes,
     methods,
@@ -25,6 +26,7 @@ GROUPS = {
     "sales": sales,
     "ordering": ordering,
     "catalogues": catalogues,
+    "designs": designs,
     "backtests": backtests,
     "release": release,
 }

@@ -90,7 +90,8 @@ def _with(methods: Mapping[str, Method], task: Task) -> Task:
     theirs = (
         own_methods.figures(methods, task.item.system()) if methods and not task.refusal else []
     )
-    arguments = {"title": task.named(task.item.name), "theirs": theirs}
+    title = task.named(task.item.name)
+    arguments = {"title": title, "theirs": theirs, "has_own_table": not task.levels}
     return task._replace(arguments={**task.arguments, **arguments})
 
 
@@ -101,6 +102,7 @@ def _compare(
     reading: str,
     title: str,
     theirs: Sequence[Figures],
+    has_own_table: bool,
     shows_demand: bool,
 ) -> Outcome:
     simulated = simulate(system := item.system())
@@ -114,7 +116,8 @@ def _compare(
         "errors": [comparison.worst_errors(title, simulated, r)._asdict() for r in results],
         "batches": experiments.packed_batches(simulated),
     }
-    outcome = Outcome(rows, item.spec(), [views.comparison(title, simulated, results)])
+    tables = [views.comparison(title, simulated, results)] if has_own_table else []
+    outcome = Outcome(rows, item.spec(), tables)
     return steps.with_demand_shown(outcome) if shows_demand else outcome
 
 

@@ -1,10 +1,11 @@
 """What `evaluate`, `simulate` and `compare` share: a design's points as tasks, and its report."""
 
 import base64
+import itertools
 import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -103,25 +104,41 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
     listings["records"] = Listing(partial(_records, outcomes, swept), _once(columns))
     differences = ["system", "site", "method", *factors, *METRICS, *records.HALF_WIDTHS]
     listings["differences"] = Listing(partial(_differences, outcomes), _once(differences))
-    wide = (key for row in _design_rows(outcomes) for key in row)
-    listings["design"] = Listing(partial(_design_rows, outcomes), _once(wide))
+    by_item = {own.tasks[0].item.identity: own for own in _by_item(outcomes)}
+
+    @lru_cache(maxsize=1)  # every table and plot of an item starts from these
+    def points_of(identity: tuple[int, str, str]) -> list[Point]:
+        return [
+            Point.of(task.levels, task.item, outcome.rows.get("records", ()), _status(outcome))
+            for task, outcome in by_item[identity].each()
+        ]
+
+    def shown(task: Task) -> tuple[str, list[Point]]:
+        return _titled(task, points_of(task.item.identity))
+
+    def design_rows() -> Iterator[Record]:
+        for identity, own in by_item.items():
+            for point in points_of(identity):
+                yield {"system": own.tasks[0].item.name} | design_tables.as_row(point)
+
+    listings["design"] = Listing(design_rows, _once(key for row in design_rows() for key in row))
 
     def printed() -> Iterator[TextTable]:
-        for done in outcomes.by_item():
-            if done[0][0].levels:
-                yield from design_tables.by_metric(done[0][0].item.name, _points(done))
+        for own in by_item.values():
+            if own.tasks[0].levels:
+                yield from design_tables.by_metric(*shown(own.tasks[0]))
             else:
-                yield from views_of(done)
+                yield from views_of(own.each())
 
     def item_tables(done: list[Done]) -> Iterable[TextTable]:
-        if not done[0][0].levels:
-            return views_of(done)
-        return design_tables.as_in_the_paper(done[0][0].item.name, _points(done))
+        task = done[0][0]
+        return design_tables.as_in_the_paper(*shown(task)) if task.levels else views_of(done)
 
     def plots(done: list[Done]) -> Iterable["Chart"]:
         from twoechelon.report import design_charts
 
-        return design_charts.all_of(_points(done)) if done[0][0].levels else report.plots(done)
+        task = done[0][0]
+        return design_charts.all_of(shown(task)[1]) if task.levels else report.plots(done)
 
     return replace(
         report,
@@ -134,6 +151,14 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
         item_tables=item_tables,
         drawn=None,
     )
+
+
+def _by_item(outcomes: Outcomes) -> Iterator[Outcomes]:
+    """Unlike `Outcomes.by_item`, this leaves a design's many outcomes in the journal."""
+    pairs = zip(outcomes.tasks, outcomes.keys, strict=True)
+    for _, group in itertools.groupby(pairs, lambda pair: pair[0].item.identity):
+        own, keys = zip(*group, strict=True)
+        yield Outcomes(own, keys, outcomes.journal)
 
 
 def _once(names: Iterable[str]) -> list[str]:
@@ -156,22 +181,23 @@ def _status(outcome: Outcome) -> str:
 
 def _differences(outcomes: Outcomes) -> Iterator[Record]:
     """Yield each point less the first that has a result, at each site that both have."""
-    for done in outcomes.by_item():
-        solved = [pair for pair in done if pair[1].status == "ok"]
-        for task, outcome in solved[1:]:
-            now, then = _site_names(task, outcome), _site_names(*solved[0])
+    for own in _by_item(outcomes):
+        solved = (done for done in own.each() if done[1].status == "ok")
+        if not (first := next(solved, None)):
+            continue
+        then, first_batches = _site_names(*first), list(_batches(*first))
+        for task, outcome in solved:
+            now = _site_names(task, outcome)
             names = {then[copy]: name for copy, name in now.items() if copy in then}
-            first = {(names.get(r["site"]), r["method"]): r for r in solved[0][1].rows["records"]}
+            bases = {(names.get(r["site"]), r["method"]): r for r in first[1].rows["records"]}
             for record in outcome.rows["records"]:
-                base = first.get((record["site"], record["method"]))
+                base = bases.get((record["site"], record["method"]))
                 if base and record["method"] != "simulation":
                     labels = {key: record[key] for key in ("system", "site", "method")}
                     yield {**labels, **task.levels} | {m: record[m] - base[m] for m in METRICS}
             if task.simulation:
                 baseline = (
-                    batch | {"site": names[batch["site"]]}
-                    for batch in _batches(*solved[0])
-                    if batch["site"] in names
+                    b | {"site": names[b["site"]]} for b in first_batches if b["site"] in names
                 )
                 confidence = task.simulation.confidence
                 for row in paired_differences(_batches(task, outcome), baseline, confidence):
@@ -186,14 +212,10 @@ def _site_names(task: Task, outcome: Outcome) -> dict[tuple[str, int], str]:
     return dict(zip(copies + own_customers, names, strict=True))
 
 
-def _points(done: Sequence[Done]) -> list[Point]:
-    return [
-        Point.of(task.levels, task.item, outcome.rows.get("records", ()), _status(outcome))
-        for task, outcome in done
-    ]
-
-
-def _design_rows(outcomes: Outcomes) -> Iterator[Record]:
-    for done in outcomes.by_item():
-        for point in _points(done):
-            yield {"system": done[0][0].item.name} | design_tables.as_row(point)
+def _titled(task: Task, points: list[Point]) -> tuple[str, list[Point]]:
+    """Return a title and the points. A factor with one level stands in the title instead."""
+    varied = [f for f, level in task.levels.items() if any(p.levels[f] != level for p in points)]
+    varied = varied or list(task.levels)[:1]
+    held = {factor: level for factor, level in task.levels.items() if factor not in varied}
+    points = [point._replace(levels={f: point.levels[f] for f in varied}) for point in points]
+    return task._replace(levels=held).named(task.item.name), points

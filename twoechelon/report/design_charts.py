@@ -85,22 +85,23 @@ def _errors_by_site(records: pd.DataFrame, levels: list[str], sites: list[str]) 
 
 
 def _by_factor(points: Sequence[Point]) -> Iterator[Chart]:
-    """A second factor has a line for each of its first levels. Any others are at their first."""
+    """A second factor has lines for a spread of its levels. Any others are at their first."""
     levels = {f: list(dict.fromkeys(p.levels[f] for p in points)) for f in points[0].levels}
-    for factor in [factor for factor in levels if len(levels[factor]) > 1] or list(levels)[:1]:
-        others = [other for other in levels if other != factor and len(levels[other]) > 1]
+    for factor in levels:
+        others = [other for other in levels if other != factor]
         second, *held = sorted(others, key=lambda other: len(levels[other])) or [""]
         shown = [p for p in points if all(p.levels[f] == levels[f][0] for f in held)]
         lines = {"": shown}
         if second:
-            first_levels = levels[second][: len(_LINES)]
-            lines = {
-                f"{second} = {x}": [p for p in shown if p.levels[second] == x] for x in first_levels
-            }
+            places = np.linspace(0, len(levels[second]) - 1, len(_LINES)).round()
+            spread = [levels[second][int(place)] for place in places]
+            lines = {f"{second} = {x}": [p for p in shown if p.levels[second] == x] for x in spread}
         at = "".join(f", {f} = {levels[f][0]}" for f in held)
         for number, site in enumerate(sites_of(points)[:_SITES]):
             figure = _figure(lines, factor, levels[factor], site, methods_of(points))
             figure.suptitle(label(site + at, 60))
+            figure.get_layout_engine().execute(figure)  # once, as it takes most of each saving
+            figure.set_layout_engine(None)
             name = f"sweep-{slug(factor)}-{number}" if len(levels) > 1 else f"sweep-{number}"
             yield Chart(name, f"{site}: each method against {factor}{at}.", figure)
 
@@ -126,6 +127,8 @@ def _figure(
             row[1].axhline(0, color="black", linewidth=0.6)
             row[1].set_ylabel("relative error")
             row[1].yaxis.set_major_formatter(PercentFormatter(1))
+    for method, look in charts.looks(methods).items():
+        panels[0, 0].plot([], [], linestyle="", label=charts.legend_name(method), **look)
     for name, line in zip(filter(None, lines), _LINES, strict=False):
         panels[-1, -1].plot([], [], line, color="#555555", label=charts.legend_name(name, 40))
     panels[-1, 0].yaxis.set_major_formatter(PercentFormatter(1))
@@ -162,7 +165,6 @@ def _draw(
 
     for method, look in charts.looks(methods).items():
         row[0].plot(x, of(method)[0], linestyle=line, **look)
-        row[0].plot([], [], linestyle="", label=charts.legend_name(method), **look)
         if len(row) > 1:
             row[1].plot(x, [p.error(site, metric, method) for p in points], linestyle=line, **look)
     if SIMULATION in methods:

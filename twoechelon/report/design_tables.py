@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import Any, NamedTuple, Self
 
 from twoechelon.catalogue.item import Item
+from twoechelon.files.records import HALF_WIDTHS
 from twoechelon.model.results import ERROR_FLOOR, METRICS, Record, method_error
 from twoechelon.planning import designs
 from twoechelon.report import formats
@@ -45,11 +46,11 @@ class Point(NamedTuple):
             by_group.setdefault((group, record["method"]), []).append(record)
         figures = {
             (group, metric, method): Figure(
-                fmean(record[metric] for record in each),
-                fmean(record.get(f"{metric}_half_width", 0) for record in each),
+                fmean([record[metric] for record in each]),
+                fmean([record.get(half_width, 0) for record in each]),
             )
             for (group, method), each in by_group.items()
-            for metric in METRICS
+            for metric, half_width in zip(METRICS, HALF_WIDTHS, strict=True)
         }
         return cls(levels, status, figures)
 
@@ -112,7 +113,8 @@ def by_metric(name: str, points: Sequence[Point]) -> Iterator[TextTable]:
             columns = [_Column(SIMULATION, metric, SIMULATION)]
             for method in methods[1:]:
                 columns += [_Column(method, metric, method), _Column("error", metric, method, True)]
-            yield _table(f"{name}: {LABELS[metric]}", points, columns)
+            table = _table(f"{name}: {LABELS[metric]}", points, columns)
+            yield table._replace(header=[h.replace(".", " ") for h in table.header])  # to stack
 
 
 class _Column(NamedTuple):
