@@ -205,7 +205,10 @@ def study(
 def example(
     file: Annotated[Path, typer.Argument(help="Its suffix sets the format.")] = Path("shops.toml"),
 ) -> None:
-    """Write a file to start from: .toml, .csv, .tsv or .xlsx. "giftware" gives simulated sales."""
+    """Write a file to start from: .toml, .csv, .tsv or .xlsx.
+
+    "table3" to "table6" give the paper's experiments, and "giftware" gives simulated sales.
+    """
     from twoechelon.files import examples
 
     say("note", examples.write(file))
