@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from twoechelon.files import columns, headers, numbers, reader, site_keys, time_units
@@ -75,7 +76,7 @@ class NetworkTable:
 
     def role(self, row: int) -> str:
         """Return the role that a row states, or "" if it states none that is known."""
-        return _ROLES.get(headers.plain(self.text(row, "role")), "")
+        return _role_of(self.text(row, "role"))
 
     def evident_warehouse(self, rows: list[int]) -> int | None:
         """With no role column: the one row of an item that is named as one and has no demand."""
@@ -222,3 +223,8 @@ def _matters(kind: str, cells: set[object], retailers: set[str]) -> bool:
     if kind == "tier":
         return len(values) > 2
     return bool(values - set(_NO))
+
+
+@lru_cache
+def _role_of(cell: str) -> str:
+    return _ROLES.get(headers.plain(cell), "")

@@ -17,6 +17,8 @@ import numpy as np
 
 from twoechelon.runtime.installation import PACKAGES, ROOT
 
+_PLAIN = {str, int, float, bool, type(None)}
+
 
 @cache
 def _program() -> bytes:
@@ -32,10 +34,11 @@ def _content(value: object) -> bytes:
     """Spell out all of a value: an array's `repr` would leave most of it out."""
     if isinstance(value, np.ndarray):
         return f"{value.dtype}{value.shape}".encode() + value.tobytes()
-    if isinstance(value, tuple | list):
-        return b"(" + b",".join(map(_content, value)) + b")"
     if isinstance(value, dict):
-        return _content(list(value.items()))
+        return ascii(list(value)).encode() + _content(list(value.values()))
+    if isinstance(value, tuple | list):
+        parts = [ascii(x).encode() if type(x) in _PLAIN else _content(x) for x in value]
+        return b"(" + b",".join(parts) + b")"
     return ascii(value).encode()
 
 
