@@ -74,11 +74,13 @@ def loosely(name: str) -> str:
     return form(name).lstrip("0")
 
 
-def codes_in(ours: Labels, theirs: Labels) -> Ints:
+def codes_in(ours: Labels, theirs: Labels, are_items: bool) -> Ints:
     """Return, for each row of another file's column, the code of the same name in ours or −1."""
-    exact = {name: code for code, name in enumerate(ours.values)}
-    by_form = {form(name): code for name, code in reversed(exact.items())}
-    return theirs.mapped(lambda name: exact.get(name, by_form.get(form(name), -1)), np.int32)
+    spellings = Spellings(theirs.values, distinct_codes(theirs.values) if are_items else ())
+    codes = np.full(len(theirs.values), -1, np.int32)
+    for code, spelt in enumerate(spellings.of(tuple(ours.values))):
+        codes[spelt] = code
+    return np.asarray(codes[theirs.codes])
 
 
 def outside_the_network(lines: Lines, wanted: dict[int, set[int]]) -> Bools:

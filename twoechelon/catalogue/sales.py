@@ -201,7 +201,7 @@ def _readings(
     ]
     for file in files:
         item, site = (
-            names.codes_in(ours, theirs)
+            names.codes_in(ours, theirs, are_items=ours is lines.item)
             if ours.header and theirs.header
             else np.full(len(file.row), EVERY)
             for ours, theirs in ((lines.item, file.item), (lines.site, file.site))

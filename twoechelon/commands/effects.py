@@ -6,21 +6,22 @@ other commands. `tests/twoechelon/commands/test_effects.py` holds every key and 
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from twoechelon.catalogue.catalogue import Catalogue
 from twoechelon.catalogue.item import Item
+from twoechelon.commands.tasks import Task
 from twoechelon.files.lines import form
 from twoechelon.files.options import ReadingOptions
 from twoechelon.model.errors import InputError, listed, option, quoted
 from twoechelon.model.remarks import Log
 from twoechelon.model.sites import unused_keys
 
-_GOALS = ("holding_cost", "backorder_cost", "lost_sale_cost", "service_target")
-_SPREADS = ("demand_sd", "interarrival", "transit_sd", "transit_phases", "transit", "lane")
+_COSTS = ("holding_cost", "backorder_cost", "lost_sale_cost")
+_SHAPES = ("interarrival", "transit_sd", "transit_phases", "transit", "lane")
 _ORDER_SIZES = ("pack_size", "minimum_order")
-_ONLY_TO_CHOOSE = (*_GOALS, *_SPREADS, "review_period")  # in `order`
+_ONLY_TO_CHOOSE = (*_COSTS, *_SHAPES, "service_target", "demand_sd", "review_period")  # in `order`
 _MEASURING = ("service_target", *_ORDER_SIZES)
 _UNUSED = {  # the keys that never bear on a command's result
     "evaluate": _MEASURING,
@@ -29,8 +30,8 @@ _UNUSED = {  # the keys that never bear on a command's result
     "order": ("order_cost",),
     "forecast": (
         *("reorder_point", "order_quantity", *_ORDER_SIZES, "order_cost", "shortage"),
-        *_GOALS[:-1],
-        *_SPREADS[1:],
+        *_COSTS,
+        *_SHAPES,
     ),
 }
 _ON_SALES = ("since", "until", "sign", "period", "keep-repeats", "in-stock")
@@ -75,9 +76,10 @@ def of_reading_options(catalogue: Catalogue, given: Mapping[str, Any], log: Log)
     options = catalogue.options
     require_names_found(options, log)
     unused = [n for n in _ON_SALES if _is_given(given, n) and (n, None) not in log.used]
-    if not options.in_days and (unused or options.where or options.units):
+    on_rows = [name for name in ("where", "unit") if _is_given(given, name)]
+    if not options.in_days and (names := [*unused, *on_rows]):
         raise InputError(
-            f"an option on sales is given, but there are no sales. Give {option('sales', 'FILE')}."
+            f"{option(names[0])} is given, but there are no sales. Give {option('sales', 'FILE')}."
         )
     for name in unused:
         ignored(name, "there are no sales", log)
@@ -147,6 +149,18 @@ def of_keys(command: str, catalogue: Catalogue, log: Log) -> None:
             "with no demand_sd, each customer is taken to buy one unit. Real sales vary more, and "
             f"need more stock: give demand_sd, or {option('sales', 'FILE')}."
         )
+
+
+def of_points(
+    command: str, item: Item, varied: Collection[str], points: Sequence[Task], log: Log
+) -> None:
+    """Remark on what a design varies to no effect. `of_keys` has seen the `item` as it stands."""
+    for key in (key for key in _UNUSED[command] if key in varied):
+        log.about(item.name).warn(f"varying {key} changes nothing: {command} has no use for it.")
+    for point in points if varied else ():
+        for base, site in zip(item.sites, point.item.sites, strict=True):
+            for text in sorted({*unused_keys(site.given)} - {*unused_keys(base.given)}):
+                log.about(f"{site.name} ({point.named(item.name)})").warn(text)
 
 
 def _of_experiment(command: str, tables: Mapping[str, Mapping[str, Any]], log: Log) -> None:

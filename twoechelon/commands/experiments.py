@@ -1,7 +1,6 @@
 """What `evaluate`, `simulate` and `compare` share: a design's points as tasks, and its report."""
 
 import base64
-import itertools
 import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 from simulation import SimulationResult, paired_differences
 from simulation.replication import warm_up
 from twoechelon.catalogue.item import Item
+from twoechelon.commands import effects
 from twoechelon.commands.finished import Listing, Report, views_of
 from twoechelon.commands.options import Sweeps, simulation_of
 from twoechelon.commands.run import Run
@@ -58,6 +58,7 @@ def tasks(
             valid = [point.item for point in points if not point.refusal]
             if len(catalogue.complete(valid, _NEEDED, run.log)) == len(valid):
                 each = [Task(p.item, arguments, simulation, p.levels, p.refusal) for p in points]
+                effects.of_points(run.name, item, design.keys, each, run.log)
                 found += _on_common_customers(each) if simulation and design.columns else each
     return found
 
@@ -66,7 +67,7 @@ def _on_common_customers(points: list[Task]) -> list[Task]:
     """One warm-up puts all points on the same customers. One near capacity keeps its own."""
     needed = [None if task.refusal else warm_up(task.item.system()) for task in points]
     times = [time for time in needed if time is not None]
-    limit = _NEAR_CAPACITY * statistics.median(times or [0])
+    limit = _NEAR_CAPACITY * statistics.median_low(times or [0])
     common = max((time for time in times if time <= limit), default=0)
     return [
         task._replace(simulation=task.simulation._replace(warm_up=max(common, time or 0)))
@@ -104,7 +105,7 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
     listings["records"] = Listing(partial(_records, outcomes, swept), _once(columns))
     differences = ["system", "site", "method", *factors, *METRICS, *records.HALF_WIDTHS]
     listings["differences"] = Listing(partial(_differences, outcomes), _once(differences))
-    by_item = {own.tasks[0].item.identity: own for own in _by_item(outcomes)}
+    by_item = {own.tasks[0].item.identity: own for own in outcomes.by_item()}
 
     @lru_cache(maxsize=1)  # every table and plot of an item starts from these
     def points_of(identity: tuple[int, str, str]) -> list[Point]:
@@ -129,10 +130,14 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
                 yield from design_tables.by_metric(*shown(own.tasks[0]))
             else:
                 yield from views_of(own.each())
+        if "errors" in listings:
+            yield design_tables.ERROR_NOTE
 
     def item_tables(done: list[Done]) -> Iterable[TextTable]:
-        task = done[0][0]
-        return design_tables.as_in_the_paper(*shown(task)) if task.levels else views_of(done)
+        if not (task := done[0][0]).levels:
+            return views_of(done)
+        tables = list(design_tables.as_in_the_paper(*shown(task)))
+        return [*tables, design_tables.ERROR_NOTE] if "errors" in listings else tables
 
     def plots(done: list[Done]) -> Iterable["Chart"]:
         from twoechelon.report import design_charts
@@ -151,14 +156,6 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
         item_tables=item_tables,
         drawn=None,
     )
-
-
-def _by_item(outcomes: Outcomes) -> Iterator[Outcomes]:
-    """Unlike `Outcomes.by_item`, this leaves a design's many outcomes in the journal."""
-    pairs = zip(outcomes.tasks, outcomes.keys, strict=True)
-    for _, group in itertools.groupby(pairs, lambda pair: pair[0].item.identity):
-        own, keys = zip(*group, strict=True)
-        yield Outcomes(own, keys, outcomes.journal)
 
 
 def _once(names: Iterable[str]) -> list[str]:
@@ -181,7 +178,7 @@ def _status(outcome: Outcome) -> str:
 
 def _differences(outcomes: Outcomes) -> Iterator[Record]:
     """Yield each point less the first that has a result, at each site that both have."""
-    for own in _by_item(outcomes):
+    for own in outcomes.by_item():
         solved = (done for done in own.each() if done[1].status == "ok")
         if not (first := next(solved, None)):
             continue

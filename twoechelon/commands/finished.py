@@ -1,6 +1,5 @@
 """What a command has to show, once its tasks are done."""
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from twoechelon.catalogue import account
 from twoechelon.commands.reading import Inputs
-from twoechelon.commands.tasks import Done, Outcome, Outcomes
+from twoechelon.commands.tasks import Done, Outcomes
 from twoechelon.files import records
 from twoechelon.model.remarks import ERROR, NOTE, WARNING, Remark
 from twoechelon.model.results import Record
@@ -73,34 +72,27 @@ class Finished:
 
     @cached_property
     def item_remarks(self) -> list[Remark]:
-        """A point of a design that has no result is marked, and is no error while others have."""
-        remarks = []
-        brief = (  # without their rows, of which a design has many
-            (task, Outcome(remarks=outcome.remarks, status=outcome.status))
-            for task, outcome in self.outcomes.each()
-        )
-        for _, group in itertools.groupby(brief, lambda done: done[0].item.identity):
-            done = list(group)
-            has_results = any(outcome.status == "ok" for _, outcome in done)
-            said = [set(outcome.remarks) for _, outcome in done if outcome.status == "ok"]
-            of_all = set.intersection(*said) if said else set()
-            for task, outcome in done:
-                item, is_marked = task.item, bool(task.levels) and outcome.status != "crashed"
-                subjects = {WARNING: task.named(item.name)}
-                for remark in outcome.remarks:
-                    kind, _, text = remark
-                    subjects[NOTE] = item.name if remark in of_all else subjects[WARNING]
-                    if (
-                        is_marked
-                        and kind == ERROR
-                        and (has_results or outcome.status == "unstable")
-                    ):
-                        kind = WARNING
-                    remarks.append(Remark(kind, subjects.get(kind, task.named(item.place)), text))
-        return remarks
+        return [remark for own in self.outcomes.by_item() for remark in _remarks_of_item(own)]
 
     def printed(self) -> Iterable[TextTable]:
         return self.report.printed() if self.report.printed else views_of(self.outcomes.each())
+
+
+def _remarks_of_item(outcomes: Outcomes) -> Iterator[Remark]:
+    """A point of a design that has no result is marked, and is no error while others have."""
+    done = [(task, outcome.status, outcome.remarks) for task, outcome in outcomes.each()]
+    of_solved = [set(remarks) for _, status, remarks in done if status == "ok"]
+    of_all = set.intersection(*of_solved) if of_solved else set()
+    for task, status, remarks in done:
+        is_marked = task.levels and (status == "unstable" or (of_solved and status != "crashed"))
+        for remark in remarks:
+            if remark.kind == ERROR and not is_marked:
+                yield remark._replace(subject=task.named(task.item.place))
+            elif remark.kind == NOTE and remark in of_all:
+                yield remark._replace(subject=task.item.name)
+            else:
+                kind = NOTE if remark.kind == NOTE else WARNING
+                yield Remark(kind, task.named(task.item.name), remark.text)
 
 
 def views_of(done: Iterable[Done]) -> Iterator[TextTable]:

@@ -116,8 +116,8 @@ def _task(
     with reader.at(file.path):
         simulation = simulation_of(options, file.experiment.get("simulation", {}))
     has_length = bool(simulation.customers or simulation.max_customers)
-    brief_on = simulation.engine if arguments["quickly"] and not has_length else None
-    return Task(item, arguments | {"brief_on": brief_on}, simulation._replace(precision=None))
+    check = {"is_brief": arguments["quickly"] and not has_length, "engine": simulation.engine}
+    return Task(item, arguments | check, simulation._replace(precision=None))
 
 
 def _optimize(
@@ -127,13 +127,13 @@ def _optimize(
     order_quantities: bool,
     quickly: bool,
     correction: Correction,
-    brief_on: str | None,
+    is_brief: bool,
+    engine: str,
     shows_demand: bool,
 ) -> Outcome:
-    """`brief_on` names the engine, if the check is to be a brief one."""
     system = item.system()
-    if brief_on:
-        simulate = partial(simulate, customers=brief_length(system, brief_on))
+    if is_brief:
+        simulate = partial(simulate, customers=brief_length(system, engine))
     check = checking.choose(
         system, order_quantities, item.has_policy, simulate, quickly, correction
     )

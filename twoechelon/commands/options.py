@@ -82,7 +82,7 @@ def check(given: Mapping[str, Any], allowed: Any) -> None:
 
 def simulation_of(given: Mapping[str, Any], in_file: Mapping[str, Any] = {}) -> Simulation:
     """Return the checked options of a simulation. Those that are given override the file's."""
-    names = Simulation._fields[:-1]
+    names = [name for name in Simulation._fields if name != "warm_up"]
     for name, value in in_file.items():
         if name not in names:
             raise InputError(f"{quoted(name)} is no key of [simulation]. {suggestion(name, names)}")
@@ -90,5 +90,5 @@ def simulation_of(given: Mapping[str, Any], in_file: Mapping[str, Any] = {}) -> 
             wanted = '"compiled" or "simpy"' if name == "engine" else "a number"
             raise InputError(f"{name} is {quoted(value)} in [simulation]. Give {wanted}.")
     chosen = Simulation(**{**in_file, **{k: given[k] for k in names if given.get(k) is not None}})
-    check_options(*chosen[:-1])
+    check_options(**{name: getattr(chosen, name) for name in names})
     return chosen._replace(engine=str(chosen.engine))

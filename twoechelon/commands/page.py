@@ -79,7 +79,8 @@ def _sections(finished: Finished, folder: Path) -> Iterator[Section]:
     if not report.has_item_sections:
         return
     first = report.plotted_first[:_ILLUSTRATED]
-    for number, done in enumerate(finished.outcomes.by_item(), start=1):
+    for number, own in enumerate(finished.outcomes.by_item(), start=1):
+        done = list(own.each())
         section = _item(done)._replace(tables=list((report.item_tables or views_of)(done)))
         is_plotted = section.title in first if first else number <= _ILLUSTRATED
         if is_plotted and any(outcome.rows for _, outcome in done):

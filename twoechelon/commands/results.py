@@ -94,7 +94,8 @@ class Results(Remarked):
         from twoechelon.report import charts, fonts
 
         outcomes, report = self._finished.outcomes, self._finished.report
-        groups = (done for done in outcomes.by_item() if any(outcome.rows for _, outcome in done))
+        each_item = (list(own.each()) for own in outcomes.by_item())
+        groups = (done for done in each_item if any(outcome.rows for _, outcome in done))
         if not (done := next((g for g in groups if item in (None, g[0][0].item.name)), None)):
             names = list(dict.fromkeys(task.item.name for task in outcomes.tasks))
             raise InputError(f"item is {quoted(item)}. {suggestion(str(item), names[:_SHOWN])}")

@@ -3,15 +3,11 @@
 import hashlib
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from twoechelon.commands.finished import Finished
 from twoechelon.commands.tasks import quietly
 from twoechelon.files import output, records
 from twoechelon.runtime.journal import Journal
-
-if TYPE_CHECKING:
-    pass
 
 _WRITTEN = "files"  # the journal's key for the plots and lists of the last run, with their hashes
 

@@ -92,10 +92,12 @@ class Outcomes(NamedTuple):
         for task, key in zip(self.tasks, self.keys, strict=True):
             yield task, Outcome.from_json(self.journal[key])
 
-    def by_item(self) -> Iterator[list[Done]]:
+    def by_item(self) -> Iterator["Outcomes"]:
         """Yield each item's one outcome, or those of its design."""
-        groups = itertools.groupby(self.each(), lambda done: done[0].item.identity)
-        return (list(group) for _, group in groups)
+        pairs = zip(self.tasks, self.keys, strict=True)
+        for _, group in itertools.groupby(pairs, lambda pair: pair[0].item.identity):
+            tasks, keys = zip(*group, strict=True)
+            yield Outcomes(tasks, keys, self.journal)
 
     def rows(self, table: str) -> Iterator[Record]:
         return (row for key in self.keys for row in self.journal[key]["rows"].get(table, ()))

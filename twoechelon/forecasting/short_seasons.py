@@ -13,6 +13,7 @@ from twoechelon.model.arrays import Bools, Floats
 
 LONGEST_WEEKS = 17  # a third of the year: the seasonal index can follow a longer season
 _FEWEST_WEEKS = 6  # with sales. A slow item's fall within one such stretch once in forty times
+_STRAY_SHARE = 0.05  # of the smaller year's units may sell out of season: a few late customers
 
 
 def has_come_twice(past: Past) -> Bools:
@@ -20,9 +21,10 @@ def has_come_twice(past: Past) -> Bools:
     totals, count = past.totals, past.weeks.sales.shape[1]
     if count <= WEEKS:
         return np.zeros(len(totals.units), bool)
-    selling = totals.by_item(_two_years(past.weeks.sales)) > 0  # [item, year, week]
-    of_year = np.tile(selling.any(axis=1), 2).astype(float)  # twice, to go round the year's end
-    is_short = (ahead(of_year, WEEKS - LONGEST_WEEKS) == 0).any(axis=1)
+    units = totals.by_item(_two_years(past.weeks.sales))  # [item, year, week]
+    of_year, selling = np.tile(units.sum(axis=1), 2), units > 0  # twice, to go round the year's end
+    out_of_season = ahead(of_year, WEEKS - LONGEST_WEEKS).min(axis=1)
+    is_short = out_of_season <= _STRAY_SHARE * units.sum(axis=2).min(axis=1)
     comes_again = (selling[:, 0] & selling[:, 1]).any(axis=1)
     return totals.by_row(is_short & comes_again & (selling.sum(axis=(1, 2)) >= _FEWEST_WEEKS))
 
@@ -35,12 +37,15 @@ def forecast(past: Past, rows: Bools, days: np.ndarray) -> tuple[Floats, Floats]
     sales, seen = (_two_years(each[rows]) for each in past.weeks)
     daily = ratio(sales.sum(axis=1), seen.sum(axis=1))[:, days // 7 % WEEKS]
     in_both = sales * (seen.min(axis=1, keepdims=True) == 7)
-    horizon = int(np.clip(round(past.exposure[rows].mean() / 7), 1, LONGEST_WEEKS))
-    earlier, later = ahead(np.pad(in_both, ((0, 0), (0, 0), (horizon, horizon))), horizon).swapaxes(
-        0, 1
-    )
+    horizons = np.rint(past.exposure[rows] / 7).clip(1, LONGEST_WEEKS).astype(int).tolist()
+    return daily, np.array(list(map(_dispersion, in_both, horizons)))
+
+
+def _dispersion(sales: Floats, horizon: int) -> float:
+    """`sales` are one row's, as [year, week]."""
+    earlier, later = ahead(np.pad(sales, ((0, 0), (horizon, horizon))), horizon)
     # The difference has two years' variance. A third year differs from their mean by 1.5 years'.
-    return daily, 1.5 * ratio(((later - earlier) ** 2).sum(axis=1), (later + earlier).sum(axis=1))
+    return 1.5 * float(ratio(((later - earlier) ** 2).sum(), (later + earlier).sum()))
 
 
 def _two_years(weekly: Floats) -> Floats:

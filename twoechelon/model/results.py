@@ -180,7 +180,10 @@ def method_error(analytic: Figures, simulated: Figures, metric: str) -> Figures:
 
 
 def relative_error(found: SiteResult, simulated: SiteResult, metric: str) -> float | None:
-    """Return a record's `*_relative_error`: with no floor, and None where the truth may be zero."""
+    """Return a record's `*_relative_error`: with no floor, and None where the truth may be zero.
+
+    That is the column's meaning in stored records, which programs rely on.
+    """
     truth: float = getattr(simulated, metric)
     return getattr(found, metric) / truth - 1 if truth > simulated.half_width[metric] else None
 

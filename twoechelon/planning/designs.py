@@ -43,6 +43,12 @@ class Design(NamedTuple):
         labels = [factor.label for factor in self.factors]
         return [CASE, *labels] if self.cases else labels
 
+    @property
+    def keys(self) -> set[str]:
+        """Those that it varies, at any site."""
+        labels = [*(f.label for f in self.factors), *itertools.chain(*self.cases.values())]
+        return {label.rpartition(".")[2] for label in labels}
+
     def points(self, item: Item) -> list[DesignPoint]:
         """The last factor varies fastest. A value that is valid at no point is refused."""
         if not self.columns:

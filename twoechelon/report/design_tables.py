@@ -20,6 +20,7 @@ LEGEND = (
     f"{ERROR} ± is the half-width of a confidence interval. N/A marks a method that does not "
     "apply. Identical retailers show the mean of their figures and of their intervals."
 )
+ERROR_NOTE = TextTable("", [], [[ERROR]])
 _DIGITS = 5  # of an estimate at most, which is what `records.rounded` keeps
 
 

@@ -90,6 +90,8 @@ OPTIONS = {
 }
 NO_USE = "has no use for|in place of its own"  # which the usual run may say of the same key
 WORDS = {"demand_rate": "demand", "demand_sd": "demand", "replaces": "replace", "columns": "column"}
+# A refusal must name the key or the option, unless it states what that did.
+REFUSALS = {"role": "2 warehouses", "sign": "has sales to fit", "period": "run to 2026-03-15"}
 # These say how to work or to print, and must change no figure. Other tests hold them to that.
 NO_FIGURE = {"out", "jobs", "scheduler", "format", "verbose", "errors", "engine"}
 # These settle a doubt, so they take effect on a file that leaves none by agreeing with it.
@@ -145,10 +147,10 @@ IDS = [f"{command} choosing R" if chooses else command for command, chooses in C
 def is_heeded(name, command, chooses, found):
     (results, remarks), (usual_results, usual_remarks) = found, usual_run(command, chooses)
     assert usual_results
-    word = WORDS.get(name, name)
+    words = {WORDS.get(name, name), REFUSALS.get(name, name)}
     new_or_plain = [t for t in remarks if t not in usual_remarks or re.search(NO_USE, t)]
-    is_named = any(word in text for text in new_or_plain)
-    return results != usual_results or is_named or (command, name) in SAME_HERE
+    is_named = any(word in text for word in words for text in new_or_plain)
+    return results not in (None, usual_results) or is_named or (command, name) in SAME_HERE
 
 
 def test_the_tables_have_every_key_and_option():

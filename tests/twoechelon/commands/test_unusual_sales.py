@@ -88,6 +88,22 @@ def test_an_item_with_two_christmases_behind_it_is_planned_for():
     assert not done.warnings
 
 
+def test_a_seasonal_item_keeps_its_plan_after_a_stray_sale_and_whatever_others_lead_times():
+    one = christmas(760).query("item == 'i0'")
+    sales = pd.concat([one, one.assign(item="i1"), christmas(760).query("item == 'i2'")])
+    stray = one.head(1).assign(item="i1", date=pd.Timestamp("2026-06-10"), units=1)
+
+    def planned(sales, lead_time):
+        sites = {"item": ["i0", "i1", "i2"], "name": one["site"].iloc[0], "order_quantity": 5}
+        network = pd.DataFrame(sites | {"transit_mean": [3, lead_time, 3]})
+        return te.read(network, sales=sales).to_frame()[["demand_rate", "demand_sd"]]
+
+    usual = planned(sales, 90)
+    assert usual["demand_rate"][:2].all()
+    pd.testing.assert_frame_equal(planned(pd.concat([sales, stray]), 90), usual, rtol=0.02)
+    pd.testing.assert_frame_equal(planned(sales, 3)[:1], usual[:1])
+
+
 @pytest.mark.parametrize("days", [365, 540])
 def test_with_one_christmas_behind_it_one_warning_says_what_it_sold(days):
     sales = christmas(days)

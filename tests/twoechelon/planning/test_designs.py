@@ -71,6 +71,20 @@ def test_a_base_may_be_unstable_and_only_the_unstable_points_are_marked():
         te.optimize(spec(base))
 
 
+def test_a_point_near_capacity_does_not_lengthen_the_other_points_warm_up():
+    path = spec('demand_rate = 0.5\ntransit_mean = 1\nlane = "queue"\ntransit_phases = 2')
+    frame = te.simulate(path, sweep="demand_rate=0.5,0.999999", **QUICK).to_frame()
+    assert list(frame["status"]) == ["ok", "refused"]
+
+
+@pytest.mark.parametrize(
+    "sweep", ["demand_sd=0.5,2", "service_target=0.8,0.9", "pack_size=1,2", "lost_sale_cost=0,9"]
+)
+def test_a_factor_that_changes_nothing_gets_a_warning(sweep):
+    [warning] = te.evaluate(spec(KEYS), sweep=sweep).warnings
+    assert sweep.partition("=")[0] in warning
+
+
 def test_differences_pair_a_retailer_with_its_first_copy():
     sweep = {"count": [1, 2], "transit_mean": [1, 2]}
     frame = te.compare(spec(KEYS), sweep=sweep, **QUICK).to_frame("differences")

@@ -138,6 +138,15 @@ def test_zeros_that_chance_cannot_explain_are_warned_of_until_a_file_explains_th
         assert (holds(network), network.warnings) == (True, ())
 
 
+def test_two_spellings_of_a_code_are_two_items_in_a_file_of_days_in_stock():
+    closed = pd.read_csv(EXPORTS / "shop-closed.csv")
+    sales, flags = closed.drop(columns="open"), closed.drop(columns=["units", "open"])
+    flags["in_stock"] = closed["open"]
+    other = flags.assign(item=flags["item"].str.lower(), in_stock=0)
+    alone, both = (read(sales, in_stock=f).to_frame() for f in (flags, pd.concat([flags, other])))
+    pd.testing.assert_frame_equal(alone, both)
+
+
 def test_an_item_that_stopped_is_warned_of_and_its_successor_can_take_it_over():
     assert "A1, for the last 70 days" in read("superseded.csv").warnings[0]
     sites = pd.read_csv(NETWORK)
