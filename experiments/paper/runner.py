@@ -44,9 +44,9 @@ def reproduce(
     long, short = QUICK if quick else FULL
     long = round(customers or (2 * short if quick and engine == "simpy" else long))
     short = min(short, long)
-    compared, remarks = _run(compare, engine=engine, customers=long, seed=seed, **work)
-    as_written, _ = _run(evaluate, method="decomposition", reading="text", **work)
-    on_simpy, of_simpy = _run(simulate, engine="simpy", customers=short, seed=seed + 1, **work)
+    compared, batches, remarks = _run(compare, engine=engine, customers=long, seed=seed, **work)
+    as_written, _, _ = _run(evaluate, method="decomposition", reading="text", **work)
+    on_simpy, _, of_simpy = _run(simulate, engine="simpy", customers=short, seed=seed + 1, **work)
     runs = {"text": as_written, "simpy": on_simpy}
     for name in ("refined", "decomposition", "simulated"):
         method = "simulation" if name == "simulated" else name
@@ -58,15 +58,17 @@ def reproduce(
     )
     remarks += [f"On SimPy, {remark}" for remark in of_simpy]
     with output.staged(out) as stage, charts.style(), quietly():
-        _write(stage, found, compared, setting, remarks)
+        _write(stage, found, compared, batches, setting, remarks)
     summary = [cells.matches(found), cells.worst_errors(found)]
     show(compared, summary, work["format"], records.COLUMNS + records.HALF_WIDTHS + records.ERRORS)
     say("note", cells.verdict(found))
     say("note", f"the tables, plots and report are in {out}. Start with its README.md.")
 
 
-def _run(command: Callable[..., Results], **options: Any) -> tuple[list[Record], list[str]]:
-    """Run the four files as a user would. Return each system's records, and the remarks.
+def _run(
+    command: Callable[..., Results], **options: Any
+) -> tuple[list[Record], list[Record], list[str]]:
+    """Run the four files as a user would. Return each system's records, batches and remarks.
 
     The digits in which processors differ are dropped, before any table or plot is made of them.
     """
@@ -79,15 +81,27 @@ def _run(command: Callable[..., Results], **options: Any) -> tuple[list[Record],
         record = {str(key): value for key, value in row.items() if pd.notna(value)}
         record |= {key: records.rounded(record[key]) for key in _FIGURES if key in record}
         found.append(record | {"system": published.name_at(record["system"], record)})
-    return found, [*results.warnings, *results.notes]
+    rows = [] if command is evaluate else results.to_frame("batches").to_dict("records")
+    batches = [{str(key): value for key, value in row.items()} for row in rows]
+    for batch in batches:
+        batch["system"] = published.name_at(batch["system"], batch)
+    return found, batches, [*results.warnings, *results.notes]
 
 
 def _write(
-    folder: Path, found: pd.DataFrame, compared: list[Record], setting: str, remarks: list[str]
+    folder: Path,
+    found: pd.DataFrame,
+    compared: list[Record],
+    batches: list[Record],
+    setting: str,
+    remarks: list[str],
 ) -> None:
+    def of(name: str, rows: list[Record]) -> list[Record]:
+        return [row for row in rows if row["system"] == name]
+
     points = {
         name: [
-            Point.of(levels, item, (r for r in compared if r["system"] == item.name))
+            Point.of(levels, item, of(item.name, compared), of(item.name, batches))
             for levels, item, _ in unsolved
         ]
         for name, unsolved in published.points().items()

@@ -7,6 +7,7 @@ item only for a method that is about to use it.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 from twoechelon.catalogue.history import GivenForecast, History
@@ -196,7 +197,8 @@ class Item(NamedTuple):
                 )
                 absent = set(_FIELDS) - {*keys, *change}
                 keys = checked.model_dump(mode="json", exclude_defaults=True, exclude=absent)
-            entries.append(Entry(site.role, keys, site.row, site.label, lambda _: ""))
+            place = partial(lambda name, _: name, site.name)
+            entries.append(Entry(site.role, keys, site.row, site.label, place))
         draft = Draft(self.name, self.place, entries, self.is_named, self.is_template)
         return self._replace(sites=checked_item(draft).sites)
 

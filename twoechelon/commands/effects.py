@@ -13,7 +13,7 @@ from twoechelon.catalogue.catalogue import Catalogue
 from twoechelon.catalogue.item import Item
 from twoechelon.commands.tasks import Task
 from twoechelon.files.lines import form
-from twoechelon.files.options import ReadingOptions
+from twoechelon.files.options import ReadingOptions, Setting
 from twoechelon.model.errors import InputError, listed, option, quoted
 from twoechelon.model.remarks import Log
 from twoechelon.model.sites import unused_keys
@@ -27,7 +27,6 @@ _UNUSED = {  # the keys that never bear on a command's result
     "evaluate": _MEASURING,
     "simulate": _MEASURING,
     "compare": _MEASURING,
-    "order": ("order_cost",),
     "forecast": (
         *("reorder_point", "order_quantity", *_ORDER_SIZES, "order_cost", "shortage"),
         *_COSTS,
@@ -99,8 +98,16 @@ def of_reading_options(catalogue: Catalogue, given: Mapping[str, Any], log: Log)
     for setting in options.settings:
         if ("set", setting) not in log.used:
             log.warn(f"{setting} has no effect, since it is only for sites that lack a value.")
-    if used := [str(s) for s in reversed(options.settings) if ("set", s) in log.used]:
-        log.note(f"sites that lack a value have that of {', '.join(used)}.")
+    if used := [s for s in reversed(options.settings) if ("set", s) in log.used]:
+        texts = (f"{setting}{_sites_that_took(setting, catalogue)}" for setting in used)
+        log.note(f"sites that lack a value have that of {', '.join(texts)}.")
+
+
+def _sites_that_took(setting: Setting, catalogue: Catalogue) -> str:
+    """Name them, if others kept a value of their own."""
+    sites = [s for item in catalogue.items for s in item.sites if setting.applies(s.name, s.role)]
+    took = [site.name for site in sites if setting.key in site.settings]
+    return f" (only {listed(list(dict.fromkeys(took)))})" if 0 < len(took) < len(sites) else ""
 
 
 def of_running_options(given: Mapping[str, Any], log: Log) -> None:
@@ -120,9 +127,7 @@ def of_keys(command: str, catalogue: Catalogue, log: Log) -> None:
     unused: dict[int, set[str]] = defaultdict(set)
     fitted = set[int]()
     for item in catalogue.items:
-        keys = _UNUSED.get(command, ())
-        if command == "order" and item.has_policy:
-            keys += _ONLY_TO_CHOOSE
+        keys = _unused_by_order(item) if command == "order" else _UNUSED.get(command, ())
         for site in item.sites:
             given = site.given
             unused[item.file].update(key for key in keys if key in given)
@@ -151,6 +156,13 @@ def of_keys(command: str, catalogue: Catalogue, log: Log) -> None:
         )
 
 
+def _unused_by_order(item: Item) -> tuple[str, ...]:
+    """A lost sale is never ordered, so there the cost of an order bears on the reorder points."""
+    if item.has_policy:
+        return (*_ONLY_TO_CHOOSE, "order_cost")
+    return () if any(site.value("shortage") == "lost" for site in item.sites) else ("order_cost",)
+
+
 def of_points(
     command: str, item: Item, varied: Collection[str], points: Sequence[Task], log: Log
 ) -> None:
@@ -159,7 +171,12 @@ def of_points(
         log.about(item.name).warn(f"varying {key} changes nothing: {command} has no use for it.")
     for point in points if varied else ():
         for base, site in zip(item.sites, point.item.sites, strict=True):
-            for text in sorted({*unused_keys(site.given)} - {*unused_keys(base.given)}):
+            texts = sorted({*unused_keys(site.given)} - {*unused_keys(base.given)})
+            stated, mean = (each.keys.get("transit_mean") for each in (base, site))
+            is_implied = "mean" not in site.keys.get("transit", {}) and "transit_mean" not in varied
+            if stated and mean and is_implied and not math.isclose(stated, mean):
+                texts.append(f"this transit has the mean {mean:g}, and not {stated:g}.")
+            for text in texts:
                 log.about(f"{site.name} ({point.named(item.name)})").warn(text)
 
 

@@ -103,19 +103,20 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
     swept = factors[0] if sweep and len(factors) == 1 else None
     columns = [*listings["records"].columns, *(records.SWEEP if swept else ["status"]), *factors]
     listings["records"] = Listing(partial(_records, outcomes, swept), _once(columns))
-    differences = ["system", "site", "method", *factors, *METRICS, *records.HALF_WIDTHS]
+    differences = ["system", "site", "method", *factors, *METRICS, *records.HALF_WIDTHS, "less"]
     listings["differences"] = Listing(partial(_differences, outcomes), _once(differences))
     by_item = {own.tasks[0].item.identity: own for own in outcomes.by_item()}
 
     @lru_cache(maxsize=1)  # every table and plot of an item starts from these
     def points_of(identity: tuple[int, str, str]) -> list[Point]:
-        return [
-            Point.of(task.levels, task.item, outcome.rows.get("records", ()), _status(outcome))
-            for task, outcome in by_item[identity].each()
-        ]
+        return [_point(*done) for done in by_item[identity].each()]
 
     def shown(task: Task) -> tuple[str, list[Point]]:
         return _titled(task, points_of(task.item.identity))
+
+    def footnote(task: Task) -> Iterator[TextTable]:
+        if how := task.simulation:
+            yield design_tables.footnote(how.confidence, how.seed, has_errors="errors" in listings)
 
     def design_rows() -> Iterator[Record]:
         for identity, own in by_item.items():
@@ -128,16 +129,14 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
         for own in by_item.values():
             if own.tasks[0].levels:
                 yield from design_tables.by_metric(*shown(own.tasks[0]))
+                yield from footnote(own.tasks[0])
             else:
                 yield from views_of(own.each())
-        if "errors" in listings:
-            yield design_tables.ERROR_NOTE
 
     def item_tables(done: list[Done]) -> Iterable[TextTable]:
         if not (task := done[0][0]).levels:
             return views_of(done)
-        tables = list(design_tables.as_in_the_paper(*shown(task)))
-        return [*tables, design_tables.ERROR_NOTE] if "errors" in listings else tables
+        return [*design_tables.as_in_the_paper(*shown(task)), *footnote(task)]
 
     def plots(done: list[Done]) -> Iterable["Chart"]:
         from twoechelon.report import design_charts
@@ -151,11 +150,17 @@ def completed(report: Report, outcomes: Outcomes, sweep: Sweeps) -> Report:
         printed=printed,
         plots=plots,
         overview=lambda: (),
+        summary=(),
         title=report.title or "An experiment",
         legend=design_tables.LEGEND,
         item_tables=item_tables,
         drawn=None,
     )
+
+
+def _point(task: Task, outcome: Outcome) -> Point:
+    found = outcome.rows.get("records", ())
+    return Point.of(task.levels, task.item, found, _batches(task, outcome), _status(outcome))
 
 
 def _once(names: Iterable[str]) -> list[str]:
@@ -183,6 +188,7 @@ def _differences(outcomes: Outcomes) -> Iterator[Record]:
         if not (first := next(solved, None)):
             continue
         then, first_batches = _site_names(*first), list(_batches(*first))
+        less = {"less": first[0].named("").lstrip(", ")}
         for task, outcome in solved:
             now = _site_names(task, outcome)
             names = {then[copy]: name for copy, name in now.items() if copy in then}
@@ -191,14 +197,16 @@ def _differences(outcomes: Outcomes) -> Iterator[Record]:
                 base = bases.get((record["site"], record["method"]))
                 if base and record["method"] != "simulation":
                     labels = {key: record[key] for key in ("system", "site", "method")}
-                    yield {**labels, **task.levels} | {m: record[m] - base[m] for m in METRICS}
+                    yield {**labels, **task.levels, **less} | {
+                        m: record[m] - base[m] for m in METRICS
+                    }
             if task.simulation:
                 baseline = (
                     b | {"site": names[b["site"]]} for b in first_batches if b["site"] in names
                 )
                 confidence = task.simulation.confidence
                 for row in paired_differences(_batches(task, outcome), baseline, confidence):
-                    yield {**row, "method": "simulation", **task.levels}
+                    yield {**row, "method": "simulation", **task.levels, **less}
 
 
 def _site_names(task: Task, outcome: Outcome) -> dict[tuple[str, int], str]:

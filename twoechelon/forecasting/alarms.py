@@ -1,12 +1,10 @@
 """What in an item's history is suspect, although no rule can be sure enough to leave it out."""
 
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from twoechelon.catalogue.history import History, Totals
-from twoechelon.forecasting.short_seasons import LONGEST_WEEKS
 from twoechelon.model.arrays import Bools
 
 _YEAR = 365  # days: what is older has no bearing on the fit
@@ -37,19 +35,6 @@ def dwarfing_row(history: History) -> int | None:
 
 def moves_the_fit(with_it: tuple[float, float], without: tuple[float, float]) -> bool:
     return any(new > _MOVES_THE_FIT * old for new, old in zip(with_it, without, strict=True))
-
-
-def only_stretch(totals: Totals) -> tuple[date, date] | None:
-    """Return the first and last day of an item's sales, if they may be one short season.
-
-    It has then been silent for longer than any such season, but for under a year.
-    """
-    calendar, selling = totals.calendar, np.flatnonzero(totals.units.any(axis=0))
-    first, stop = calendar.edges[[selling[0], selling[-1] + 1]].tolist()
-    is_short = stop - first <= 7 * LONGEST_WEEKS <= calendar.days - stop < _YEAR
-    if is_short and len(selling) >= min(_FEWEST_ROWS, (selling[-1] - selling[0]) // 2 + 2):
-        return calendar.date_of(first), calendar.date_of(stop - 1)
-    return None
 
 
 def zero_runs(totals: Totals, known: Bools) -> list[ZeroRun]:

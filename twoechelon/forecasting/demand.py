@@ -167,7 +167,7 @@ class _Findings:
             if has_come_twice[rows.start]:
                 self.names[_OUT_OF_SEASON].append(item.name)
                 seasonal.add(item.name)
-            elif stretch := alarms.only_stretch(totals):
+            elif stretch := short_seasons.only_stretch(totals):
                 if not item.forecast:
                     units = totals.units.sum()
                     clause = "{}, {:,.0f} units from {} to {}".format(item.name, units, *stretch)

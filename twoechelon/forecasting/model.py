@@ -84,6 +84,7 @@ class Model(NamedTuple):
         level, dispersion = fit
         first = self.day - past.calendar.days  # a period that has not ended is not in the past
         daily = (level * past.can_fit)[:, None] * season.between(first + np.arange(days + 1))
+        daily[short_seasons.has_come_once(past)] = 0
         if (short := short_seasons.has_come_twice(past)).any():
             dispersion = dispersion.copy()
             daily[short], dispersion[short] = short_seasons.forecast(

@@ -2,10 +2,15 @@
 
 Their recent sales say nothing of the season to come, so no smoothed level can serve. Once the
 stretch has come twice, each week is forecast as the mean of that week in the last two years.
+After only one, nothing says that it will come again, and nothing is forecast.
 """
+
+import itertools
+from datetime import date
 
 import numpy as np
 
+from twoechelon.catalogue.history import Totals
 from twoechelon.forecasting.averages import ahead, ratio
 from twoechelon.forecasting.past import Past
 from twoechelon.forecasting.seasons import WEEKS
@@ -13,6 +18,8 @@ from twoechelon.model.arrays import Bools, Floats
 
 LONGEST_WEEKS = 17  # a third of the year: the seasonal index can follow a longer season
 _FEWEST_WEEKS = 6  # with sales. A slow item's fall within one such stretch once in forty times
+_DENSE = 8  # periods with sales, or half of the stretch: fewer may be a slow item's luck
+_YEAR = 365
 _STRAY_SHARE = 0.05  # of the smaller year's units may sell out of season: a few late customers
 
 
@@ -27,6 +34,30 @@ def has_come_twice(past: Past) -> Bools:
     is_short = out_of_season <= _STRAY_SHARE * units.sum(axis=2).min(axis=1)
     comes_again = (selling[:, 0] & selling[:, 1]).any(axis=1)
     return totals.by_row(is_short & comes_again & (selling.sum(axis=(1, 2)) >= _FEWEST_WEEKS))
+
+
+def only_stretch(totals: Totals) -> tuple[date, date] | None:
+    """Return the first and last day of an item's sales, if they may be one short season.
+
+    It has then been silent for longer than any such season, but for under a year.
+    """
+    calendar, selling = totals.calendar, np.flatnonzero(totals.units.any(axis=0))
+    if not len(selling):
+        return None
+    first, stop = calendar.edges[[selling[0], selling[-1] + 1]].tolist()
+    is_short = stop - first <= 7 * LONGEST_WEEKS <= calendar.days - stop < _YEAR
+    if is_short and len(selling) >= min(_DENSE, (selling[-1] - selling[0]) // 2 + 2):
+        return calendar.date_of(first), calendar.date_of(stop - 1)
+    return None
+
+
+def has_come_once(past: Past) -> Bools:
+    """Say which rows are of items that have an `only_stretch`."""
+    totals, found = past.totals, np.zeros(len(past.exposure), bool)
+    lately = totals.by_item(past.weeks.sales[:, -LONGEST_WEEKS:].sum(axis=1))
+    for rows in itertools.compress(totals.rows(), lately == 0):
+        found[rows] = only_stretch(totals.of_rows(rows)) is not None
+    return found
 
 
 def forecast(past: Past, rows: Bools, days: np.ndarray) -> tuple[Floats, Floats]:

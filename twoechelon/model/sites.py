@@ -22,6 +22,7 @@ from twoechelon.model.transit import (
 )
 from twoechelon.model.validation import AMOUNT, Real, Spec, Whole, number, whole
 
+_TYPED = 0.01  # how far a figure that was typed to two or three digits may be off
 _SAME = 1e-9  # figures this close differ only by rounding
 _DISTRIBUTIONS = ("transit_phases", "transit_sd", "transit")
 NAME = Field(
@@ -47,6 +48,10 @@ def unused_keys(keys: Mapping[str, Any]) -> Iterator[str]:
             "demand_sd is under √demand_rate, the least that customers who come at random give. "
             "Poisson demand is used, which errs on the safe side. An interarrival can be steadier."
         )
+    shape = dict(keys["interarrival"]) if isinstance(keys.get("interarrival"), Shape | dict) else {}
+    rate, mean = keys.get("demand_rate"), None if shape.get("sd") else shape.get("mean")
+    if rate and mean and not math.isclose(rate * mean, 1, rel_tol=_TYPED):
+        yield "the mean of interarrival is not used: it is 1 / demand_rate. Leave it out."
     if keys.get("lost_sale_cost") and not loses_sales:
         yield (
             'customers wait, so lost_sale_cost is not used. If they leave, set shortage to "lost".'

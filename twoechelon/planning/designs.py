@@ -172,6 +172,11 @@ def _sweep(text: str) -> Factor:
         f"{option('sweep')} is {quoted(text)}. Give KEY=A,B,C, or KEY=START:STOP:STEP with a STEP "
         "that leads from START to STOP, as in demand_rate=0.5:4:0.5."
     )
+    if "{" in text:
+        raise InputError(
+            f"{option('sweep')} takes only a distribution's name. Give one with its keys under "
+            "[factors], in a TOML file."
+        )
     if not (label and values):
         raise refusal
     _require_key(label)
@@ -197,6 +202,8 @@ def _sweep(text: str) -> Factor:
 
 
 def _typed(key: str, cell: str | Decimal) -> Any:
+    if key in _DISTRIBUTIONS:
+        return {"distribution": str(cell).strip()}
     try:
         number = float(cell)
     except ValueError:

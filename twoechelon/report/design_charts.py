@@ -171,7 +171,7 @@ def _draw(
         value, width = of(SIMULATION)
         row[0].errorbar(x, value, width, fmt="k+", linewidth=0.8, label=SIMULATION)
         row[0].plot(x, value, color="black", linestyle=joined, linewidth=0.8)
-        if len(row) > 1:
+        if len(row) > 1 and any(key[2] != SIMULATION for p in points for key in p.figures):
             band = charts.error_band(value, width, metric)
             row[1].vlines(
                 x, -band, band, GREY, linewidth=6, label="simulation's interval", zorder=1

@@ -6,8 +6,11 @@ from decimal import Decimal
 from statistics import fmean
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from twoechelon.catalogue.item import Item
 from twoechelon.files.records import HALF_WIDTHS
+from twoechelon.model.arrays import Floats
 from twoechelon.model.results import ERROR_FLOOR, METRICS, Record, method_error
 from twoechelon.planning import designs
 from twoechelon.report import formats
@@ -16,11 +19,11 @@ from twoechelon.report.tables import TextTable
 
 SIMULATION = "simulation"
 ERROR = f"A relative error is (analytic − simulated) / max(simulated, {ERROR_FLOOR})."
+FLOORED = f"* marks a simulated value under {ERROR_FLOOR}."
 LEGEND = (
-    f"{ERROR} ± is the half-width of a confidence interval. N/A marks a method that does not "
-    "apply. Identical retailers show the mean of their figures and of their intervals."
+    f"{ERROR} {FLOORED} ± is the half-width of a confidence interval. N/A marks a method that does "
+    "not apply. Identical retailers show the mean of their figures."
 )
-ERROR_NOTE = TextTable("", [], [[ERROR]])
 _DIGITS = 5  # of an estimate at most, which is what `records.rounded` keeps
 
 
@@ -36,28 +39,47 @@ class Point(NamedTuple):
 
     @classmethod
     def of(
-        cls, levels: Mapping[str, Any], item: Item, records: Iterable[Record], status: str = "ok"
+        cls,
+        levels: Mapping[str, Any],
+        item: Item,
+        records: Iterable[Record],
+        batches: Iterable[Record],
+        status: str = "ok",
     ) -> Self:
         """Average each method's records over identical retailers."""
+        batch_means: dict[str, list[list[float]]] = {}
+        for batch in batches:
+            batch_means.setdefault(batch["site"], []).append([batch[m] for m in METRICS])
         groups, rows = [name for name, _ in designs.copies(item)], dict[str, int]()
         by_group: dict[tuple[str, str], list[Record]] = {}
         for record in records:
             row = rows.setdefault(record["site"], len(rows))
             group = groups[row] if row < len(groups) else record["site"]
             by_group.setdefault((group, record["method"]), []).append(record)
-        figures = {
-            (group, metric, method): Figure(
-                fmean([record[metric] for record in each]),
-                fmean([record.get(half_width, 0) for record in each]),
-            )
-            for (group, method), each in by_group.items()
-            for metric, half_width in zip(METRICS, HALF_WIDTHS, strict=True)
-        }
+        figures = {}
+        for (group, method), each in by_group.items():
+            widths = [fmean([record.get(key, 0) for record in each]) for key in HALF_WIDTHS]
+            if method == SIMULATION and len(each) > 1:
+                widths = (widths * _narrowing([batch_means[r["site"]] for r in each])).tolist()
+            for metric, width in zip(METRICS, widths, strict=True):
+                figures[group, metric, method] = Figure(fmean([r[metric] for r in each]), width)
         return cls(levels, status, figures)
 
     def error(self, site: str, metric: str, method: str) -> float:
         found, truth = (self.figures.get((site, metric, m)) for m in (method, SIMULATION))
         return method_error(found.value, truth.value, metric) if found and truth else math.nan
+
+
+def _narrowing(batch_means: Sequence[Sequence[Sequence[float]]]) -> Floats:
+    """Return, by metric, the interval of several sites' mean over the mean of their intervals."""
+    means = np.array(batch_means)  # [site, batch, metric]
+    pooled, single = means.mean(axis=0).std(axis=0), means.std(axis=1).mean(axis=0)
+    return np.divide(pooled, single, out=np.ones(len(METRICS)), where=single > 0).round(3)
+
+
+def footnote(confidence: float, seed: int, has_errors: bool) -> TextTable:
+    text = f"± is the half-width of a {100 * confidence:g}% interval, from seed {seed}."
+    return TextTable("", [], [[f"{text} {ERROR} {FLOORED}" if has_errors else text]])
 
 
 def sites_of(points: Iterable[Point]) -> list[str]:
@@ -126,7 +148,11 @@ class _Column(NamedTuple):
 
     def text(self, point: Point, site: str) -> str:
         if self.is_error:
-            return formats.error(point.error(site, self.metric, self.method))
+            error = point.error(site, self.metric, self.method)
+            is_floored = math.isfinite(error) and (
+                point.figures[site, self.metric, SIMULATION].value < ERROR_FLOOR
+            )
+            return ("*" if is_floored else "") + formats.error(error)
         figure = point.figures.get((site, self.metric, self.method))
         return text(figure, self.metric) if figure else "N/A"
 

@@ -107,10 +107,19 @@ def test_a_seasonal_item_keeps_its_plan_after_a_stray_sale_and_whatever_others_l
 @pytest.mark.parametrize("days", [365, 540])
 def test_with_one_christmas_behind_it_one_warning_says_what_it_sold(days):
     sales = christmas(days)
-    [warning] = order(sales, calibration=False).warnings
+    [warning] = (done := order(sales, calibration=False)).warnings
+    assert done.to_frame("purchases").query("system == 'i0'").empty
     sold = sales.query("item == 'i0'")["units"].sum()
     assert f"i0, {sold:,} units from 2025-12-01 to 2025-12-24" in warning
     assert "forecast=" in warning
+
+
+def test_an_item_that_sold_in_one_season_long_ago_is_not_bought_on_a_faded_level():
+    dates = pd.date_range(end=TODAY, periods=421)[:-1]
+    means = np.vstack([12 * (dates.to_period("M") == "2026-03"), np.full((1, 420), 5)])
+    done = order(sales_of(means).query("units > 0"), calibration=False)
+    assert "not planned for: i0" in done.warnings[0]
+    assert list(done.to_frame("purchases")["system"]) == ["i1"]
 
 
 def test_a_miss_that_no_calibration_can_make_up_is_a_warning():

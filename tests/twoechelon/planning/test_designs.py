@@ -85,6 +85,26 @@ def test_a_factor_that_changes_nothing_gets_a_warning(sweep):
     assert sweep.partition("=")[0] in warning
 
 
+@pytest.mark.parametrize(
+    ("factor", "said"),
+    [
+        ('interarrival = [{distribution = "exponential", mean = 5}]', "mean of interarrival"),
+        ('transit = [{distribution = "empirical", values = [1, 7]}]', "the mean 4, and not 1"),
+    ],
+)
+def test_a_mean_that_gives_way_to_another_gets_a_warning(factor, said):
+    path = spec(f'{KEYS}lane = "crossing"\n[factors]\n{factor}')
+    [warning] = te.simulate(path, **QUICK).warnings
+    assert said in warning
+
+
+def test_the_mean_of_identical_retailers_has_the_interval_of_its_own_batches():
+    done = te.simulate(spec(KEYS + "count = 4"), sweep="interarrival=exponential", **QUICK)
+    means = done.to_frame("batches").groupby("batch")["backorders"].mean()
+    width = done.to_frame("design")["North backorders simulation half_width"].item()
+    assert width == pytest.approx(stats.t.ppf(0.975, len(means) - 1) * means.sem(), rel=0.01)
+
+
 def test_differences_pair_a_retailer_with_its_first_copy():
     sweep = {"count": [1, 2], "transit_mean": [1, 2]}
     frame = te.compare(spec(KEYS), sweep=sweep, **QUICK).to_frame("differences")
