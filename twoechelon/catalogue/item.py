@@ -38,6 +38,11 @@ class StockStatus(NamedTuple):
         return sum(order.units for order in self.open_orders)
 
 
+class Supplier(NamedTuple):
+    name: str
+    minimum_value: float | None = None  # of an order
+
+
 class Location(NamedTuple):
     """An item at one site, or at `count` identical ones."""
 
@@ -85,6 +90,9 @@ class Item(NamedTuple):
     history: History | None = None
     forecast: GivenForecast | None = None
     replaces: tuple[str, ...] = ()
+    description: str = ""
+    supplier: Supplier | None = None
+    is_discontinued: bool = False
     is_named: bool = True  # these two are as in its `Draft`
     is_template: bool = False
     place: str = ""
@@ -119,7 +127,8 @@ class Item(NamedTuple):
     def content(self) -> tuple[object, ...]:
         """All that a result can depend on: not where in a file it stands."""
         sites = [site._replace(row=0, label="") for site in self.sites]
-        return self.name, sites, self.history, self.forecast
+        master = self.description, self.supplier, self.is_discontinued
+        return self.name, sites, self.history, self.forecast, master
 
     def place_of(self, site: Location) -> str:
         name = f" ({site.name:.60})" if site.value("name") else ""
