@@ -69,7 +69,7 @@ def _comparable(value: object) -> str:
     return re.sub(r"(?<=\d)\.0+$", "", form(value))
 
 
-def _chosen(lines: Lines, options: ReadingOptions, column: Labels) -> list[Condition]:
+def conditions_on(lines: Lines, options: ReadingOptions, column: Labels) -> list[Condition]:
     """Return the conditions that the user has put on a column."""
     named = {c: lines.marks.get(f"where {c.header}", ()) for c in options.where}
     return [c for c, columns in named.items() if column.header in (x.header for x in columns)]
@@ -77,7 +77,9 @@ def _chosen(lines: Lines, options: ReadingOptions, column: Labels) -> list[Condi
 
 def cancelled(lines: Lines, options: ReadingOptions) -> None:
     """A cancelled, voided or draft order is no sale, unless `--where` has asked for it."""
-    if any(c.keeps for x in lines.marks.get("status", ()) for c in _chosen(lines, options, x)):
+    if any(
+        c.keeps for x in lines.marks.get("status", ()) for c in conditions_on(lines, options, x)
+    ):
         return
     for key, test in (("status", movements.is_cancelled), ("cancelled", movements.is_set)):
         for column in lines.marks.get(key, ()):
@@ -94,7 +96,7 @@ def movement_types(lines: Lines, options: ReadingOptions) -> np.ndarray:
         is_sap = bool(re.search("mo?v|bwart", form(column.header)))
         kinds = np.array([movements.kind(value, is_sap) for value in column.values], np.int8)
         present = np.bincount(column.codes[lines.used], minlength=len(kinds)) > 0
-        if chosen := _chosen(lines, options, column):
+        if chosen := conditions_on(lines, options, column):
             kinds[kinds == Movement.UNKNOWN] = Movement.SALE
             if any(condition.keeps for condition in chosen):
                 kinds[kinds == Movement.OTHER] = Movement.SALE

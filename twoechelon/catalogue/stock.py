@@ -1,6 +1,7 @@
 """Joining items to a stock export and to open orders: where each site stands today."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -9,12 +10,12 @@ import pandas as pd
 
 from twoechelon.catalogue import names, sales_rows, stock_rows
 from twoechelon.catalogue.item import Item, OpenOrder, StockStatus
-from twoechelon.files import exports
-from twoechelon.files.lines import NO_DAY, Lines, date_of, day_of
+from twoechelon.files import exports, headers, stock_columns
+from twoechelon.files.lines import NO_DAY, Lines, date_of, day_of, form
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
 from twoechelon.model import limits
-from twoechelon.model.errors import listed, option
+from twoechelon.model.errors import listed, option, quoted
 from twoechelon.model.remarks import Log
 
 _NAMED = 10  # sites in one warning
@@ -26,7 +27,10 @@ class _Row(NamedTuple):
     units: float
     on_order: float
     backorders: float
+    committed: float
     day: int
+    unshipped: float = 0.0  # of an order, or NaN if the file does not say
+    source: str | None = None
 
 
 _BySite = dict[tuple[str, str], list[_Row]]  # by an item's name and a site's
@@ -60,10 +64,15 @@ def join(
         distinct |= names.distinct_codes(sales.item.values)
     naming, day = _Naming(items, distinct), day_of(today)
     counts = _by_site(
-        stock_rows.counts(counted, naming, options, day if sales or options.today else None)
+        stock_rows.counts(counted, naming, options, day, bool(sales or options.today))
     )
-    orders = _by_site(stock_rows.open_orders(ordered, naming, options, day)) if ordered else None
-    if not (ordered or any("on_order" in lines.quantities for lines in counted)):
+    orders: _BySite | None = {} if sources["open_orders"] else None
+    if ordered:
+        orders = _by_site(stock_rows.open_orders(ordered, naming, options, day))
+        _remark_on_transfers(ordered[-1], orders, known["site"])
+    if orders is not None:
+        _compare_on_order(counted, counts, orders)
+    elif not any("on_order" in lines.quantities for lines in counted):
         counted[0].log.warn(
             "it has no on_order column, so nothing is taken to be on its way, and what is would be "
             f"ordered twice. Add that column, or give {option('open-orders', 'FILE')}."
@@ -81,9 +90,10 @@ def join(
             f"{_listed(counts)}."
         )
     sound = [item for item in stocked if item.name not in faults]
-    _remark_on_counts(counted[0].log, sound, counts)
+    _remark_on_missing(counted[0].log, sound)
+    _remark_on_unclaimed(counted[0].log, counts, known["item"])
     if orders:
-        _remark_on_orders(ordered[-1].log, orders, known["item"])
+        _remark_on_unclaimed(ordered[-1].log, orders, known["item"])
     kept = [old if old.name in faults else new for old, new in zip(items, stocked, strict=True)]
     return kept, _days_seen(items, counted, ordered)
 
@@ -140,6 +150,8 @@ class _Naming:
 
     def __init__(self, items: Sequence[Item], distinct: set[str]) -> None:
         self.network, self.distinct = items, distinct
+        self.names = {item.name for item in items}
+        self.sites = {form(site.name) for item in items for site in item.sites}
         self.items: dict[str, str] = {}  # the name of each spelling so far
 
     def __call__(self, rows: pd.DataFrame, lines: Lines) -> pd.DataFrame:
@@ -148,13 +160,17 @@ class _Naming:
             self.items[written[0]] = first.name
         else:
             ours = (item.name for item in self.network)
-            for name, codes in names.of_items(written, ours, self.distinct, lines.log).items():
+            bare = [w if w in self.names else stock_columns.item_in(w) for w in written]
+            for name, codes in names.of_items(bare, ours, self.distinct, lines.log).items():
                 self.items |= {written[code]: name for code in codes}
-        spellings, sites = names.Spellings(lines.site.values), dict[tuple[str, str], str]()
+        spellings = names.Spellings(
+            [stock_columns.site_in(s, self.sites) for s in lines.site.values]
+        )
+        sites: dict[tuple[str, str], str] = {}
         for item in self.network:
             own = tuple(site.name for site in item.sites)
             for name, codes in zip(own, spellings.of(own), strict=True):
-                sites |= {(item.name, spellings.written[code]): name for code in codes}
+                sites |= {(item.name, lines.site.values[code]): name for code in codes}
         items = [self.items.get(name, name) for name in rows["item"].tolist()]
         pairs = zip(items, rows["site"].tolist(), strict=True)
         return rows.assign(item=items, site=[sites.get(pair, pair[1]) for pair in pairs])
@@ -162,7 +178,7 @@ class _Naming:
 
 def _by_site(rows: pd.DataFrame) -> _BySite:
     found: _BySite = {}
-    columns = (rows[key].tolist() for key in ("item", "site", *_Row._fields))
+    columns = (rows[key].tolist() for key in ("item", "site", *_Row._fields) if key in rows)
     for item, site, *figures in zip(*columns, strict=True):
         found.setdefault((item, site), []).append(_Row(*figures))
     return found
@@ -175,7 +191,7 @@ def _with_stock(item: Item, counts: _BySite, orders: _BySite | None, today: int)
         taken = rows.pop((item.name, site), [])
         return taken + rows.pop((item.name, ""), []) if with_unnamed else taken
 
-    is_alone, sites = len(item.sites) == 1, []
+    is_alone, sites, promised = len(item.sites) == 1, [], _promised(item, orders or {})
     for site in item.sites:
         rows = take(counts, site.name, is_alone)
         if orders is None:
@@ -186,34 +202,80 @@ def _with_stock(item: Item, counts: _BySite, orders: _BySite | None, today: int)
                 for row in take(orders, site.name, is_alone or site.is_warehouse)
             ]
         if rows and not any(math.isnan(row.units) for row in rows):
-            status = StockStatus(
-                on_hand=_total(row.units for row in rows),
-                backorders=_total(abs(row.backorders) for row in rows),
-                open_orders=tuple(order for order in coming if order.units),
-            )
+            on_hand = _total(row.units for row in rows)
+            owed = _total(abs(row.backorders) for row in rows)
+            # The stock list may already have the same transfers as committed, or as owed.
+            to_send = promised[form(site.name)] - _total(abs(row.committed) for row in rows)
+            if site.is_warehouse:
+                owed = max(owed, to_send)
+            else:
+                on_hand -= max(to_send, 0)
+            status = StockStatus(on_hand, owed, tuple(order for order in coming if order.units))
             site = site._replace(stock=status)
         sites.append(site)
     return item._replace(sites=tuple(sites))
 
 
-def _remark_on_counts(log: Log, items: Sequence[Item], unclaimed: _BySite) -> None:
+def _promised(item: Item, orders: _BySite) -> Counter[str]:
+    """Return the units that each site has yet to ship to the others, by the form of its name."""
+    promised, sites = Counter[str](), {form(site.name) for site in item.sites}
+    for site in item.sites:
+        usual = item.warehouse.name if item.warehouse and not site.is_warehouse else ""
+        for row in orders.get((item.name, site.name), ()):
+            source = stock_columns.site_in(usual if row.source is None else row.source, sites)
+            promised[form(source)] += _total([row.unshipped])
+    return promised
+
+
+def _remark_on_transfers(lines: Lines, orders: _BySite, sites: set[str]) -> None:
+    ours = set(map(form, sites))
+    if "source" in lines.marks and (
+        unclear := [
+            key
+            for key, rows in orders.items()
+            if any(form(row.source) in ours and math.isnan(row.unshipped) for row in rows)
+        ]
+    ):
+        lines.log.warn(
+            f"transfers are taken to have left the site in {quoted(lines.marks['source'][0].header)}"
+            f': {_listed(unclear)}. If one is still in its stock, give it the status "not shipped".'
+        )
+
+
+def _compare_on_order(counted: list[Lines], counts: _BySite, orders: _BySite) -> None:
+    """The open orders stand in for the stock list's figure, and should not fall short of it."""
+    if short := [
+        key
+        for key, rows in counts.items()
+        if _total(row.on_order for row in rows)
+        > _total(row.units for site in {key[1], ""} for row in orders.get((key[0], site), ()))
+    ]:
+        lines = next(lines for lines in counted if "on_order" in lines.marks)
+        lines.log.warn(
+            f"{quoted(lines.marks['on_order'][0].header)} has more than the open orders, which "
+            f"are used in its place, for {_listed(short)}. Add any order that they lack."
+        )
+
+
+def _remark_on_missing(log: Log, items: Sequence[Item]) -> None:
     if missing := [f"{i.name} at {site.name}" for i in items for site in i.sites if not site.stock]:
         log.warn(
             f"no stock figure is given for {listed(missing, _NAMED)}. Nothing is ordered for those "
             "sites, and their warehouse buys nothing for them. Write 0 if they have none."
         )
-    if unclaimed:
-        log.note(f"rows that the network lacks were not used: {_listed(unclaimed)}.")
 
 
-def _remark_on_orders(log: Log, unclaimed: _BySite, items: set[str]) -> None:
-    near = set(map(names.loosely, items))
-    if stray := [key for key in unclaimed if names.loosely(key[0]) in near]:
+def _remark_on_unclaimed(log: Log, unclaimed: _BySite, items: set[str]) -> None:
+    def loosely(name: str) -> str:
+        return names.loosely(headers.plain(name.removesuffix(".0")))
+
+    near = set(map(loosely, items))
+    if stray := [key for key in unclaimed if loosely(key[0]) in near]:
         log.warn(
-            f"orders for an item or a site that the network lacks do not count: {_listed(stray)}. "
+            f"rows for an item or a site that the network lacks do not count: {_listed(stray)}. "
             "Correct any name that is misspelt, or the same may be ordered again."
         )
-    if others := [key for key in unclaimed if names.loosely(key[0]) not in near]:
+    if others := [key for key in unclaimed if loosely(key[0]) not in near]:
         log.note(f"items that the network lacks were not used: {_listed(others)}.")
 
 

@@ -1,33 +1,38 @@
-"""Which rows of a stock export, or of open orders, count. docs/ordering.md lists these rules."""
+"""Which rows of a stock export, or of open orders, count. docs/exports.md lists these rules."""
 
-import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from twoechelon.catalogue import sales_rows
-from twoechelon.files import headers, numbers
-from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of, form
+from twoechelon.catalogue import sales_rows, states
+from twoechelon.files import headers, numbers, stock_columns
+from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of
 from twoechelon.files.options import ReadingOptions
+from twoechelon.files.stock_columns import says
+from twoechelon.model import limits
 from twoechelon.model.errors import Fault, listed, option, quoted
 from twoechelon.model.remarks import Log
 
-FIGURES = ["units", "on_order", "backorders"]
+FIGURES = ["units", "on_order", "backorders", "committed"]
 _MIXING = np.uint64(1_000_003)  # a prime, and more than any column has different bins
 _SITE = ["item", "site"]
-_CLOSED = re.compile(r"(?:fully )?(?:closed|completed?|received|delivered|done|finished)")
+_SAME = 0.5  # figures that differ by less differ only by rounding
 _BARE_QUANTITY = {"quantity", "qty", "unit", "units"}
 
 Naming = Callable[[pd.DataFrame, Lines], pd.DataFrame]  # gives a file's rows the network's names
 
 
 def counts(
-    files: Sequence[Lines], named: Naming, options: ReadingOptions, today: int | None
+    files: Sequence[Lines], named: Naming, options: ReadingOptions, today: int, is_stated: bool
 ) -> pd.DataFrame:
-    """Return the rows that add up to each site's stock. An item with `rivals` gets a fault."""
-    rows = pd.concat([balances(lines, named(table(lines, options), lines)) for lines in files])
-    rows = without_repeats(latest(rows, files[0].log, today), files[0].log, options)
+    """Return the rows that add up to each site's stock. An item with `rivals` gets a fault.
+
+    Old counts are warned of only if today `is_stated`, by the user or the sales.
+    """
+    rows = pd.concat([balances(x, named(sellable(x, options, today), x)) for x in files])
+    rows = latest(rows, files[0].log, today if is_stated else None)
+    rows = without_repeats(rows, files[0].log, options)
     for row in rivals(rows, files[0].log, options).to_dict("records"):
         text = (
             "an earlier row has another stock for this item and site. Remove one, or give "
@@ -44,7 +49,7 @@ def open_orders(
 
     Two equal ones both count if they have no number.
     """
-    rows = pd.concat([outstanding(named(table(lines, options), lines), lines) for lines in files])
+    rows = pd.concat([named(outstanding(lines, options), lines) for lines in files])
     is_numbered = rows["part"] != 0
     rows = pd.concat(
         [rows[~is_numbered], without_repeats(rows[is_numbered], files[0].log, options)]
@@ -58,32 +63,29 @@ def open_orders(
 
 
 def table(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
-    """Return the rows that `--where` and their status keep, in single units."""
+    """Return the rows that `--where` keeps, in single units."""
     sales_rows.filters(lines, options)
-    sales_rows.cancelled(lines, options)
-    for column in lines.marks.get("status", ()):
-        lines.leave_out(
-            column.rows_where(lambda status: _CLOSED.fullmatch(form(status))), Reason.CANCELLED
-        )
     if lines.item.header:
         lines.leave_out(lines.item.rows_where(lambda name: not name), Reason.NO_ITEM)
     unreadable = np.array(list(lines.problems), np.int64)
     lines.refuse_items(
         unreadable[lines.used[unreadable]], lambda k: lines.problems[k].removeprefix(": ")
     )
-    stock, owed = (
-        [w for c in lines.marks.get(key, ()) for w in headers.words(c.header)]
-        for key in ("on_hand", "backorders")
+    figures = {"units": lines.units, **lines.quantities}
+    lines.refuse_items(
+        np.flatnonzero(lines.used & (np.abs([*figures.values()]) > limits.REORDER_POINT).any(0)),
+        lambda _: f"a figure is over the limit of {limits.REORDER_POINT:,} units. Correct it.",
     )
-    if "available" in stock and {"committed", "sales"} & set(owed):
-        del lines.quantities["backorders"]
-        lines.log.note(
-            "available stock is net of what is committed, so that is not taken off again."
-        )
-    figures, lines.units = {"units": lines.units, **lines.quantities}, np.ones(len(lines.row))
+    lines.units = np.ones(len(lines.row))
     sales_rows.units_of_measure(lines, options)
-    frame = pd.DataFrame(figures).reindex(columns=[*FIGURES, "received"]).mul(lines.units, axis=0)
+    wanted = list(dict.fromkeys([*FIGURES, *stock_columns.FIGURES]))
+    frame = pd.DataFrame(figures).reindex(columns=wanted).mul(lines.units, axis=0)
+    lines.units = frame["units"].to_numpy()
     part = [column.codes + 1 for column in lines.marks.get("bin", ())]
+    if "on_hand" in lines.marks:
+        apart = (c for key in ("expiry", "cancelled", "counts") for c in lines.marks.get(key, ()))
+        part += [column.codes + 1 for column in (*states.columns_of(lines), *apart)]
+        part.append((lines.site.codes + 1) * lines.site.rows_where(_is_inner))
     part += [ids for ids in (lines.line_id, lines.reference) if ids is not None]
     return frame.assign(
         item=lines.item.mapped(str, object),
@@ -93,6 +95,43 @@ def table(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
         part=_hashed(part, len(frame)),
         place=[f"{lines.files[0]}, row {row}" for row in lines.row.tolist()],
     )[lines.used]
+
+
+def _is_inner(site: str) -> bool:
+    return stock_columns.outermost(site) != site
+
+
+def sellable(lines: Lines, options: ReadingOptions, today: int) -> pd.DataFrame:
+    """Return the rows of a stock list, less what cannot be sold or is committed to others."""
+    rows, header = table(lines, options), lines.marks["on_hand"][0].header
+    gross, parts = rows["units"], ["unsellable", "committed"]
+    if says(f"{stock_columns.NET}|{stock_columns.SELLABLE}", header):
+        parts = [] if says(stock_columns.NET, header) else ["committed"]
+    rows["units"] = gross - rows[parts].abs().sum(axis=1)
+    if taken := [quoted(column.header) for key in parts for column in lines.marks.get(key, ())]:
+        lines.log.note(f"{listed(taken)} cannot be sold, and came off {quoted(header)}.")
+    coming, owed = rows["on_order"].fillna(0), rows["backorders"].abs().fillna(0)
+    apart, units = rows[["unsellable", "committed"]].abs().sum(axis=1), rows["units"]
+    readings = {  # what systems mean by these words
+        "available": [units, units - owed, units + coming, units + coming - owed],
+        "projected": [units + coming - owed],
+        "total": [gross, gross + coming, units + apart, units + apart + coming],
+    }
+    for key, ours in readings.items():
+        differs = np.all([(rows[key] - each).abs() >= _SAME for each in ours], axis=0)
+        if (differs := differs & ((rows[key] != 0) | (ours[0] > 0))).any():
+            effect = "That column is not used"
+            if key == "available":
+                effect = "The lower of the two is used"
+                rows["units"] = units.mask(differs, np.minimum(units, rows[key]))
+            theirs = lines.marks[key][0].header
+            lines.log.warn(
+                f"{quoted(theirs)} is not what {quoted(header)} and the other columns come to, in "
+                f"{_places(rows[differs])}. {effect}. Check what it counts, or ignore it with "
+                f"{option('column', f'{theirs}=')}."
+            )
+    is_out = states.unsellable(lines, options, today)[rows.index]
+    return rows.assign(units=rows["units"].mask(is_out, 0))
 
 
 def _hashed(columns: list[np.ndarray], count: int) -> np.ndarray:
@@ -157,22 +196,47 @@ def rivals(rows: pd.DataFrame, log: Log, options: ReadingOptions) -> pd.DataFram
     return rows[rows.duplicated([*_SITE, "part"]) & (not options.keep_repeats)]
 
 
-def outstanding(rows: pd.DataFrame, lines: Lines) -> pd.DataFrame:
-    """Take what was received off an ordered quantity. A return to the supplier is no order."""
-    header = lines.marks["units"][0].header
-    if (meaning := headers.meaning(header, headers.OPEN_ORDERS)) and (
-        meaning.rank > 1 or header.lower() == "units"
-    ):
-        rows = rows.assign(units=rows["units"] - rows["received"].fillna(0))
-    if len(left := np.flatnonzero(lines.reason == Reason.CANCELLED)):
-        closed = listed(list(map(str, lines.row[left])))
-        lines.log.note(f"cancelled and closed orders were left out, in rows {closed}.")
+def outstanding(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
+    """Return what is still to come of each order, and how much of that is `unshipped`."""
+    header, packs = lines.marks["units"][0].header, _pack_sizes(lines)
+    lines.units = lines.units * packs
+    for key in {"received", "shipped"} & set(lines.quantities):
+        lines.quantities[key] = lines.quantities[key] * packs
+    rows = table(lines, options)
+    rows = rows[~states.never_coming(lines, options)[rows.index]].copy()
+    received = rows["received"].fillna(0)
+    if not says(f"{stock_columns.OUTSTANDING}|pending|to receive|on order", header):
+        rows["units"] -= received
+    by_state = rows["units"] * states.unshipped(lines)[rows.index]
+    rows["unshipped"] = (rows["units"] + received - rows["shipped"]).clip(0).fillna(by_state)
+    sources = lines.marks.get("source")
+    rows["source"] = sources[0].mapped(str, object)[rows.index] if sources else None
     is_blank = lines.marks["units"][0].rows_where(numbers.is_blank)[rows.index]
     if is_blank.any():
         lines.log.warn(
             f"orders with no quantity do not count: {_places(rows[is_blank])}. Fill it in."
         )
     return rows[rows["units"] > 0]
+
+
+def _pack_sizes(lines: Lines) -> np.ndarray:
+    """Return the units in one of each order's quantity. Warn where those may be packs."""
+    header, ones = lines.marks["units"][0].header, np.ones(len(lines.row))
+    size = np.fmax(lines.quantities.get("pack", ones), 1)
+    total, used = lines.quantities.get("total", np.nan * ones), lines.used
+    is_borne_out = "pack" in lines.marks and (abs(lines.units * size - total) < _SAME)[used].all()
+    if is_borne_out or ("pack" in lines.marks and stock_columns.counts_packs(header)):
+        lines.log.note(f"{quoted(header)} is in packs of {quoted(lines.marks['pack'][0].header)}.")
+        lines.marks.pop("unit", None)
+        return np.asarray(size)
+    doubts = {"pack": lines.units % size > 0, "total": abs(total - lines.units) >= _SAME}
+    named = [quoted(lines.marks[k][0].header) for k, rows in doubts.items() if rows[used].any()]
+    if named or stock_columns.counts_packs(header):
+        lines.log.warn(
+            f"{quoted(header)} is taken as single units, but {listed(named) or 'its name'} "
+            f"suggests packs. If so, name a column of units with {option('column', 'HEADER=units')}."
+        )
+    return ones
 
 
 def _places(rows: pd.DataFrame) -> str:

@@ -1,5 +1,6 @@
 """An export's cells as arrays of names, dates, numbers and flags. Each is read only once."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from twoechelon.files import dates, frames, numbers
-from twoechelon.files.lines import Labels, Lines, form
+from twoechelon.files.lines import NO_DAY, Labels, Lines, form
 from twoechelon.files.table import from_text, text_of
 from twoechelon.files.workbooks import UNCALCULATED, Uncalculated
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, option, quoted
+from twoechelon.model.remarks import Log
 
 
 def _distinct(cells: Any) -> tuple[np.ndarray, list[Any]]:
@@ -87,6 +89,14 @@ class Dates:
         known = [self.codes.get(code, dates.UNREADABLE) for code in distinct.tolist()]
         return np.array(known, np.int32)[positions]
 
+    def days(self, order: str, log: Log) -> np.ndarray:
+        """Return the day of each number. The last stands for UNREADABLE, which is −1."""
+        settled = []
+        if self.codes:
+            settled = dates.days(list(self.codes), order, self.places.__getitem__, log)
+            log.use("dates")
+        return np.append(np.array(settled, "datetime64[D]").astype(np.int32), np.int32(NO_DAY))
+
     def of_texts(
         self, texts: Sequence[str], are_weeks: bool, place: Callable[[int], str]
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -117,6 +127,18 @@ class Dates:
             texts, are_weeks, lambda k: f'"{texts[k]:.40}" in row {first[k]}{file}'
         )
         return numbers[positions], seconds[positions]
+
+
+def days_in(columns: Sequence[Labels], order: str, rows: np.ndarray, log: Log) -> list[np.ndarray]:
+    """Return each row's day in these columns, or NO_DAY for other text and for "31.12.9999"."""
+    all_dates, numbered = Dates(), []
+    for column in columns:
+        texts = ["" if re.search("9999|0000-", str(v)) else text_of(v) for v in column.values]
+        first = dict(zip(column.codes[::-1].tolist(), rows[::-1].tolist(), strict=True))
+        places = [f'"{text:.40}" in row {first.get(k)}' for k, text in enumerate(texts)]
+        numbered.append(all_dates.of_texts(texts, False, places.__getitem__)[0][column.codes])
+    days = all_dates.days(order, log)
+    return [days[numbers] for numbers in numbered]
 
 
 _YES = ("true", "yes", "y", "t", "x", "open", "in stock", "instock", "available", "low stock")

@@ -227,11 +227,7 @@ def _settle(
     layout.columns[key] = first
     if others and precedence(others[0]) == precedence(first) and key not in FLAGS:
         layout.faults.append(columns.both_give(key, first, others[0]))
-    elif (
-        others
-        and key in ("date", "units", "on_hand", "on_order", "backorders")
-        and first.meaning.rank > 0
-    ):
+    elif others and key in ("date", "units", "on_hand", "backorders") and first.meaning.rank > 0:
         layout.log.note(columns.comes_from(key, first, others))
     if key == "date" and first.meaning.days == 1:  # the day of a month that stands beside it
         layout.columns.update(

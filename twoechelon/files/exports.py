@@ -16,12 +16,13 @@ from twoechelon.files import (
     headers,
     numbers,
     reader,
+    stock_columns,
     tidying,
 )
 from twoechelon.files.coding import Cells, Dates
 from twoechelon.files.export_columns import FLAGS, Known
 from twoechelon.files.headers import Vocabulary
-from twoechelon.files.lines import NO_DAY, Labels, Lines
+from twoechelon.files.lines import Labels, Lines
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
 from twoechelon.files.sources import too_large
@@ -32,7 +33,7 @@ from twoechelon.model.remarks import Log
 
 _HASHED = ("line_id", "reference")
 _NAMES = ("item", "site")
-_QUANTITIES = ("on_order", "backorders", "received")  # that stock and orders may have besides
+_QUANTITIES = ("backorders", *stock_columns.FIGURES)  # that stock and orders may have besides
 _REPEATING = 0.1  # different dates for each row, under which it is quicker to read each once
 
 
@@ -54,15 +55,25 @@ def read(
 ) -> list[Lines]:
     """Return each table's lines. The `known` names of the network help to choose its columns."""
 
+    sites = known.get("site", ()) if kind is STOCK else ()
+
     def score(row: Sequence[object]) -> int:
         is_wide = kind.vocabulary is headers.SALES and export_columns.periods_in(row)
-        return columns.score(row, kind.vocabulary, options) + (FEWEST_KEYS if is_wide else 0)
+        found = columns.score(row, kind.vocabulary, options) + (FEWEST_KEYS if is_wide else 0)
+        if found and kind is STOCK:
+            return found + bool(stock_columns.sites_across(row, sites))
+        return found
 
     files, all_dates = list[Lines](), Dates()
     for source in sources:
         for table in reader.tables(source, score, options, log):
             is_alone = len(sources) == 1 and table.name == str(source.path)
             with reader.at(table.name):
+                if kind in (STOCK, OPEN_ORDERS):
+                    table = stock_columns.in_one_lot(table, sites)
+                if kind is OPEN_ORDERS and next(frames.lots_of(table)).empty:
+                    log.about(table.name).note("it has no rows, so it has no orders.")
+                    continue
                 export = _Export(table, kind, options, known, log.about(table.name))
                 files.append(export.lines(all_dates, "" if is_alone else f" of {table.name}"))
                 if sum(len(lines.row) for lines in files) > limits.SALES_ROWS:
@@ -77,13 +88,8 @@ def read(
 
 def _settle_dates(files: Sequence[Lines], all_dates: Dates, order: str, log: Log) -> None:
     """Put days in place of the numbers of `Dates`."""
-    codes, place = list(all_dates.codes), all_dates.places.__getitem__
-    labelled, settled = dates.labelled(codes, place), []
-    if codes:
-        settled = dates.days(codes, order, place, log)
-        log.use("dates")
-    # The last day stands for a date that could not be read, whose code is −1.
-    days = np.append(np.array(settled, "datetime64[D]").astype(np.int32), np.int32(NO_DAY))
+    labelled = dates.labelled(list(all_dates.codes), all_dates.places.__getitem__)
+    days = all_dates.days(order, log)
     for lines in files:
         lines.day, lines.labelled = days[lines.day], labelled
         lines.empty_days = days[list(lines.empty_days)].tolist()
@@ -101,9 +107,10 @@ class _Export:
             raise InputError("there are no rows under its header. Add some.")
         self.table, self.figure, self.options, self.log = table, kind.figure, options, log
         self.first = first
-        self.layout, self.marks, self.periods = export_columns.choose(
-            table.head, first, kind.vocabulary, options, known, log
-        )
+        found = export_columns.choose(table.head, first, kind.vocabulary, options, known, log)
+        if kind in (STOCK, OPEN_ORDERS):
+            stock_columns.close(found, first, kind.figure, options, known)
+        self.layout, self.marks, self.periods = found
         columns.note_named(table.head, options, log)
         self.columns = self.layout.columns
         self._settle_columns()
@@ -178,7 +185,9 @@ class _Export:
         wanted = {k: [c] for k, c in self.columns.items() if k not in ("date", "year", "month")}
         wanted |= {key: found for key, found in self.marks.items() if key not in _HASHED}
         cells = {
-            (key, column.position): Cells(column.header, key in _NAMES or key in self.marks)
+            (key, column.position): Cells(
+                column.header, key in {*_NAMES, *self.marks} - {*_QUANTITIES}
+            )
             for key, found in wanted.items()
             for column in found
         }
@@ -270,6 +279,8 @@ class _Export:
             line_id=arrays.get("line_id"),
             reference=arrays.get("reference"),
             ending=self.ending,
+            keys={column.header: key for key, column in self.columns.items()}
+            | {column.header: key for key, found in self.marks.items() for column in found},
         )
 
     def _tidy(self, lines: Lines, order: np.ndarray | None, undated: dict[int, str]) -> None:
@@ -303,7 +314,11 @@ class _Export:
             numbers.warn_of_dots(cells, self.log)
         for key in _QUANTITIES:
             for column in lines.marks.get(key, ()):
-                lines.quantities[key], problems = coding.numbers_in(column, key, mark)
+                figures, problems = coding.numbers_in(column, key, mark)
+                if (before := lines.quantities.get(key)) is not None:
+                    is_part = key in ("on_order", "unsellable", "committed", "received")
+                    figures = np.nansum([before, figures], axis=0) if is_part else before
+                lines.quantities[key] = figures
                 lines.problems |= problems
         if self.figure != "in_stock" and self.figure in lines.marks:
             column = lines.marks[self.figure][0]

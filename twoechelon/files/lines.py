@@ -78,6 +78,7 @@ class Lines:
     reason: np.ndarray  # a `Reason`
     # Of one file's other columns, by key. They are not kept when files are joined.
     marks: dict[str, list[Labels]] = field(default_factory=dict)
+    keys: dict[str, str] = field(default_factory=dict)  # what each header was taken for
     quantities: dict[str, Floats] = field(default_factory=dict)  # those of them that are numbers
     problems: dict[int, str] = field(default_factory=dict)  # of single lines: their cell's fault
     # Hashes, of a column that names the line and of those that name its order, customer or till.

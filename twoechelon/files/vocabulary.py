@@ -154,7 +154,8 @@ STOCK = _WHERE | {
     " open order quantity? unit? > incoming quantity? stock? unit?, inbound quantity? unit?,"
     " order quantity unit? > transit stock? quantity? unit?",
     "backorders": "backorder quantity? unit?, backordered quantity? unit?, back order quantity?,"
-    " owed quantity? unit? > committed quantity? unit?, quantity on sales order",
+    " owed quantity? unit?",
+    **{key: key for key in ("unsellable", "committed", "projected", "expiry", "status")},
     "date": "date time? stock? inventory? snapshot? balance? report? sale?, as date?, snapshot",
     "time": "time sale?",
     "bin": "bin code? site?, lot code? name?, lot serial code?, serial code?, holding site, shelf",
@@ -169,6 +170,7 @@ OPEN_ORDERS = _WHERE | {
     "units": ", ".join(f"{word} order? quantity unit?, {word} unit?" for word in _OPEN.split(", "))
     + ", quantity to receive, on order quantity? > quantity order? unit? item?, unit order?",
     "received": "received quantity? unit?, quantity transit",
+    **{key: key for key in ("pack", "source")},
     "date": "due date?, eta, mean date, mean sale date, mean transit date?, mean arrival date?,"
     " transit date, arrival date?, promised date?, required date?, supplier sale date,"
     " scheduled date? > date",

@@ -1,0 +1,108 @@
+"""Stock lists and open orders are closed files: a column is used, harmless, or warned of."""
+
+from io import StringIO
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+import twoechelon as te
+
+DATA = ROOT / "tests/data/stock"
+TRUE = {"Hub": 104, "North": 12, "South": 14}  # the positions before the review
+OWN_ORDERS = ("stock-unavailable.csv", "stock-projection.csv", "stock-three-inbound.csv")
+OTHER = {"orders-none.csv": {"Hub": 80}, "orders-from-to.csv": {"Hub": 32, "South": 86}}
+
+
+def order(stock=DATA / "stock.csv", open_orders=DATA / "orders.csv", **options):
+    files = {"stock": stock, "open_orders": open_orders}
+    return te.order(DATA / "network.csv", today="2027-01-10", jobs=1, **files, **options)
+
+
+def positions(done):
+    """The warehouse's record has fallen by what the shops order today."""
+    found = done.to_frame().set_index("site")
+    found.loc["Hub", "position"] += found["order"][1:].sum()
+    return found["position"].to_dict()
+
+
+def table(text):
+    return pd.read_csv(StringIO(text.replace(" | ", "\n")), dtype=str, keep_default_na=False)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in DATA.glob("*-*.csv")))
+def test_each_kind_of_export_gives_the_true_positions_with_no_warning(name):
+    files = {"stock" if name.startswith("stock") else "open_orders": DATA / name}
+    done = order(**files | ({"open_orders": None} if name in OWN_ORDERS else {}))
+    assert positions(done) == TRUE | OTHER.get(name, {})
+    assert not done.warnings
+
+
+def test_a_transfer_that_is_not_shipped_is_owed_by_the_warehouse():
+    """Its 80 on hand leave 8 for North, which is one batch of 6."""
+    assert order(open_orders=DATA / "orders-from-to.csv").to_frame()["ship_now"][1] == 6
+
+
+def north(head, *rows, **options):
+    """Return North's position and the warnings, from its rows of a stock list."""
+    done = order(table(" | ".join([f"SKU,Site,{head}", *(f"A1,{r}" for r in rows)])), **options)
+    return done.to_frame()["position"][1], [w for w in done.warnings if "no stock fig" not in w]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ("On hand,Allocated,QC Hold,Unit Cost", "North,20,5,3,9.5"),
+        ("Unrestricted,Blocked,In Quality Inspection", "North,12,5,3"),
+        ("Qty,Disposition", "North,12,SELLABLE", "North,7,CUSTOMER_DAMAGED"),
+        ("Qty,Lot,Best Before", "North,12,a,31.12.9999", "North,7,b,30.06.2021"),
+        ("Qty,Bin,Nettable", "North,12,a,Yes", "North,7,b,No"),
+        ("Qty,Bin,On Hold", "North,12,a,", "North,7,b,X"),
+        ("Qty,Bin", "North,12,A-1", "North,7,QUARANTINE"),
+        ("Qty", "WH > North > Floor,12", "WH > North > Damaged,7"),
+    ],
+)
+def test_what_cannot_be_sold_is_left_out_in_other_spellings(rows):
+    assert north(*rows, set={"shortage": "lost"}) == (12, [])
+
+
+@pytest.mark.parametrize(
+    ("named", "rows"),
+    [
+        ('"Gesperrt"', ("On hand,Gesperrt", "North,12,5")),
+        ('"Q7" (5 units)', ("Qty,Status", "North,7,OK", "North,5,Q7")),
+        ('"Zustand"', ("Qty,Zustand", "North,7,frei", "North,5,kaputt")),
+        ('"Available"', ("On hand,Available", "North,40,12")),
+        ('"Projected"', ("On hand,Projected", "North,12,3")),
+        ("A1 at Nrth", ("On hand", "North,12", "Nrth,5")),
+    ],
+)
+def test_what_is_not_understood_in_a_stock_list_is_named(named, rows):
+    position, [warning] = north(*rows)
+    assert position == 12
+    assert named in warning
+
+
+@pytest.mark.parametrize(
+    ("named", "orders"),
+    [
+        (None, "Qty,Approved | A1,Hub,24,Yes | A1,Hub,60,No"),
+        (None, "Qty,Stage | A1,Hub,24,Partially received | A1,Hub,60,Awaiting approval"),
+        (None, "Qty,Qty Delivered,Qty Cancelled,Payment Status | A1,Hub,60,30,6,Completed"),
+        (None, "Qty (cases),Units per case | A1,Hub,2,12"),
+        (None, "Qty,Balance Due Qty,Price | A1,Hub,60,24,3.5"),
+        ('"Status"', "Qty,Status | A1,Hub,24,Z3"),
+        ('"Geliefert"', "Qty,Geliefert | A1,Hub,24,6"),
+        ('"Pack Size"', "Qty,Pack Size | A1,Hub,24,50"),
+    ],
+)
+def test_other_open_orders_are_right_or_name_the_column(named, orders):
+    done = order(open_orders=table(f"SKU,Site,{orders}"))
+    assert positions(done) == TRUE
+    assert [named in warning for warning in done.warnings] == ([True] if named else [])
+
+
+@pytest.mark.parametrize("units", ["1e30", "-1e9"])
+def test_an_absurd_stock_is_refused_by_its_limit(units):
+    with pytest.raises(te.InputError, match="row 2: a figure is over the limit of 100,000,000"):
+        north("On hand", f"North,{units}")

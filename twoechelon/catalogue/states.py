@@ -1,0 +1,131 @@
+"""The states in a stock list or in open orders: which rows count, and which have been shipped."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from twoechelon.catalogue import movements, sales_rows
+from twoechelon.files import coding, headers
+from twoechelon.files.lines import NO_DAY, Labels, Lines, form
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.stock_columns import COMMITTED, NET, SELLABLE, UNSELLABLE, says
+from twoechelon.model.arrays import Bools, Floats
+from twoechelon.model.errors import InputError, listed, option, quoted
+
+_NAMED = 12  # states in one remark
+_FOR_SALE = (
+    rf"{NET}|{SELLABLE}|ok|good|new|active|released|approved|passed|normal|regular|standard"
+    r"|(?:in|low|out of) stock|on hand|stock|discontinued"
+)
+_NEVER_COMING = (
+    r"draft|rfq|requests? for \w+|quotes?|quotation|blanket|framework|contract|agreement|returns?"
+    r"|credit|deleted|rejected|declined|planned|propos\w+|suggest\w+|requisition|unapproved"
+    r"|unconfirmed|not (?:approved|confirmed)|to approve|(?:pending|awaiting|for) approval|sales"
+)
+_CLOSED = r"^(?:fully )?(?:closed|completed?|received|delivered|done|finished)$"
+_NOT_SHIPPED = r"not (?:yet )?(?:shipped|sent|dispatched)|unshipped|to ship|awaiting \w+|pick\w+"
+_SHIPPED = r"in ?transit|shipped|dispatched|sent|part\w* (?:received|delivered)"
+_UNDER_WAY = r"open|released|approved|confirmed|pending|requested|submitted|ready"
+_COMING = (
+    rf"{_NOT_SHIPPED}|{_SHIPPED}|{_UNDER_WAY}|^(?:purchase |transfer |standard )?order$|ordered"
+    r"|purchase|po|transfer|partial\w*|to receive|not received|issued|placed|acknowledged|accepted"
+    r"|back ?order\w*|late|overdue|active|standard|normal|item"
+)
+_NO = ("no", "n", "false", "0")
+
+
+def unsellable(lines: Lines, options: ReadingOptions, today: int) -> Bools:
+    """Return the rows of stock that cannot be sold, by their state, their place or their date."""
+
+    def is_out(state: str) -> bool:
+        return says(f"{UNSELLABLE}|{COMMITTED}", state)
+
+    out = _by_state(lines, options, is_out, _FOR_SALE)
+    for column in (lines.site, *lines.marks.get("bin", ())):
+        inner = r"^[^/>\\:|]*" if column is lines.site else "^"
+        rows = column.rows_where(lambda name, inner=inner: is_out(re.sub(inner, "", name)))  # type: ignore[misc]
+        out |= _noted(lines, column, rows)
+    for column in lines.marks.get("expiry", ()):
+        try:
+            [days] = coding.days_in([column], options.dates, lines.row, lines.log)
+        except InputError as error:
+            lines.log.warn(f"{quoted(column.header)} is not used, so no lot has expired: {error}")
+            continue
+        out |= _noted(lines, column, (days != NO_DAY) & (days < today))
+        if (unread := (days == NO_DAY) & column.rows_where(_is_no_date) & lines.used).any():
+            lines.log.warn(
+                f"stock whose {quoted(column.header)} is no date counts: "
+                f"{_units(lines, column, unread)}. Write it as 2026-01-31."
+            )
+    return out
+
+
+def _is_no_date(text: str) -> bool:
+    return bool(headers.plain(text)) and not re.search(r"(?i)9999|0000|never|none|n/a", text)
+
+
+def never_coming(lines: Lines, options: ReadingOptions) -> Bools:
+    """Return the rows that are no order, or no longer one."""
+
+    def is_out(state: str) -> bool:
+        return movements.is_cancelled(state) or says(f"{_NEVER_COMING}|{_CLOSED}", state)
+
+    return _by_state(lines, options, is_out, _COMING)
+
+
+def unshipped(lines: Lines) -> Floats:
+    """Return 1 for an order that has yet to leave, 0 for one that has left, and else NaN.
+
+    One that is merely open has yet to leave, if the file says where from.
+    """
+    found = np.full(len(lines.row), np.nan)
+    for words, value in ((_UNDER_WAY, 1), (_SHIPPED, 0), (_NOT_SHIPPED, 1)):
+        if words != _UNDER_WAY or "source" in lines.marks:
+            for column in columns_of(lines):
+                found[column.rows_where(lambda state, words=words: says(words, state))] = value  # type: ignore[misc]
+    return found
+
+
+def columns_of(lines: Lines) -> list[Labels]:
+    return [*lines.marks.get("status", ()), *lines.marks.get("state", ())]
+
+
+def _by_state(
+    lines: Lines, options: ReadingOptions, is_out: Callable[[str], bool], counting: str
+) -> Bools:
+    """A state that is not known counts, with a warning. `--where` overrules both."""
+    out = np.zeros(len(lines.row), bool)
+    for column in columns_of(lines):
+        chosen = sales_rows.conditions_on(lines, options, column)
+        if any(condition.keeps for condition in chosen):
+            continue
+        out |= _noted(lines, column, rows := column.rows_where(is_out))
+        is_known = column.rows_where(lambda state: not state or says(counting, state))
+        is_status = any(column is each for each in lines.marks.get("status", ()))
+        unknown = lines.used & ~rows & ~is_known
+        if unknown.any() and not chosen and (is_status or len(column.values) > 1):
+            example = f"{column.header}!={column.cell(np.flatnonzero(unknown)[0])}"
+            lines.log.warn(
+                f"rows count although their {quoted(column.header)} is not understood: "
+                f"{_units(lines, column, unknown)}. Drop any with {option('where', example)}, or "
+                f"ignore the column with {option('column', f'{column.header}=')}."
+            )
+    for column in lines.marks.get("cancelled", ()):
+        out |= _noted(lines, column, column.rows_where(movements.is_set))
+    for column in lines.marks.get("counts", ()):
+        out |= _noted(lines, column, column.rows_where(lambda flag: form(flag) in _NO))
+    return out
+
+
+def _noted(lines: Lines, column: Labels, rows: Bools) -> Bools:
+    if (rows := rows & lines.used).any():
+        units = _units(lines, column, rows)
+        lines.log.note(f"rows were left out by their {quoted(column.header)}: {units}.")
+    return rows
+
+
+def _units(lines: Lines, column: Labels, rows: Bools) -> str:
+    totals = np.bincount(column.codes[rows], np.nan_to_num(lines.units[rows]))
+    codes = np.unique(column.codes[rows])
+    return listed([f"{quoted(column.values[k])} ({totals[k]:,.0f} units)" for k in codes], _NAMED)
