@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from twoechelon.commands.compare import compare
     from twoechelon.commands.evaluate import evaluate
     from twoechelon.commands.forecast import forecast
+    from twoechelon.commands.init import init
     from twoechelon.commands.optimize import optimize
     from twoechelon.commands.order import order
     from twoechelon.commands.reading import Network, read
@@ -50,6 +51,7 @@ __all__ = [
     "compare",
     "evaluate",
     "forecast",
+    "init",
     "optimize",
     "order",
     "paper_systems",

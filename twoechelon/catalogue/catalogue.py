@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from twoechelon.catalogue.history import Calendar
 from twoechelon.catalogue.item import Item, Location, checked_item
@@ -11,6 +12,7 @@ from twoechelon.files import network_files
 from twoechelon.files.lines import Lines
 from twoechelon.files.network_files import NetworkFile
 from twoechelon.files.options import ReadingOptions
+from twoechelon.files.project import Project
 from twoechelon.files.reader import Source
 from twoechelon.files.records import DEMAND
 from twoechelon.files.site_keys import Draft, Entry
@@ -18,7 +20,15 @@ from twoechelon.model.errors import Fault, InputError, listed, option
 from twoechelon.model.remarks import Log
 from twoechelon.model.sites import Retailer
 
-EXPORTS = ("sales", "in_stock", "forecast", "stock", "open_orders")
+if TYPE_CHECKING:
+    from twoechelon.catalogue.masters import Masters
+
+MASTERS = ("items", "suppliers", "receipts")
+EXPORTS = ("sales", "in_stock", "forecast", "stock", "open_orders", *MASTERS)
+_NO_POLICY = (
+    f"a project has no reorder points. Run optimize with {option('out', 'DIR')}, and give the "
+    "policy that it writes after the project."
+)
 _STALE_DAYS = 14  # a weekly export, and a week in which nobody made one
 
 
@@ -30,13 +40,17 @@ class Catalogue:
     exports: dict[str, list[Path]]  # by kind
     sales: Lines | None = None
     calendar: Calendar | None = None  # of the sales, if any are of these items
+    project: Project | None = None
+    days_closed: int = 0  # from the end of the sales to the next day of business
 
     @property
     def today(self) -> date:
         """Unless it is given, the day after any sales end."""
         if self.options.today:
             return self.options.today
-        return self.calendar.date_of(self.calendar.days) if self.calendar else date.today()
+        if not self.calendar:
+            return date.today()
+        return self.calendar.date_of(self.calendar.days + self.days_closed)
 
     @property
     def paths(self) -> list[Path]:
@@ -91,41 +105,91 @@ class Catalogue:
 
 
 def join(
-    network: Sequence[Source], exports: dict[str, list[Source]], options: ReadingOptions, log: Log
+    network: Sequence[Source],
+    exports: dict[str, list[Source]],
+    options: ReadingOptions,
+    log: Log,
+    project: Project | None = None,
 ) -> Catalogue:
     """Read and check the network, and give its items their sales, forecasts and stock.
 
-    With no `network`, each item of the sales is one. An item with a fault is in the log instead.
+    A `project` adds the items that the network lacks. With neither, each item of the sales is one.
+    An item with a fault is in the log instead.
     """
     if exports["forecast"] and not exports["sales"]:
         raise InputError(
             f"{option('forecast')} needs the sales too, to know how far demand strays from a "
             f"forecast. Give {option('sales', 'FILE')}."
         )
-    has_sales = bool(exports["sales"])
-    options = options._replace(has_sales=has_sales, in_days=has_sales or bool(exports["stock"]))
-    files, refused = [NetworkFile(*source) for source in network], list[str]()
-    items = [
-        item._replace(file=number)
-        for number, file in enumerate(files)
-        for item in _items_of(file, refused, options, log.about(file.path))
-    ]
-    paths = {kind: [source.path for source in exports[kind]] for kind in EXPORTS}
-    catalogue = Catalogue(items, files, options, paths)
-    if has_sales and (items or not network):
-        from twoechelon.catalogue import histories  # it needs pandas, which is slow to load
+    has_sales, masters = bool(exports["sales"]), None
+    has_masters = bool(project) or any(exports[kind] for kind in MASTERS)
+    in_days = has_sales or has_masters or bool(exports["stock"])
+    options = options._replace(has_sales=has_sales, has_masters=has_masters, in_days=in_days)
+    if has_masters:
+        from twoechelon.catalogue.masters import Masters  # these need pandas, which is slow to load
 
-        items, sales, calendar = histories.join(items or None, refused, exports, options, log)
+        if not (network or project):
+            raise InputError('there is no network. Give one, or a folder after "twoechelon init".')
+        options = options._replace(columns_by_kind=project.columns if project else {})
+        masters = Masters(exports, project, options, log)
+    files, refused = [NetworkFile(*source) for source in network], list[str]()
+    items, sales = list[Item](), None
+    for number, file in enumerate(files):
+        drafts = network_files.drafts(file, options, log.about(file.path))
+        items += _items_of(drafts, number, masters, refused, options, log.about(file.path))
+    if project and masters and not any(item.is_template for item in items):
+        given = [*refused, *(item.name for item in items)]
+        drafts, sales = _derived(project, masters, given, exports, options, log)
+        items += _items_of(drafts, len(files), masters, refused, options, log.about(project.path))
+        files.append(NetworkFile(project.path, [], {"reorder_point": _NO_POLICY}))
+    paths = {kind: [source.path for source in exports[kind]] for kind in EXPORTS}
+    catalogue = Catalogue(items, files, options, paths, project=project)
+    if has_sales and (items or not files):
+        from twoechelon.catalogue import histories
+
+        items, sales, calendar = histories.join(
+            items or None, refused, exports, options, log, sales
+        )
         catalogue = replace(catalogue, items=items, sales=sales, calendar=calendar)
+    if masters:
+        catalogue = replace(catalogue, items=masters.described(catalogue.items))
     return with_stock(catalogue, exports, log)
+
+
+def _derived(
+    project: Project,
+    masters: "Masters",
+    given: Collection[str],
+    sources: dict[str, list[Source]],
+    options: ReadingOptions,
+    log: Log,
+) -> tuple[Iterator[Draft], Lines | None]:
+    """Return the project's other items, and its sales. Only names are read from the stock."""
+    from twoechelon.catalogue import derived, histories
+    from twoechelon.files import exports
+
+    sales = None
+    if sources["sales"]:
+        sales = histories.read(sources, options, {"item": masters.items}, log)
+    known = derived.known_from(sales, masters.items, project.warehouse)
+    lists = sources["stock"] or list(map(Source, project.files("stock", Log())))
+    found = derived.ranges(sales, exports.read(lists, exports.STOCK, options, known, Log()), known)
+    return derived.drafts(project, found, masters, given, options, log.about(project.path)), sales
 
 
 def with_stock(catalogue: Catalogue, exports: dict[str, list[Source]], log: Log) -> Catalogue:
     """Do the last step of the `join`, which is the only one that a new day's stock changes."""
     if not (exports["stock"] and catalogue.items):
         return catalogue
-    from twoechelon.catalogue import stock
+    from twoechelon.catalogue import derived, stock
 
+    if catalogue.project and catalogue.sales and catalogue.calendar:
+        closed = derived.days_closed(catalogue.sales, catalogue.today.weekday())
+        if (
+            catalogue.calendar.period == "day"
+            and catalogue.today + timedelta(closed) <= date.today()
+        ):
+            catalogue = replace(catalogue, days_closed=closed)
     items, dates = stock.join(
         catalogue.items, exports, catalogue.sales, catalogue.today, catalogue.options, log
     )
@@ -156,11 +220,16 @@ def _check_dates(catalogue: Catalogue, calendar: Calendar, seen: dict[str, date]
 
 
 def _items_of(
-    file: NetworkFile, refused: list[str], options: ReadingOptions, log: Log
+    drafts: Iterator[Draft],
+    file: int,
+    masters: "Masters | None",
+    refused: list[str],
+    options: ReadingOptions,
+    log: Log,
 ) -> Iterator[Item]:
     shared: dict[str, object] = {}  # most sites have the same keys as others, and can share them
     try:
-        for draft in network_files.drafts(file, options, log):
+        for draft in map(masters.completed, drafts) if masters else drafts:
             try:
                 item = checked_item(_with_usable_demand(draft) if options.has_sales else draft)
             except InputError as error:
@@ -168,9 +237,9 @@ def _items_of(
                 refused.append(str(draft.name))
                 continue
             sites = (s._replace(keys=shared.setdefault(repr(s.keys), s.keys)) for s in item.sites)  # type: ignore[arg-type]
-            yield item._replace(sites=tuple(sites))
+            yield item._replace(sites=tuple(sites), file=file)
     except InputError as error:
-        log.refuse(*(Fault(str(file.path), fault.text) for fault in error.faults))
+        log.refuse(*(Fault(log.subject, fault.text) for fault in error.faults))
 
 
 def _with_usable_demand(draft: Draft) -> Draft:

@@ -11,6 +11,7 @@ from twoechelon.catalogue.history import Calendar
 from twoechelon.catalogue.item import Item, Location
 from twoechelon.catalogue.sales import Ledger, Series
 from twoechelon.files import exports
+from twoechelon.files.export_columns import Known
 from twoechelon.files.lines import Lines, Reason, form
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
@@ -33,18 +34,17 @@ def join(
     sources: dict[str, list[Source]],
     options: ReadingOptions,
     log: Log,
+    lines: Lines | None = None,
 ) -> Joined:
     """Give each item its history. With no `items`, each in the sales is one.
 
-    The network also has the items that were `refused`.
+    The network also has the items that were `refused`. The sales' `lines` may have been read.
     """
     known = {
         "item": {item.name for item in items or () if not item.is_template},
         "site": {site.name for item in items or () for site in item.sites},
     }
-    lines = sales.sales_of(
-        exports.read(sources["sales"], exports.SALES, options, known, log), options
-    )
+    lines = lines or read(sources, options, known, log)
     in_stock = exports.read(sources["in_stock"], exports.IN_STOCK, options, known, log)
     distinct = names.distinct_codes(lines.item.values)
     matched = list(_matched(_items_in(lines) if items is None else items, lines, distinct))
@@ -71,6 +71,13 @@ def join(
         )
     account.note(lines)
     return Joined(joined, lines, ledger.calendar if ledger else None)
+
+
+def read(
+    sources: dict[str, list[Source]], options: ReadingOptions, known: Known, log: Log
+) -> Lines:
+    files = exports.read(sources["sales"], exports.SALES, options, known, log)
+    return sales.sales_of(files, options)
 
 
 def _items_in(lines: Lines) -> list[Item]:

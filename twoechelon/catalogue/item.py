@@ -7,6 +7,7 @@ item only for a method that is about to use it.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from datetime import date
 from typing import Any, NamedTuple, Self
 
 from twoechelon.catalogue.history import GivenForecast, History
@@ -41,6 +42,8 @@ class StockStatus(NamedTuple):
 class Supplier(NamedTuple):
     name: str
     minimum_value: float | None = None  # of an order
+    order_days: tuple[int, ...] = ()  # of the week, from 0 for Monday. With none, any will do
+    closed: tuple[tuple[date, date], ...] = ()  # the first and the last day of each closure
 
 
 class Location(NamedTuple):

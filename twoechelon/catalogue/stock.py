@@ -237,7 +237,7 @@ def _remark_on_transfers(lines: Lines, orders: _BySite, sites: set[str]) -> None
         ]
     ):
         lines.log.warn(
-            f"transfers are taken to have left the site in {quoted(lines.marks['source'][0].header)}"
+            f"transfers are taken to have left their {quoted(lines.marks['source'][0].header)}"
             f': {_listed(unclear)}. If one is still in its stock, give it the status "not shipped".'
         )
 

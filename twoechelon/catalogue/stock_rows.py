@@ -234,7 +234,7 @@ def _pack_sizes(lines: Lines) -> np.ndarray:
     if named or stock_columns.counts_packs(header):
         lines.log.warn(
             f"{quoted(header)} is taken as single units, but {listed(named) or 'its name'} "
-            f"suggests packs. If so, name a column of units with {option('column', 'HEADER=units')}."
+            f"suggests packs. If so, name one of units with {option('column', 'HEADER=units')}."
         )
     return ones
 

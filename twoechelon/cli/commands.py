@@ -21,7 +21,8 @@ from twoechelon.cli.flags import (
     command_of,
     flag,
 )
-from twoechelon.report.console import say
+from twoechelon.model.remarks import Log
+from twoechelon.report.console import say, say_all
 from twoechelon.runtime.installation import PACKAGES, require_own_packages
 
 app = typer.Typer(
@@ -51,7 +52,7 @@ Uncalibrated = Annotated[
 
 
 def _call(name: str, files: Paths, **keywords: Any) -> None:
-    if getattr(twoechelon, name)(files, **keywords).errors:
+    if getattr(twoechelon, name)(files or None, **keywords).errors:
         raise typer.Exit(2)
 
 
@@ -139,7 +140,7 @@ def backtest(
 
 @command(Files, InputFlags, WorkFlags)
 def order(
-    stock: Annotated[list[Path], flag("Each site's stock on hand.", "FILE", readable=False)],
+    stock: Annotated[Paths, flag("Each site's stock on hand.", "FILE", readable=False)] = None,
     open_orders: Annotated[
         Paths, flag("Orders that have not arrived.", "FILE", readable=False)
     ] = None,
@@ -168,7 +169,7 @@ def forecast(
     **flags: Any,
 ) -> None:
     """Forecast weekly sales, in a file to edit and pass back as --forecast."""
-    _call("forecast", files or None, weeks=weeks, out=out, **flags)
+    _call("forecast", files, weeks=weeks, out=out, **flags)
 
 
 @command(WorkFlags)
@@ -202,10 +203,22 @@ def study(
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where your exports are.")] = Path(),
+) -> None:
+    """Tell what a folder's exports are, and write its twoechelon.toml."""
+    from twoechelon.commands.init import write
+
+    path = write(folder, log := Log())
+    say_all(log.remarks, is_brief=False)
+    say("note", f"wrote {path}. Read it, and then: twoechelon order {folder} --out orders")
+
+
+@app.command()
 def example(
     file: Annotated[Path, typer.Argument(help="Its suffix sets the format.")] = Path("shops.toml"),
 ) -> None:
-    """Write a file to start from: .toml, .csv, .tsv or .xlsx. "giftware" gives simulated sales."""
+    """Write a .toml, .csv, .tsv or .xlsx to start from, or simulated "exports" or "giftware"."""
     from twoechelon.files import examples
 
     say("note", examples.write(file))

@@ -27,12 +27,16 @@ Many = list[str] | None
 Paths = list[Path] | None
 
 
-FILES = typer.Argument(metavar="FILE", help="TOML, CSV, TSV or XLSX.", readable=False)
+FILES = typer.Argument(
+    metavar="FILE",
+    help="TOML, CSV, TSV, XLSX, or a project's folder (default: this one).",
+    readable=False,
+)
 
 
 @dataclass
 class Files:
-    files: Annotated[list[Path], FILES]
+    files: Annotated[Paths, FILES] = None
 
 
 @dataclass
@@ -63,6 +67,9 @@ class InputFlags:
     forecast: Annotated[
         Paths, flag("Your own forecast, in place of ours.", "FILE", readable=False)
     ] = None
+    items: Annotated[Paths, flag("An item master.", "FILE", readable=False)] = None
+    suppliers: Annotated[Paths, flag("Their lead times and terms.", "FILE", readable=False)] = None
+    receipts: Annotated[Paths, flag("When past orders came.", "FILE", readable=False)] = None
     verbose: Annotated[bool, flag("Show every note in a terminal.", None, "--verbose")] = False
 
 

@@ -119,6 +119,8 @@ def of_keys(command: str, catalogue: Catalogue, log: Log) -> None:
     fitted = set[int]()
     for item in catalogue.items:
         keys = _UNUSED.get(command, ())
+        if command == "order" and catalogue.project:
+            keys = ()  # its order_cost may have set Q
         if command == "order" and item.has_policy:
             keys += _ONLY_TO_CHOOSE
         for site in item.sites:

@@ -36,6 +36,9 @@ class Reading(TypedDict, total=False):
     keep_repeats: bool
     in_stock: "Tables | None"
     forecast: "Tables | None"
+    items: "Tables | None"
+    suppliers: "Tables | None"
+    receipts: "Tables | None"
     errors: str
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Unpack
 
 from twoechelon.catalogue.catalogue import EXPORTS, Catalogue, join, with_stock
@@ -10,21 +12,21 @@ from twoechelon.commands import effects
 from twoechelon.commands import options as keywords
 from twoechelon.commands.options import Reading, Tables
 from twoechelon.commands.remarked import Remarked, in_keywords, raise_warnings
-from twoechelon.files import network_files, reader
+from twoechelon.files import network_files, project, reader
 from twoechelon.files.options import as_date, parse
 from twoechelon.files.reader import Source
 from twoechelon.files.records import POLICY
 from twoechelon.forecasting import demand
 from twoechelon.forecasting.forecaster import Forecaster
 from twoechelon.forecasting.model import USUAL_HOLD
-from twoechelon.model.errors import InputError
+from twoechelon.model.errors import InputError, option
 from twoechelon.model.remarks import Log
 from twoechelon.model.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
 
-AnyNetwork: TypeAlias = "Network | System | Sequence[System] | Tables"
+AnyNetwork: TypeAlias = "Network | System | Sequence[System] | Tables | None"
 
 
 class Inputs(NamedTuple):
@@ -82,7 +84,7 @@ class Network(Remarked):
         return repr(self.to_frame())
 
 
-def read(network: AnyNetwork, **options: Unpack[Reading]) -> Network:
+def read(network: AnyNetwork = None, **options: Unpack[Reading]) -> Network:
     """Read and check a network, for any of the commands to take.
 
     The commands take all that this does, so it is needed only to look at what was read, or to read
@@ -90,7 +92,8 @@ def read(network: AnyNetwork, **options: Unpack[Reading]) -> Network:
 
     Args:
         network: A path, which may have wildcards; a DataFrame with a row for each site; a `System`;
-            or a list of any of these.
+            a project's folder or file; or a list of any of these. By default, the project of the
+            current folder.
         sales: Sales to fit the demand to: a path, a DataFrame, or a list of them.
         columns: The key of each header that is not understood, or "" to ignore it.
         set: Values for the sites that lack them, as in {"warehouse.holding_cost": 0.5}.
@@ -108,6 +111,9 @@ def read(network: AnyNetwork, **options: Unpack[Reading]) -> Network:
         keep_repeats: Count lines that look like the repeats of overlapping exports.
         in_stock: When each site had stock or was open: tables laid out like the sales.
         forecast: Your own, laid out like the sales. Sites and dates that it lacks get ours.
+        items: An item master, with each item's description, supplier, status and any keys.
+        suppliers: Each one's lead time, order days, minimum value and closures.
+        receipts: When past orders were placed and received, to measure lead times by.
         errors: "raise" refuses the whole if any item has a fault. "skip" leaves that item out.
 
     Returns:
@@ -117,9 +123,9 @@ def read(network: AnyNetwork, **options: Unpack[Reading]) -> Network:
         InputError: With a line for each fault, which names its place, its cause and the way out.
     """
     keywords.check(options, Reading)
-    given = network.with_options(options) if isinstance(network, Network) else dict(options)
     with in_keywords():
-        inputs = read_inputs(network, given, log := Log())
+        network, given = resolved(network, options, log := Log())
+        inputs = read_inputs(network, given, log)
         catalogue = inputs.catalogue
         if log.faults and (given.get("errors") != "skip" or not catalogue.items):
             raise InputError(*log.faults)
@@ -132,9 +138,60 @@ def read(network: AnyNetwork, **options: Unpack[Reading]) -> Network:
     return found
 
 
-def read_inputs(network: "AnyNetwork | None", options: Mapping[str, Any], log: Log) -> Inputs:
-    """With no network, each item of the sales is one."""
+def resolved(
+    network: AnyNetwork, options: Mapping[str, Any], log: Log, is_needed: bool = True
+) -> tuple[AnyNetwork, dict[str, Any]]:
+    """Take any project out of the `network`, and put what it says under the `options`."""
+    if isinstance(network, Network):
+        return network, network.with_options(options)
+    if network is None and Path(project.NAME).is_file():
+        network = Path(project.NAME)
+    if network is None and is_needed:
+        raise InputError(
+            f"no network is given, and this folder has no {project.NAME}. Give a file, or a folder "
+            'of exports after "twoechelon init FOLDER".'
+        )
+    each: list[Any] = list(network) if isinstance(network, list | tuple) else [network]
+    paths = [project.path_of(Path(x)) if isinstance(x, str | PathLike) else None for x in each]
+    if not (files := list(filter(None, paths))):
+        return network, dict(options)
+    if len(files) > 1:
+        raise InputError(f"{files[0]} and {files[1]} are both projects. Give one at a time.")
+    found = project.load(files[0])
+    found.warn_of_other_files(log)
+    given = {**options, **{k: v for k, v in found.reading.items() if not options.get(k)}}
+    for kind in (kind for kind in EXPORTS if kind in Reading.__annotations__):
+        if given.get(kind) is None:
+            given[kind] = found.files(kind, log) or None
+    others = [x for x, path in zip(each, paths, strict=True) if not path]
+    return others or found.files("network", log) or None, given | {"project": found}
+
+
+def read_inputs(network: AnyNetwork, options: Mapping[str, Any], log: Log) -> Inputs:
+    """With no network and no project, each item of the sales is one.
+
+    Where the options have the key "stock", the items are as they stand for today's orders.
+    """
     exports = {kind: reader.sources_of(options.get(kind), kind) for kind in EXPORTS}
+    if "stock" not in options:
+        return _joined(network, exports, options, log)
+    for kind in ("stock", "open_orders"):
+        if not exports[kind] and options.get("project"):
+            exports[kind] = list(map(Source, options["project"].files(kind, log)))
+    if not exports["stock"]:
+        raise InputError(f"order needs the stock on hand. Give {option('stock', 'FILE')}.")
+    catalogue, forecaster = _joined(network, exports, options, log)
+    if any(item.supplier for item in catalogue.items):
+        from twoechelon.catalogue import lead_times
+
+        items = lead_times.as_of(catalogue.items, catalogue.today, log)
+        catalogue = replace(catalogue, items=items)
+    return Inputs(catalogue, forecaster)
+
+
+def _joined(
+    network: AnyNetwork, exports: dict[str, list[Source]], options: Mapping[str, Any], log: Log
+) -> Inputs:
     if not isinstance(network, Network):
         sources = [] if network is None else network_files.given_as(network)
     else:
@@ -147,6 +204,8 @@ def read_inputs(network: "AnyNetwork | None", options: Mapping[str, Any], log: L
             today = as_date("today", options.get("today"))
             catalogue = replace(catalogue, options=catalogue.options._replace(today=today))
             return Inputs(with_stock(catalogue, exports, log), forecaster)
-        sources = [Source(file.path, file.content) for file in catalogue.files]
-    catalogue = join(sources, exports, parse(options), log)
+        derived = catalogue.project.path if catalogue.project else None
+        given = (file for file in catalogue.files if file.path != derived)
+        sources = [Source(file.path, file.content) for file in given]
+    catalogue = join(sources, exports, parse(options), log, options.get("project"))
     return Inputs(catalogue, Forecaster(catalogue.items))

@@ -11,7 +11,7 @@ from twoechelon.commands import effects, execution, first_run, saving
 from twoechelon.commands import options as keywords
 from twoechelon.commands.execution import Job, Workplace
 from twoechelon.commands.finished import Finished, Report
-from twoechelon.commands.reading import AnyNetwork, Inputs, Network, read_inputs
+from twoechelon.commands.reading import AnyNetwork, Inputs, read_inputs, resolved
 from twoechelon.commands.remarked import for_python, raise_warnings
 from twoechelon.commands.results import Results
 from twoechelon.commands.tasks import Outcomes, Task
@@ -34,10 +34,10 @@ class Run:
 
     inputs: Inputs
 
-    def __init__(self, name: str, network: "AnyNetwork | None", given: Any, allowed: Any) -> None:
+    def __init__(self, name: str, network: AnyNetwork, given: Any, allowed: Any) -> None:
         keywords.check(given, allowed)
-        self.name, self._network, self.log = name, network, Log()
-        self.options = network.with_options(given) if isinstance(network, Network) else given
+        self.name, self.log = name, Log()
+        self._network, self.options = resolved(network, given, self.log, name != "forecast")
         self.how = Workplace(*map(self.options.get, Workplace._fields))
         self._is_strict = not self.how.format and self.options.get("errors") != "skip"
         self._out = Path(self.options["out"]) if self.options.get("out") else None

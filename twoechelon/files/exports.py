@@ -38,16 +38,18 @@ _REPEATING = 0.1  # different dates for each row, under which it is quicker to r
 
 
 class ExportKind(NamedTuple):
+    name: str
     vocabulary: Vocabulary
     figure: str  # the key of its numbers, which a wide table's cells hold
     required: tuple[str, ...]
 
 
-SALES = ExportKind(headers.SALES, "units", ("date", "units"))
-IN_STOCK = ExportKind(headers.SALES, "in_stock", ("date",))
-FORECAST = ExportKind(headers.SALES, "forecast", ("date",))
-STOCK = ExportKind(headers.STOCK, "on_hand", ("on_hand",))
-OPEN_ORDERS = ExportKind(headers.OPEN_ORDERS, "units", ("units",))
+SALES = ExportKind("sales", headers.SALES, "units", ("date", "units"))
+IN_STOCK = ExportKind("in_stock", headers.SALES, "in_stock", ("date",))
+FORECAST = ExportKind("forecast", headers.SALES, "forecast", ("date",))
+STOCK = ExportKind("stock", headers.STOCK, "on_hand", ("on_hand",))
+OPEN_ORDERS = ExportKind("open_orders", headers.OPEN_ORDERS, "units", ("units",))
+KINDS = {kind.name: kind for kind in (SALES, IN_STOCK, FORECAST, STOCK, OPEN_ORDERS)}
 
 
 def read(
@@ -55,6 +57,7 @@ def read(
 ) -> list[Lines]:
     """Return each table's lines. The `known` names of the network help to choose its columns."""
 
+    options = options.for_files(kind.name)
     sites = known.get("site", ()) if kind is STOCK else ()
 
     def score(row: Sequence[object]) -> int:

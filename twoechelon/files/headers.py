@@ -58,11 +58,21 @@ def plain(text: object) -> str:
 
 SITES, SALES = Vocabulary(vocabulary.SITES), Vocabulary(vocabulary.SALES)
 STOCK, OPEN_ORDERS = Vocabulary(vocabulary.STOCK), Vocabulary(vocabulary.OPEN_ORDERS)
+ITEMS, SUPPLIERS = Vocabulary(vocabulary.ITEMS), Vocabulary(vocabulary.SUPPLIERS)
+RECEIPTS = Vocabulary(vocabulary.RECEIPTS)
 UNMODELLED = Vocabulary(vocabulary.UNMODELLED)
 SITE_KEYS = tuple(
     key for key in vocabulary.SITES if key not in ("sd", "lost_sales", "backorders_allowed")
 )
-EXPORT_KEYS = (*vocabulary.SALES, *vocabulary.STOCK, *vocabulary.OPEN_ORDERS, "due")
+_KEYS = {  # by the kind of file. Any other is laid out like the sales
+    "network": SITE_KEYS,
+    "stock": (*vocabulary.STOCK, "available", "total", "state", "cancelled", "counts"),
+    "open_orders": (*vocabulary.OPEN_ORDERS, "due", "shipped", "total", "state", "counts"),
+    "items": tuple(vocabulary.ITEMS),
+    "suppliers": tuple(vocabulary.SUPPLIERS),
+    "receipts": tuple(vocabulary.RECEIPTS),
+}
+ALL_KEYS = tuple(dict.fromkeys(itertools.chain(*_KEYS.values(), vocabulary.SALES)))
 _KNOWN = {
     idea
     for rules in (SITES, SALES, STOCK, OPEN_ORDERS, UNMODELLED)
@@ -70,6 +80,11 @@ _KNOWN = {
     for idea in ideas
 }
 _KNOWN |= {*_IDEAS, *_FILLERS, *(word for word in time_units.DAYS if len(word) > 1)}
+
+
+def keys_of(kind: str) -> tuple[str, ...]:
+    """Return what a column can be in one kind of file."""
+    return _KEYS.get(kind, tuple(vocabulary.SALES))
 
 
 def words(text: object) -> list[str]:

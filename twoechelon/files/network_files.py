@@ -136,11 +136,19 @@ def _of_system(system: System, is_alone: bool, options: ReadingOptions, log: Log
     """Take a system apart, so that it can be given settings and sales like one from a file."""
     log.use("time_unit")
     figures, entries = FigureReader(clock_of({}, options), "."), []
-    for site in (node.site for node in system.policy_nodes):
-        keys = site.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-        entries.append(_entry(site.role, keys, system.name, site.role, figures, options, log))
+    for each in (node.site for node in system.policy_nodes):
+        keys = each.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        entries.append(_entry(each.role, keys, system.name, each.role, figures, options, log))
     is_named = "name" in system.model_fields_set
     return Draft(system.name, system.name, _numbered(entries), is_named, is_template=is_alone)
+
+
+def site(
+    role: str, keys: dict[str, Any], path: Path, label: str, options: ReadingOptions, log: Log
+) -> Entry:
+    """Return a site of a project, whose figures are in days."""
+    figures = FigureReader(clock_of({}, options), ".")
+    return _entry(role, keys, str(path), label, figures, options, log)
 
 
 def _numbered(entries: Sequence[Entry]) -> list[Entry]:
@@ -173,7 +181,9 @@ def _entry(
         elif key in ("transit", "interarrival") and isinstance(keys[key], dict):
             keys[key] = _in_results_unit(keys[key], figures.clock)
     unit_cost = site_keys.unit_cost_of(keys, log)
-    problems |= site_keys.settle_shortage(keys) | site_keys.settle_holding(keys, figures.clock)
+    problems |= site_keys.settle_shortage(keys)
+    if not options.has_masters:  # which may yet give the unit_cost
+        problems |= site_keys.settle_holding(keys, figures.clock)
     faults = tuple(Fault(place, problem, key) for key, problem in problems.items())
     return Entry(role, keys, 0, label, lambda _: place, faults, *unit_cost, tuple(typed))
 

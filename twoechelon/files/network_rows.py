@@ -198,7 +198,7 @@ class _Rows:
             del problems["unit_cost"]
             keys["unit_cost"] = cells.get("unit_cost", "")
         unit_cost = site_keys.unit_cost_of(keys, network.log)
-        if "unit_cost" not in problems:
+        if "unit_cost" not in problems and not network.options.has_masters:
             problems |= site_keys.settle_holding(keys, self.reader.clock)
         problems |= self._settle_policy(keys, row)
         if role == "warehouse":

@@ -56,6 +56,8 @@ class NetworkTable:
 
     @classmethod
     def read(cls, source: Source, options: ReadingOptions, log: Log) -> "NetworkTable":
+        options = options.for_files("network")
+
         def score(row: Sequence[object]) -> int:
             return columns.score(row, headers.SITES, options)
 
@@ -109,6 +111,7 @@ class NetworkTable:
     def missing(self, key: str) -> list[str]:
         """Return the refusal for a key, if neither a column nor --set gives it."""
         is_set = any(setting.key == key for setting in self.options.settings)
+        is_set |= key == "transit_mean" and self.options.has_masters
         if key in self.columns or is_set or (key == "order_quantity" and "max" in self.columns):
             return []
         return [self.layout.missing(key)]

@@ -66,6 +66,14 @@ class ReadingOptions(NamedTuple):
     today: date | None = None
     has_sales: bool = False  # so a site with no demand_rate, or one of 0, may yet have demand
     in_days: bool = False  # sales or stock are given, whose dates set the unit of time
+    has_masters: bool = False  # so other files, or a project, may give what a network lacks
+    columns_by_kind: Mapping[str, tuple[tuple[str, str], ...]] = {}  # a project's
+
+    def for_files(self, kind: str) -> "ReadingOptions":
+        """Add a project's columns for one kind of file, but for the keys that `--column` gives."""
+        given = {key for _, key in self.columns if key}
+        own = (pair for pair in self.columns_by_kind.get(kind, ()) if pair[1] not in given)
+        return self._replace(columns=(*own, *self.columns))
 
 
 def parse(given: Mapping[str, Any]) -> ReadingOptions:
@@ -143,8 +151,8 @@ def _column(text: str) -> tuple[str, str]:
         way_out = 'Give HEADER=KEY, as in "Menge=demand_rate", or HEADER= to ignore a column.'
         raise _refusal("column", text, way_out)
     vocabularies = headers.SITES, headers.SALES, headers.STOCK, headers.OPEN_ORDERS
-    if key and not any(headers.meaning(key, each) for each in vocabularies):
-        keys = tuple(dict.fromkeys((*headers.SITE_KEYS, *headers.EXPORT_KEYS)))
+    keys = headers.ALL_KEYS
+    if key and key not in keys and not any(headers.meaning(key, each) for each in vocabularies):
         raise InputError(f"{option('column')}: {quoted(key)} is no key. {suggestion(key, keys)}")
     return header, key
 

@@ -11,7 +11,7 @@ from twoechelon.model.errors import Fault, listed, option, quoted
 from twoechelon.model.remarks import Log
 
 _MEANS = {"demand_sd": "demand_rate", "transit_sd": "transit_mean"}
-_RIVALS = {  # keys that say the same in another way
+RIVALS = {  # keys that say the same in another way
     "transit_sd": ("transit_phases", "transit"),
     "transit_phases": ("transit_sd", "transit"),
     "holding_rate": ("holding_cost",),
@@ -114,7 +114,7 @@ def settings_for(
     for setting in options.settings:
         if setting.applies(str(cells.get("name", "")), role):
             log.use("site", setting.site)
-            rivals = SHORTAGE_KEYS if setting.key == "shortage" else _RIVALS.get(setting.key, ())
+            rivals = SHORTAGE_KEYS if setting.key == "shortage" else RIVALS.get(setting.key, ())
             if not {*cells, *added} & {setting.key, *rivals}:
                 added[setting.key] = setting.value
                 log.use("set", setting)

@@ -15,7 +15,7 @@ from twoechelon.model import limits
 from twoechelon.model.errors import InputError
 
 BLOCK = 2**22  # bytes read at a time
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet")
+TABLES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet")
 
 
 class File(NamedTuple):
@@ -87,9 +87,7 @@ def files_of(path: Path, content: bytes | None) -> Iterator[list[File]]:
 def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
     def is_table(name: PurePosixPath) -> bool:
         is_hidden = any(part.startswith((".", "__MACOSX", "~$")) for part in name.parts)
-        return (
-            name.suffix.lower() in _TABLES and not is_hidden and "readme" not in name.stem.lower()
-        )
+        return name.suffix.lower() in TABLES and not is_hidden and "readme" not in name.stem.lower()
 
     members = [member for member in archive.infolist() if is_table(PurePosixPath(member.filename))]
     if not members:

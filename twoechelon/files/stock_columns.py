@@ -94,7 +94,7 @@ def outermost(text: str) -> str:
 
 def sites_across(head: Sequence[object], sites: Collection[str]) -> dict[int, tuple[str, str]]:
     """Return the site and the rest of each header such as "In stock [North]", if several are."""
-    found, shown = {}, list(map(headers.shown, head))
+    found, shown = dict[int, tuple[str, str]](), list(map(headers.shown, head))
     for site in sorted(filter(None, sites), key=len):  # so "North East" holds, and not "North"
         name = re.compile(rf"(?i)(?<![^\W_]){re.escape(site)}(?![^\W_])")
         found |= {k: (site, name.sub("\0", h, 1)) for k, h in enumerate(shown) if name.search(h)}
@@ -132,7 +132,7 @@ def close(
 ) -> None:
     """Give a use to the columns that the vocabulary left, and warn of those that have none."""
     layout, marks, is_stock = found.layout, found.marks, figure == "on_hand"
-    sure = {}
+    sure: dict[int, str] = {}
     for key in (*FIGURES, "expiry", "source", "status", "cancelled"):  # each may have several
         own = [layout.columns.pop(key)] if key in layout.columns else marks.pop(key, [])
         layout.unused.update((column.position, column.header) for column in own)
@@ -141,7 +141,7 @@ def close(
         layout.faults[:] = [fault for fault in layout.faults if f"both give {key}." not in fault]
     cells = {
         position: [text_of(frames.plain(cell)) for cell in rows[position].unique()]
-        for position in rows
+        for position in range(rows.shape[1])
     }
     _labels_by_value(layout, cells, known)
     owed = layout.columns.get("backorders")
@@ -149,7 +149,9 @@ def close(
         layout.drop("backorders")
         if any(says(r"reorder|min\w*|projected", header) for header in layout.unused.values()):
             cells[owed.position] = []  # a report's suggestion, and no fact
-    for position, header in sorted(layout.unused.items()):
+    for position, header in sorted(
+        layout.unused.items(), key=lambda p: not says(OUTSTANDING, p[1])
+    ):
         texts = [text for text in cells[position] if not numbers.is_blank(text) and text != header]
         use = columns.chosen(header, options) or _use(header, texts, cells[position], is_stock)
         if use in ("", "?") and position in sure:
@@ -159,6 +161,8 @@ def close(
         if main and _gives_way(layout, main):
             layout.drop(main)
             layout.columns[main] = column
+        elif use == "?" and _is_superseded(header, layout):
+            continue
         elif use == "?":
             keys = (
                 "unsellable, committed, backorders or on_order" if is_stock else "units or received"
@@ -173,6 +177,12 @@ def close(
         else:
             continue
         del layout.unused[position]
+
+
+def _is_superseded(header: str, layout: Layout) -> bool:
+    """What was ordered is harmless beside what is outstanding."""
+    meaning, units = headers.meaning(header, headers.OPEN_ORDERS), layout.columns.get("units")
+    return bool(meaning and meaning.key == "units" and units and says(OUTSTANDING, units.header))
 
 
 def _gives_way(layout: Layout, key: str) -> bool:

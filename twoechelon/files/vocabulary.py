@@ -177,6 +177,36 @@ OPEN_ORDERS = _WHERE | {
     **{key: MARKS[key] for key in ("status", "cancelled", "line_id", "reference")},
 }
 
+_SUPPLIER = "supplier name? preferred? default? primary? main? > supplier code"
+_NOT_OF_AN_ITEM = ("name", "role", "max", "sd", "count", "lost_sales", "backorders_allowed")
+ITEMS = {key: words for key, words in SITES.items() if key not in _NOT_OF_AN_ITEM} | {
+    "item": "item code?, item? internal reference > stock code, stock keeping unit > code",
+    "description": "item? description, item name > name",
+    "supplier": _SUPPLIER,
+    "status": "item? status, item? state, lifecycle status?, life cycle status?",
+    "discontinued": "is? discontinued flag?, is? obsolete, is? inactive, is? disabled, blocked",
+    "active": "is? active flag?, is? enabled",
+}
+SUPPLIERS = {key: SITES[key] for key in ("transit_mean", "transit_sd")} | {
+    "supplier": _SUPPLIER + " > name",
+    "order_days": "order period, order weekday, order period weekday",
+    "minimum_value": "min order? value, min order? amount, min order? spend, mov > min order",
+    "closed": "closed date? period?, closure date?, holiday date?, shutdown date?",
+    "closed_from": "closed from, closed start date?, closure start date?, closure from, holiday"
+    " from, holiday start date?, shutdown from, shutdown start date?",
+    "closed_to": "closed to, closed until, closed end date?, closure end date?, closure to, holiday"
+    " to, holiday end date?, shutdown to, shutdown end date?",
+}
+RECEIPTS = {
+    "item": SALES["item"],
+    "supplier": _SUPPLIER,
+    "placed": "order date time?, order on, order? placed date? on?, order sent to? supplier? date"
+    " > order? created date? on?, order? issued date",
+    "arrived": "received date? on? time?, actual transit date, actual sale date, actual arrival"
+    " date?, arrived date? on?, grn date, goods sale date, goods received date, transit to client"
+    " date, transit on > sale date, arrival date > transit date",
+}
+
 # Columns that the model has no place for, although they would change the answer.
 UNMODELLED = {
     "cycle service": "cycle service level? target? percent?, csl target? percent?,"

@@ -28,10 +28,14 @@ _OUT_OF_SEASON = "items that sell in one short season are planned for it as in t
 _STOPPED = "items have stopped selling, and are still planned for"
 _ONE_SEASON = "items have sold in one short stretch only, and their return is not planned for"
 _ZEROS = "runs of zeros that chance cannot explain count as no demand"
+_NEW = (
+    f" For a new item, give {option('forecast', 'FILE')}, or in the item master or the network a "
+    'demand_rate, or the item that it "replaces".'
+)
 _WAYS_OUT = {
     _STOPPED: f"If one was out of stock, say when with {option('in-stock', 'FILE')}. If it is "
-    'discontinued, take it out of the network, or name it under "replaces" at the item that '
-    "follows it.",
+    'discontinued, give it that status in the item master, or name it under "replaces" at the '
+    "item that follows it.",
     _ONE_SEASON: "If one is seasonal, give the units that you expect with "
     f"{option('forecast', 'FILE')}.",
     _ZEROS: f"If a site was closed or had no stock, say when with {option('in-stock', 'FILE')}, or "
@@ -100,6 +104,7 @@ class _Findings:
     def __init__(self, catalogue: Catalogue, forecaster: Forecaster, hold: int) -> None:
         self.catalogue, self.forecaster, self.hold = catalogue, forecaster, hold
         self.names: dict[str, list[str]] = defaultdict(list)
+        self.ways_out: dict[str, str] = {}
         self.clauses: dict[str, list[tuple[float, str]]] = defaultdict(list)  # with their sizes
         self.outliers: list[tuple[float, str, int]] = []  # its effect, its clause and its units
         self.censored = self.late = 0  # periods, and sites
@@ -130,7 +135,9 @@ class _Findings:
         if is_new and item.has_demand:
             self.names[_TYPED].append(item.name)
             return item
-        self.names[f"no demand is planned for items with {cause}"].append(item.name)
+        self.names[what := f"no demand is planned for items with {cause}"].append(item.name)
+        if is_new:
+            self.ways_out[what] = _NEW
         sites = (site._replace(demand_rate=None, demand_sd=None) for site in item.sites)
         return item._replace(sites=tuple(sites))
 
@@ -219,7 +226,8 @@ class _Findings:
         if unknown:
             log.note(f"demand is unknown, and not zero, in {', and in '.join(unknown)}.")
         for what, names in self.names.items():
-            (log.note if what == _OUT_OF_SEASON else log.warn)(f"{what}: {listed(names, _NAMED)}.")
+            text = f"{what}: {listed(names, _NAMED)}.{self.ways_out.get(what, '')}"
+            (log.note if what == _OUT_OF_SEASON else log.warn)(text)
         if outliers := sorted(self.outliers, reverse=True):
             log.warn(
                 f"single rows set the fit, and they count: {_largest(outliers)}. To leave one "

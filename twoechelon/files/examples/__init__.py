@@ -11,6 +11,8 @@ EXAMPLES = Path(__file__).parent
 
 def write(path: Path) -> str:
     """Write the starter that `path` names, and say what to do next. None may exist already."""
+    if path.name == "exports":
+        return _exports(path)
     if path.name == "giftware":
         from twoechelon.files.examples import giftware
 
@@ -31,6 +33,20 @@ def write(path: Path) -> str:
         step = f"backtest {first} --sales {others[0]}"
         return f"{wrote} The sales are simulated. Next: twoechelon {step}"
     return f"{wrote} Next: twoechelon evaluate {first}"
+
+
+def _exports(folder: Path) -> str:
+    from twoechelon.files.examples import chain
+
+    if folder.exists():
+        raise InputError(Fault(str(folder), "it exists already. Move it away, or go elsewhere."))
+    with output.staged(folder) as stage:
+        for name, content in chain.files().items():
+            output.write(stage / name, content)
+    return (
+        f"wrote six simulated exports to {folder}. Next: twoechelon init {folder}, and then "
+        f"twoechelon order {folder} --today {chain.TODAY} --out monday"
+    )
 
 
 def _shops(path: Path) -> bytes:

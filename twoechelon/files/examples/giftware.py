@@ -14,7 +14,7 @@ from twoechelon.files.table import Row
 _SEED = 1
 _DAYS = np.arange("2010-12-01", "2011-12-10", dtype="datetime64[D]")
 _ITEMS = "LANTERN PARASOL TEACUP BUNTING DOORMAT CANDLE CLOCK APRON MIRROR GARLAND COASTERS"
-_SITES = {"United Kingdom": 1.0, "France": 0.3, "Germany": 0.25}  # customers, against the first's
+SITES = {"United Kingdom": 1.0, "France": 0.3, "Germany": 0.25}  # customers, against the first's
 _DRIFT = 0.02  # of the logarithm of an item's demand, a day
 _SIZE_SPREAD = 0.7  # the standard deviation of the logarithm of an order's size
 _RETURNED = 0.015  # of the lines
@@ -23,8 +23,19 @@ _ON_ORDER = 0.6  # of the items, at the warehouse
 _OPEN_MINUTES = (8 * 60, 18 * 60)
 
 
+Invoice = tuple[str, str, str, int, float, str]  # time, code, name, units, price and site
+
+
 def files() -> dict[str, bytes]:
     """Return the content of each file, by its name."""
+    return _simulated()[0]
+
+
+def invoices() -> list[Invoice]:
+    return _simulated()[1]
+
+
+def _simulated() -> tuple[dict[str, bytes], list[Invoice]]:
     rng = np.random.default_rng(_SEED)
     is_open = np.is_busday(_DAYS, weekmask="1111101")  # but for Saturdays
     christmas = np.exp(-(((np.arange(len(_DAYS)) - 350) / 50) ** 2))
@@ -43,13 +54,13 @@ def files() -> dict[str, bytes]:
     counts = np.random.default_rng([_SEED, 1])
     stock: list[Row] = [["item", "site", "on_hand"]]
     open_orders: list[Row] = [["item", "site", "units", "due"]]
-    lines: list[tuple[str, str, str, int, float, str]] = []
+    lines: list[Invoice] = []
     for number, name in enumerate(_ITEMS.split(), start=1):
         code, price, pack = f"G{number:03}", round(rng.uniform(1, 9), 2), rng.choice([1, 2, 4, 6])
         drift = np.exp(np.cumsum(rng.normal(0, _DRIFT, len(_DAYS))))
         customers = rng.uniform(0.8, 3) * is_open * drift * (1 + rng.uniform(0, 1) * christmas)
         weekly = {}
-        for site, share in _SITES.items():
+        for site, share in SITES.items():
             days = np.repeat(_DAYS, rng.poisson(share * customers))
             times = days + rng.integers(*_OPEN_MINUTES, len(days)).astype("timedelta64[m]")
             units = pack * np.ceil(rng.lognormal(0.5, _SIZE_SPREAD, len(days))).astype(int)
@@ -86,13 +97,13 @@ def files() -> dict[str, bytes]:
         "UnitPrice",
         "Country",
     ]
-    invoices = [
+    rows = [
         [100_000 + k, code, f"SIMULATED {name}", count, time.replace("T", " "), price, site]
         for k, (time, code, name, count, price, site) in enumerate(sorted(lines))
     ]
     return {
         "giftware_network.csv": delimited.content(network),
-        "giftware_sales.csv.gz": gzip.compress(delimited.content([head, *invoices]), mtime=0),
+        "giftware_sales.csv.gz": gzip.compress(delimited.content([head, *rows]), mtime=0),
         "giftware_stock.csv": delimited.content(stock),
         "giftware_open_orders.csv": delimited.content(open_orders),
-    }
+    }, sorted(lines)

@@ -1,0 +1,280 @@
+"""What a network leaves out, from the item master, the suppliers, the receipts and the project.
+
+A site's key is the network's, or else these files', or else that of `--set`, or else assumed.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import Any
+
+from twoechelon.catalogue.item import Item, Supplier
+from twoechelon.catalogue.lead_times import Receipts
+from twoechelon.files import masters, network_files, site_keys
+from twoechelon.files.lines import form
+from twoechelon.files.masters import MasterRow
+from twoechelon.files.options import ReadingOptions
+from twoechelon.files.project import Project
+from twoechelon.files.reader import Source
+from twoechelon.files.records import DEMAND, POLICY
+from twoechelon.files.site_keys import Draft, Entry
+from twoechelon.model import limits
+from twoechelon.model.errors import Fault, InputError, listed, option, plural, quoted
+from twoechelon.model.remarks import Log
+
+_LANE = ("transit_mean", "transit_sd", "transit_phases", "lane")
+_EVERYWHERE = ("unit_cost", "holding_cost", "holding_rate")
+_BUYING = (*POLICY, "review_period", "order_cost", "pack_size", "minimum_order")
+_SELLING = (*DEMAND, "shortage", "service_target", "lost_sale_cost", "backorder_cost")
+_NO_ROW = MasterRow("", {})
+_NAMED = 10  # items or suppliers in one remark
+_RECENT_DAYS = 365  # of sales, for an economic quantity: a year has every season once
+_IN_DAYS = site_keys.Clock(1.0, {}, 1.0, False)
+
+
+class Masters:
+    def __init__(
+        self,
+        sources: dict[str, list[Source]],
+        project: Project | None,
+        options: ReadingOptions,
+        log: Log,
+    ) -> None:
+        self.project, self.options, self.log = project, options, log
+        self._files = {k: [str(s.path) for s in sources.get(k, ())] for k in masters.VOCABULARIES}
+        rows = {k: masters.read(sources.get(k, ()), k, options, log) for k in self._files}
+        self.items = _by_name(rows["items"], "item")
+        self._by_form = {form(name): row for name, row in self.items.items()}
+        suppliers = _by_name(list(map(_with_closure, rows["suppliers"])), "supplier")
+        self._suppliers = {form(name): row for name, row in suppliers.items()}
+        supplied_by = {k: row.keys.get("supplier", "") for k, row in self._by_form.items()}
+        self._receipts = Receipts(rows["receipts"], supplied_by, self._about("receipts"))
+        self._assumed = dict(_assumptions(project)) if project else {}
+        self._found: dict[str, dict[str, None]] = defaultdict(dict)  # names, by what is to be said
+
+    def _about(self, kind: str) -> Log:
+        return self.log.about(listed(self._files[kind], 2))
+
+    def _row(self, item: str) -> MasterRow:
+        return self.items.get(item) or self._by_form.get(form(item), _NO_ROW)
+
+    def _supplier(self, item: str) -> tuple[str, MasterRow]:
+        name = self._row(item).keys.get("supplier") or self._receipts.last_supplier.get(form(item))
+        return name or "", self._suppliers.get(form(name), _NO_ROW) if name else _NO_ROW
+
+    def completed(self, draft: Draft) -> Draft:
+        """Return a system with every key that these files or the project can add."""
+        name = str(draft.name)
+        row, (_, supplier) = self._row(name), self._supplier(name)
+        if draft.is_template and row is _NO_ROW and (self.items or self._files["receipts"]):
+            self._found["template"][draft.place] = None
+        is_alone = all(entry.role != "warehouse" for entry in draft.entries)
+        entries = [
+            self._completed(name, entry, is_alone or entry.role == "warehouse")
+            for entry in draft.entries
+        ]
+        old = (each.strip() for each in row.keys.get("replaces", "").split(";"))
+        return draft._replace(
+            entries=entries,
+            replaces=draft.replaces or tuple(filter(None, old)),
+            faults=(*draft.faults, *row.faults, *supplier.faults),
+        )
+
+    def _completed(self, item: str, entry: Entry, buys: bool) -> Entry:
+        row, is_shop = self._row(item), entry.role != "warehouse"
+        own = {key: value for key, value in entry.keys.items() if key not in entry.settings}
+        wanted = {*_EVERYWHERE, *(_BUYING if buys else ()), *(_SELLING if is_shop else ())}
+        layers = [("items", row._replace(keys={k: v for k, v in row.keys.items() if k in wanted}))]
+        if buys and not {"transit_mean", "transit"} & set(own):
+            layers.append(self._lead_time(item, entry))
+        layers.append(("set", MasterRow("", {k: v for k, v in entry.keys.items() if k not in own})))
+        self._found["offered by set"] |= dict.fromkeys(layers[-1][1].keys)
+        labels = [f"shops.{form(own.get('name', ''))}", "shops"] if is_shop else ["warehouse"]
+        if is_shop and buys:
+            labels.insert(1, "lone shops")
+        layers += [("assumed", self._assumed[label]) for label in labels if label in self._assumed]
+        keys, places = own, {}
+        for source, layer in layers:
+            for key, value in layer.keys.items():
+                if not {key, *site_keys.RIVALS.get(key, ())} & set(keys):
+                    keys[key], places[key] = value, layer.place
+                    self._found[source][key] = None
+                    if buys and key == "transit_mean":
+                        self._found[f"lead time from {source}"][item] = None
+        if self.project:
+            self._derive(item, keys, buys)
+        unit_cost, has_rate = site_keys.unit_cost_of(keys, self.log)
+        problems = site_keys.settle_shortage(keys) | site_keys.settle_holding(keys, _IN_DAYS)
+
+        def place(key: str) -> str:
+            return places.get(key) or entry.place(key)
+
+        faults = (*entry.faults, *(Fault(place(key), text, key) for key, text in problems.items()))
+        settings = tuple(key for key in entry.settings if not places.get(key))
+        return Entry(
+            entry.role, keys, entry.row, entry.label, place, faults, unit_cost, has_rate, settings
+        )
+
+    def _lead_time(self, item: str, entry: Entry) -> tuple[str, MasterRow]:
+        """Return the first kind of file that gives one, and the keys of its lane."""
+        row, (name, supplier) = self._row(item), self._supplier(item)
+        measured = self._receipts.lane(item, name, "transit_mean" in row.keys)
+        if "lane" in entry.keys:
+            measured.pop("lane", None)
+        receipts = MasterRow(listed(self._files["receipts"]), measured)
+        for kind, each in (("receipts", receipts), ("items", row), ("suppliers", supplier)):
+            if "transit_mean" in each.keys:
+                return kind, each._replace(keys={k: each.keys[k] for k in _LANE if k in each.keys})
+        return "items", _NO_ROW
+
+    def _derive(self, item: str, keys: dict[str, Any], buys: bool) -> None:
+        """Q is the fewest whole packs that make the minimum, until `described` knows the sales."""
+        has_cost = bool({"unit_cost", "holding_cost"} & set(keys))
+        if not has_cost and "holding_rate" in keys:
+            keys["holding_cost"] = keys.pop("holding_rate")
+            self._found["no cost"][item] = None
+        if "order_quantity" not in keys:
+            pack, minimum = keys.get("pack_size", 1), keys.get("minimum_order", 1)
+            try:
+                keys["order_quantity"] = max(math.ceil(minimum / pack) * math.ceil(pack), 1)
+            except (TypeError, ArithmeticError, ValueError):  # it is refused later, by name
+                return
+            if buys and has_cost:
+                self._found["economic"][item] = None
+
+    def described(self, items: Sequence[Item]) -> list[Item]:
+        """Return the items with all that is no key of a site. One that is replaced has ended."""
+        replaced = {form(old) for name in self.items for old in self._old_items(name)}
+        found = []
+        for item in items:
+            keys, (name, row) = self._row(item.name).keys, self._supplier(item.name)
+            supplier = Supplier(
+                row.keys.get("supplier", name),
+                row.keys.get("minimum_value"),
+                row.keys.get("order_days", ()),
+                row.keys.get("closed", ()),
+            )
+            has_ended = bool(keys.get("discontinued")) or form(item.name) in replaced
+            for what, holds, named in (
+                ("unlisted", self.items and not keys, item.name),
+                ("unlisted supplier", self._suppliers and name and row is _NO_ROW, name),
+                ("ended", has_ended, item.name),
+                ("supplied", row is not _NO_ROW, name),
+            ):
+                if holds:
+                    self._found[what][named] = None
+            item = item._replace(
+                description=keys.get("description", ""),
+                supplier=supplier if name else None,
+                is_discontinued=has_ended,
+            )
+            found.append(_economic(item) if item.name in self._found["economic"] else item)
+        self._say()
+        return found
+
+    def _old_items(self, name: str) -> list[str]:
+        return self.items[name].keys.get("replaces", "").split(";")  # type: ignore[no-any-return]
+
+    def _say(self) -> None:
+        found, log = self._found, self.log.about(self.project.path if self.project else "")
+        overruled = found["offered by set"].keys() - found["set"].keys()
+        self.log.used.difference_update(
+            ("set", s) for s in self.options.settings if s.key in overruled
+        )
+        items, suppliers = self._about("items"), self._about("suppliers")
+        for what, say, text in (
+            ("unlisted", items.warn, "it lacks {}, whose packs, minimums and costs are not known."),
+            ("unlisted supplier", suppliers.warn, "it lacks {}. Add a row, or correct the name."),
+            ("ended", items.note, "items that are discontinued or replaced are not bought: {}."),
+            ("no cost", log.note, "items with no unit_cost are held as if it were 1: {}."),
+            ("lead time from assumed", log.warn, _ASSUMED_LEAD_TIME),
+            ("template", log.warn, _TEMPLATE),
+        ):
+            if found[what]:
+                say(text.format(listed(list(found[what]), _NAMED)))
+        for kind in (kind for kind, files in self._files.items() if files):
+            gave = [key for key in found[kind] if key not in _LANE]
+            if "demand_rate" in gave:
+                gave[gave.index("demand_rate")] = "demand_rate at each shop"
+            if timed := found[f"lead time from {kind}"]:
+                gave.append(f"the lead time of {plural(len(timed), 'item')}")
+            if gave:
+                self._about(kind).note(f"as {option(kind)}, it gave {', '.join(gave)}.")
+            elif kind == "items" or (kind == "suppliers" and found["supplied"]):
+                self._about(kind).note(f"as {option(kind)}, it gave no key that a site lacks.")
+            else:
+                say = self._about(kind).note if self.project else self._about(kind).warn
+                say(
+                    f"{option(kind)} has no effect: no item is of its suppliers, or the network "
+                    "gives every lead time."
+                )
+
+
+_ASSUMED_LEAD_TIME = (
+    "no file gives the lead time of {}, so it is the transit_mean under [warehouse]. Give it in an "
+    "item master or a list of suppliers, or give receipts."
+)
+_TEMPLATE = (
+    "{} has no item column, so it takes no item's keys from the item master or the receipts. Add "
+    "that column, or leave the network out."
+)
+
+
+def _assumptions(project: Project) -> Iterator[tuple[str, MasterRow]]:
+    tables = {**project.assumed, **{f"shops.{name}": keys for name, keys in project.shops.items()}}
+    for label, keys in tables.items():
+        path, options = project.path, ReadingOptions(in_days=True, has_masters=True)
+        entry = network_files.site("", dict(keys), path, f"[{label}]", options, Log())
+        if entry.faults:
+            raise InputError(*entry.faults)
+        yield form(label), MasterRow(entry.place(""), entry.keys)
+        if label == "warehouse":
+            of_buying = {k: v for k, v in entry.keys.items() if k in (*_LANE, "order_cost")}
+            yield "lone shops", MasterRow(entry.place(""), of_buying)
+
+
+def _with_closure(row: MasterRow) -> MasterRow:
+    keys = dict(row.keys)
+    first, last = keys.pop("closed_from", None), keys.pop("closed_to", None)
+    if not (first or last) or row.faults:
+        return row
+    if not (first and (last or date.min) >= first):
+        text = "a closure needs its first day, and a last that is no earlier. Give both."
+        return row._replace(faults=(Fault(row.place, text),))
+    return row._replace(keys=keys | {"closed": (*keys.get("closed", ()), (first, last))})
+
+
+def _by_name(rows: Sequence[MasterRow], key: str) -> dict[str, MasterRow]:
+    """Rows of one name add to each other. If they disagree, that is a fault."""
+    found: dict[str, MasterRow] = {}
+    for row in (row for row in rows if key in row.keys):
+        first = found.setdefault(name := row.keys[key], row)
+        if first is not row:
+            keys, faults = row.keys | first.keys, first.faults + row.faults
+            keys["closed"] = (*first.keys.get("closed", ()), *row.keys.get("closed", ()))
+            if differing := [k for k in row.keys if k != "closed" and row.keys[k] != keys[k]]:
+                earlier = first.place.rpartition(", ")[2]
+                text = f"{quoted(name)} has another {differing[0]} in {earlier}. Keep one of them."
+                faults += (Fault(row.place, text),)
+            found[name] = MasterRow(first.place, keys, faults)
+    return found
+
+
+def _economic(item: Item) -> Item:
+    """Raise the Q of each site that buys to √(2 K λ / h), in whole packs."""
+    if not (history := item.history) or not any(s.value("order_cost") for s in item.sites):
+        return item
+    calendar = history.calendar
+    day = calendar.edges[history.period]
+    first = max(day.min(initial=calendar.days - 1), calendar.days - _RECENT_DAYS)
+    quantities = [site.order_quantity for site in item.sites]
+    for row, site in enumerate(item.sites[:1] if item.warehouse else item.sites):
+        is_own = (day >= first) & (site.is_warehouse | (history.site == row))
+        rate, pack = history.units[is_own].sum() / (calendar.days - first), site.value("pack_size")
+        if holding := site.value("holding_cost"):
+            best = min(
+                math.sqrt(2 * site.value("order_cost") * rate / holding), limits.ORDER_QUANTITY
+            )
+            quantities[row] = max(site.order_quantity or 1, pack * round(best / pack))
+    return item.with_quantities(quantities)
