@@ -50,9 +50,9 @@ _LEGEND = (
 
 
 def order(
-    network: AnyNetwork,
+    network: AnyNetwork = None,
     *,
-    stock: Tables,
+    stock: "Tables | None" = None,
     open_orders: "Tables | None" = None,
     today: date | str | None = None,
     calibration: bool = True,
@@ -80,10 +80,6 @@ def order(
         InputError: The input has a fault, or a reorder point is missing and cannot be chosen.
     """
     with Run("order", network, options, Running) as run:
-        if stock is None:
-            raise InputError(
-                "order needs the stock on hand. Give a file or a DataFrame as `stock`."
-            )
         catalogue, _ = run.read(stock=stock, open_orders=open_orders, today=today)
         items = steps.forecast_demand(run, hold=1)
         items = catalogue.complete(items, POLICY, run.log, chosen=["reorder_point"])
