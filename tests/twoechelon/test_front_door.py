@@ -36,7 +36,7 @@ def test_a_function_has_the_columns_and_figures_of_its_command(command, verb):
 
 def test_every_flag_is_a_keyword():
     for entry in app.registered_commands:
-        if (name := entry.callback.__name__) in te.__all__:
+        if (name := entry.callback.__name__) in te.__all__ and name != "init":  # it has no flag
             *own, shared = inspect.signature(getattr(te, name)).parameters.values()
             keywords = {p.name for p in own} | set(shared.annotation.__args__[0].__annotations__)
             flags = inspect.signature(entry.callback).parameters

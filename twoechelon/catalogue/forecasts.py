@@ -14,6 +14,8 @@ from twoechelon.model import limits
 from twoechelon.model.arrays import Ints
 from twoechelon.model.errors import Fault, InputError, listed, option, quoted
 
+_SUNDAY = 3  # days after 1 January 1970
+
 
 class ForecastTable:
     """Days are counted from the start of the sales' `calendar`."""
@@ -24,6 +26,9 @@ class ForecastTable:
         cutoff = np.concatenate([_cutoffs(file) for file in files])
         lines = joined(files)
         _require_figures(lines)
+        if len(negative := np.flatnonzero(lines.used & (lines.units < 0))):
+            lines.log.warn(f"figures under 0 are taken as 0: {lines.places(negative)}.")
+            lines.units[negative] = 0
         kept = np.flatnonzero(lines.used & ~np.isnan(lines.units))
         self.lines, cutoff = (lines := lines.taken(kept)), cutoff[kept]
         dates, date_of_line = np.unique(lines.day.astype(np.int64), return_inverse=True)
@@ -101,7 +106,6 @@ def _require_figures(lines: Lines) -> None:
     problems = {k: text.lstrip(": ") for k, text in lines.problems.items() if lines.used[k]}
     for is_wrong, text in (
         (lines.day == NO_DAY, "it has no date. Give one."),
-        (lines.units < 0, "its forecast is under 0. Give 0 or more."),
         (
             lines.units > limits.SALE_UNITS,
             f"its forecast is over the limit of {limits.SALE_UNITS:,}. Count the item in larger "
@@ -146,6 +150,20 @@ def _first_use(cutoff: Ints, start: Ints, stop: Ints) -> Ints:
     return np.asarray(np.minimum(first, cutoffs + (stop - start).max()).clip(cutoffs + 1)[which])
 
 
+def _weeks_of_sundays(header: str, dates: Ints, sales: Calendar) -> Periods:
+    """pandas, and so Nixtla's and Prophet's "ds", names a week by the Sunday on which it ends.
+
+    That is certain if the weeks then start on the day after the sales end.
+    """
+    gap = int(dates[0]) - day_of(sales.first) - sales.days
+    found = periods.weeks(dates, ending=header == "ds" and gap != 0)
+    if gap == 0 or (header == "ds") == (gap == 6):
+        return found
+    other = "week_starting" if header == "ds" else "week_ending"
+    way_out = f"If that is wrong, give {option('column', f'{header}={other}')}."
+    return found._replace(note=f"{found.note} {way_out}", is_certain=False)
+
+
 def _periods(lines: Lines, dates: Ints, sales: Calendar) -> Periods:
     """Find them as in sales. A planner may have kept only a few dates, so the sales' own help."""
     found, gap = (
@@ -159,7 +177,9 @@ def _periods(lines: Lines, dates: Ints, sales: Calendar) -> Periods:
         ends_their_week = (
             are_weeks and (dates[0] + 1 - day_of(sales.first) - sales.edges[1]) % 7 == 0
         )
-        return periods.weeks(dates, lines.ending or bool(ends_their_week))
+        if not are_weeks and lines.start_or_end and (dates % 7 == _SUNDAY).all():
+            return _weeks_of_sundays(lines.start_or_end, dates, sales)
+        return periods.weeks(dates, lines.ending or bool(ends_their_week and lines.start_or_end))
     if sales.period == "month" and np.diff(dates).min(initial=28) >= 28:
         return periods.months(dates, lines.ending)
     if found.name == "day" and gap % 7 == 0:

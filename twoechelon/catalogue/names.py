@@ -108,6 +108,11 @@ def outside_the_network(lines: Lines, wanted: dict[int, set[int]]) -> Bools:
     ):
         if len(left):
             lines.log.note(f"{what} network lacks: {commonest(column, left)}.")
+    if len(nowhere := other_sites[lines.site.rows_where(lambda name: not name)[other_sites]]):
+        lines.log.warn(
+            f"rows with no {quoted(lines.site.header)}, as a web shop's may be, are left out: "
+            f"{lines.places(nowhere)}. Which site ships them? Write its name in those cells."
+        )
     _warn_of_near_misses(lines, is_item, other_items)
     at_our_sites = np.zeros(len(lines.row), bool)
     at_our_sites[other_items] = is_site[lines.site.codes[other_items]]

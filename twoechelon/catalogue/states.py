@@ -9,7 +9,7 @@ from twoechelon.catalogue import movements, sales_rows
 from twoechelon.files import coding, headers
 from twoechelon.files.lines import NO_DAY, Labels, Lines, form
 from twoechelon.files.options import ReadingOptions
-from twoechelon.files.stock_columns import COMMITTED, NET, SELLABLE, UNSELLABLE, says
+from twoechelon.files.stock_columns import COMMITTED, NET, NEVER_COMING, SELLABLE, UNSELLABLE, says
 from twoechelon.model.arrays import Bools, Floats
 from twoechelon.model.errors import InputError, listed, option, quoted
 
@@ -18,11 +18,7 @@ _FOR_SALE = (
     rf"{NET}|{SELLABLE}|ok|good|new|active|released|approved|passed|normal|regular|standard"
     r"|(?:in|low|out of) stock|on hand|stock|discontinued"
 )
-_NEVER_COMING = (
-    r"draft|rfq|requests? for \w+|quotes?|quotation|blanket|framework|contract|agreement|returns?"
-    r"|credit|deleted|rejected|declined|planned|propos\w+|suggest\w+|requisition|unapproved"
-    r"|unconfirmed|not (?:approved|confirmed)|to approve|(?:pending|awaiting|for) approval|sales"
-)
+_CLEARED = r"passed|approved|released|ok|no|not (?:on|blocked|reserved)"  # as in "QC passed"
 _CLOSED = r"^(?:fully )?(?:closed|completed?|received|delivered|done|finished)$"
 _NOT_SHIPPED = r"not (?:yet )?(?:shipped|sent|dispatched)|unshipped|to ship|awaiting \w+|pick\w+"
 _SHIPPED = r"in ?transit|shipped|dispatched|sent|part\w* (?:received|delivered)"
@@ -39,7 +35,7 @@ def unsellable(lines: Lines, options: ReadingOptions, today: int) -> Bools:
     """Return the rows of stock that cannot be sold, by their state, their place or their date."""
 
     def is_out(state: str) -> bool:
-        return says(f"{UNSELLABLE}|{COMMITTED}", state)
+        return says(f"{UNSELLABLE}|{COMMITTED}", state) and not says(_CLEARED, state)
 
     out = _by_state(lines, options, is_out, _FOR_SALE)
     for column in (lines.site, *lines.marks.get("bin", ())):
@@ -69,7 +65,7 @@ def never_coming(lines: Lines, options: ReadingOptions) -> Bools:
     """Return the rows that are no order, or no longer one."""
 
     def is_out(state: str) -> bool:
-        return movements.is_cancelled(state) or says(f"{_NEVER_COMING}|{_CLOSED}", state)
+        return movements.is_cancelled(state) or says(f"{NEVER_COMING}|{_CLOSED}", state)
 
     return _by_state(lines, options, is_out, _COMING)
 
@@ -100,9 +96,10 @@ def _by_state(
         chosen = sales_rows.conditions_on(lines, options, column)
         if any(condition.keeps for condition in chosen):
             continue
-        out |= _noted(lines, column, rows := column.rows_where(is_out))
-        is_known = column.rows_where(lambda state: not state or says(counting, state))
         is_status = any(column is each for each in lines.marks.get("status", ()))
+        rows = column.rows_where(is_out)
+        out |= _noted(lines, column, rows, is_status or says("type|kind", column.header))
+        is_known = column.rows_where(lambda state: not state or says(counting, state))
         unknown = lines.used & ~rows & ~is_known
         if unknown.any() and not chosen and (is_status or len(column.values) > 1):
             example = f"{column.header}!={column.cell(np.flatnonzero(unknown)[0])}"
@@ -118,10 +115,15 @@ def _by_state(
     return out
 
 
-def _noted(lines: Lines, column: Labels, rows: Bools) -> Bools:
+def _noted(lines: Lines, column: Labels, rows: Bools, is_sure: bool = True) -> Bools:
     if (rows := rows & lines.used).any():
-        units = _units(lines, column, rows)
-        lines.log.note(f"rows were left out by their {quoted(column.header)}: {units}.")
+        text = (
+            f"rows were left out by their {quoted(column.header)}: {_units(lines, column, rows)}."
+        )
+        if is_sure:
+            lines.log.note(text)
+        else:
+            lines.log.warn(f"{text} If they count, give {option('column', f'{column.header}=')}.")
     return rows
 
 

@@ -41,7 +41,7 @@ _NO_SALES = {
     "price",
     "to",
 }
-_FORECASTS = {"forecast", "fcst", "yhat", "prediction", "predicted"}
+FORECASTS = {"forecast", "fcst", "yhat", "prediction", "predicted"}
 _BOUNDS = {"lo", "hi", "low", "high", "lower", "upper", "index", "unnamed"}
 FLAGS = ("on_hand", "in_stock", "out_of_stock", "open", "closed")
 Known = Mapping[str, Collection[str]]  # the network's names, by "item" and "site"
@@ -95,6 +95,11 @@ def choose(
         )
         if filled or not is_empty_label:
             _settle(layout, key, filled or found, cells, known)
+    for key in ("open", "closed"):
+        column = layout.columns.get(key)
+        is_bare = column and column.meaning.rank >= 0 and headers.plain(column.header) == key
+        if is_bare and {"movement_type", "line_id", "status"} & set(marks):
+            layout.drop(key)  # in a ledger it is about the entry, and not about the site
     # A quantity's unit of measure is the nearest on its right.
     if "units" in layout.columns and (own := marks.get("unit")):
         own.sort(
@@ -135,7 +140,7 @@ def as_forecast(layout: Layout, first: pd.DataFrame, is_wide: bool) -> None:
             and not _BOUNDS & set(headers.words(header))
         ):
             rivals.append(Column(position, header, Meaning("forecast", 0)))
-    named = [c for c in rivals if _FORECASTS & set(headers.words(c.header))]
+    named = [c for c in rivals if FORECASTS & set(headers.words(c.header))]
     if units := layout.columns.pop("units", None):
         if units.meaning.rank < 0 or not (named or (rivals and units.header == "y")):
             named = [units]
@@ -217,6 +222,7 @@ def _settle(
                 not any(map(dates.looks_like_one, cells[column.position][:9])),
                 rank,
                 column.meaning.days or 0,
+                not words & {"posting", "pstng"},
             )
         if key not in ("item", "site"):
             return rank >= 0, rank

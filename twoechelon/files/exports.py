@@ -63,6 +63,8 @@ def read(
     def score(row: Sequence[object]) -> int:
         is_wide = kind.vocabulary is headers.SALES and export_columns.periods_in(row)
         found = columns.score(row, kind.vocabulary, options) + (FEWEST_KEYS if is_wide else 0)
+        if found and kind is FORECAST:
+            return found + any(export_columns.FORECASTS & set(headers.words(cell)) for cell in row)
         if found and kind is STOCK:
             return found + bool(stock_columns.sites_across(row, sites))
         return found
@@ -79,6 +81,8 @@ def read(
                     continue
                 export = _Export(table, kind, options, known, log.about(table.name))
                 files.append(export.lines(all_dates, "" if is_alone else f" of {table.name}"))
+                if kind in (SALES, FORECAST):
+                    tidying.split_series(files[-1], known)
                 if sum(len(lines.row) for lines in files) > limits.SALES_ROWS:
                     raise too_large()
     if not files:
@@ -122,7 +126,9 @@ class _Export:
         self.are_weeks = headers.unit_of(label) == 7
         if self.periods:
             label = str(table.head[self.periods[0]])
-        self.ending = bool({"end", "ending", "we", "e"} & set(headers.words(label)))
+        words = set(headers.words(f"{columns.chosen(label, options) or ''} {label}"))
+        self.ending = bool({"end", "ending", "we", "e"} & words)
+        self.unsaid = "" if self.ending or {"start", "starting"} & words else label
 
     def _settle_columns(self) -> None:
         """Drop those that the layout has no use for, and find those of this kind's figure."""
@@ -282,6 +288,7 @@ class _Export:
             line_id=arrays.get("line_id"),
             reference=arrays.get("reference"),
             ending=self.ending,
+            start_or_end=self.unsaid,
             keys={column.header: key for key, column in self.columns.items()}
             | {column.header: key for key, found in self.marks.items() for column in found},
         )

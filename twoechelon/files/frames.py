@@ -11,6 +11,7 @@ from decimal import Decimal
 from functools import partial
 from numbers import Real
 from typing import IO, Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,8 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
 def plain(cell: Any) -> Any:
     if isinstance(cell, str):
         return cell
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
     if pd.isna(cell) is True or cell is None:
         return ""
     if isinstance(cell, pd.Period):  # a month stays one, and the others are known by their spacing
@@ -65,10 +68,13 @@ def of_frame(frame: pd.DataFrame) -> Table:
 
 
 def of_parquet(file: File) -> Table:
+    """Nested columns are ignored, and a folder such as site=North on its path is a column."""
     try:
         import pyarrow.parquet
     except ImportError:
         raise InputError('Parquet needs pyarrow. Install "twoechelon[parquet]".') from None
+
+    partition = {k: unquote(v) for k, v in re.findall(r"([^/\\=]+)=([^/\\]*)[/\\]", file.name)}
 
     def parts() -> Iterator[Any]:
         with file.opened() as content:
@@ -76,9 +82,12 @@ def of_parquet(file: File) -> Table:
                 table = pyarrow.parquet.ParquetFile(content)
                 if table.metadata.num_rows > limits.SALES_ROWS:
                     raise too_large()
-                yield (names := table.schema_arrow.names)
-                for batch in table.iter_batches(_CELLS // len(names) + 1):
-                    yield batch.to_pandas(ignore_metadata=True)
+                names = [f.name for f in table.schema_arrow if not pyarrow.types.is_nested(f.type)]
+                added = {key: value for key, value in partition.items() if key not in names}
+                yield [*names, *added]
+                for batch in table.iter_batches(_CELLS // (len(names) + 1), columns=names):
+                    cells = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+                    yield cells.assign(**added)
             except pyarrow.ArrowException:
                 raise InputError("it is a damaged Parquet file. Write it again.") from None
 

@@ -84,7 +84,7 @@ _KNOWN |= {*_IDEAS, *_FILLERS, *(word for word in time_units.DAYS if len(word) >
 
 def keys_of(kind: str) -> tuple[str, ...]:
     """Return what a column can be in one kind of file."""
-    return _KEYS.get(kind, tuple(vocabulary.SALES))
+    return _KEYS.get(kind, (*vocabulary.SALES, "week_starting", "week_ending"))
 
 
 def words(text: object) -> list[str]:
@@ -109,6 +109,8 @@ def _pieces(word: str) -> tuple[str, ...]:
 def unit_of(header: object) -> float | None:
     """Return the time that a header names, as in "Weekly demand" or "Sales (28 days)"."""
     found = [piece for word in words(header) for piece in _pieces(word) or (word,)]
+    if found[:1] == ["year"] and found[1:] in (["week"], ["wk"], ["month"]):
+        del found[0]
     for before, word in itertools.pairwise(["", *found]):
         if word in time_units.DAYS and (len(word) > 1 or (before and word in "dwh")):
             count = int(before) if before.isdecimal() and 0 < int(before) < 1000 else 1

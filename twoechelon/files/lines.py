@@ -89,6 +89,7 @@ class Lines:
     is_open: np.ndarray | None = None
     labelled: str = ""  # "week", "month" or "quarter", if its dates are written as such
     ending: bool = False  # a total bears the date on which its period ends
+    start_or_end: str = ""  # the header of its dates, if that does not say which they are
     empty_days: Sequence[int] = ()  # of a wide table's columns that have figures, if only zeros
     faults: dict[str, Fault] = field(default_factory=dict)  # the first of each item, by its name
 
@@ -195,6 +196,7 @@ def joined(parts: Sequence[Lines]) -> Lines:
         is_open=column("is_open", np.int8(-1)),
         labelled=parts[0].labelled,
         ending=parts[0].ending,
+        start_or_end=parts[0].start_or_end,
         empty_days=[day for part in parts for day in part.empty_days],
         log=parts[0].log.about(listed([part.files[0] for part in parts], 2)),
         faults={item: fault for part in parts[::-1] for item, fault in part.faults.items()},

@@ -2,8 +2,8 @@
 
 import os
 import re
+import secrets
 import shutil
-import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +21,12 @@ def slug(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", text)[:40].strip("-").lower() or "item"
 
 
+def _new_stage(folder: Path) -> Path:
+    """On Windows `tempfile` would shut other users out, and try without end if it may not write."""
+    (stage := folder / f"{_STAGE}{os.getpid()}-{secrets.token_hex(4)}").mkdir()
+    return stage
+
+
 def prepare(folder: Path, names: Collection[str] = (), inputs: Collection[Path] = ()) -> None:
     """Make the folder, and refuse before any work if these files cannot go there."""
     for target in (folder / name for name in names):
@@ -31,7 +37,7 @@ def prepare(folder: Path, names: Collection[str] = (), inputs: Collection[Path] 
             raise InputError(Fault(str(target), text))
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        _new_stage(folder).rmdir()
     except (FileExistsError, NotADirectoryError, FileNotFoundError, PermissionError) as error:
         cause = f"it is no folder that can be written to ({error.strerror})"
         text = f"{cause}. Choose another {option('out')}."
@@ -75,7 +81,7 @@ def staged(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
     """Give a scratch folder, whose files move into `folder` once all of them are complete."""
     prepare(folder)
     _clear_stages(folder)
-    stage = Path(tempfile.mkdtemp(prefix=f"{_STAGE}{os.getpid()}-", dir=folder))
+    stage = _new_stage(folder)
     try:
         with naming(folder):
             yield stage

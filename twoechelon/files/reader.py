@@ -42,6 +42,8 @@ def sources_of(given: Any, name: str) -> list[Source]:
 
 def _expanded(pattern: Path) -> list[Path]:
     """Expand wildcards, as not every shell does. A file that has such a name is itself."""
+    if pattern.is_dir() and (parts := sorted(pattern.rglob("*.parquet"))):  # one table, partitioned
+        return parts
     matches = [] if pattern.exists() else glob.glob(str(pattern), recursive=True)  # noqa: PTH207
     paths = sorted(path for path in map(Path, matches) if not path.name.startswith("~$"))
     return paths or [pattern]

@@ -22,9 +22,14 @@ UNSELLABLE = (
     r"|damaged?|quarantined?|blocked|expired|defective|faulty|broken|rejected|scrap\w*|recalled"
     r"|inspection|qc|qa|hold|held|restricted|spoil\w+|missing"
 )
-COMMITTED = r"committed|reserved|allocated|picked|sales orders?"
+COMMITTED = r"committed|reserved|allocated|picked|sales orders?|not shipped"
 NET = r"available|avail|fulfillable|free|atp"  # of what is unsellable and of what is committed
 SELLABLE = r"sellable|saleable|salable|usable|unrestricted|nettable"
+NEVER_COMING = (
+    r"draft|rfq|requests? for \w+|quotes?|quotation|blanket|framework|contract|agreement|returns?"
+    r"|credit|deleted|rejected|declined|planned|propos\w+|suggest\w+|requisition|unapproved"
+    r"|unconfirmed|not (?:approved|confirmed)|to approve|(?:pending|awaiting|for) approval|sales"
+)
 DUE = r"due|eta|expected|required|need\w*|promised|arrival|target|scheduled|planned|delivery"
 OUTSTANDING = r"still|remaining|outstanding|open|balance|unreceived|undelivered|left|to be|due"
 _SOURCE = r"from|source|origin|sending"
@@ -32,13 +37,15 @@ _PACKS = r"packs?|cases?|cartons?|box(?:es)?|pallets?"
 _MONEY = r"prices?|costs?|values?|valuation|amount|rate|tax|vat|discount|margin|currency|subtotal"
 # What describes an item, a plan or a document, and says nothing of how much there is.
 _HARMLESS_NUMBERS = (
-    r"ids?|codes?|no|number|ref\w*|sku|ean|upc|gtin|barcode|line|row|position|document|weight"
-    r"|volume|size|length|width|height|min\w*|max\w*|reorder|safety|par|low|suggested"
-    r"|recommended|forecast|sold|days?|weeks?|year|month|age|lead|moq|percent|billed|invoiced"
+    r"^(?!.*\b(?:qty|quantity|units|stock)\b).*\b(?:ids?|codes?|no$|number$|ref\w*|sku|ean|upc|gtin"
+    r"|barcode|line|row|position|document|days?|weeks?|year|month|age)|weight|volume|size|length"
+    r"|width|height|min\w*|max\w*|reorder|safety|par|low|suggested|recommended|forecast|sold|lead"
+    r"|days of|weeks of|moq|percent|billed|invoiced"
 )
+_NAMES = r"names?|title|desc\w*|supplier|vendor|^(?:item|product|material|part)$"
 _HARMLESS_TEXT = (
-    r"names?|title|desc\w*|item|product|material|part|brand|category|group|department|family|colou?r"
-    r"|size|variant|option|handle|supplier|vendor|manufacturer|buyer|user|by|notes?|comments?|memo"
+    rf"{_NAMES}|item|product|material|part|brand|category|group|department|family|colou?r"
+    r"|size|variant|option|handle|manufacturer|buyer|user|by|notes?|comments?|memo"
     r"|remarks?|ids?|codes?|no|number|ref\w*|sku|asin|fnsku|barcode|document|order|po|currency|city"
     r"|country|region|address|company|aisle|rack|zone|uom|unit|abc|carrier|terms|date|time"
 )
@@ -219,10 +226,13 @@ def _use(header: str, texts: list[str], all_texts: list[str], is_stock: bool) ->
             if says(pattern, header):
                 return key
     if not are_numbers:
+        doubtful = UNSELLABLE if is_stock else NEVER_COMING
+        if not says(_NAMES, header) and any(says(doubtful, t) for t in texts[:_FEW_STATES]):
+            return "state"
         is_named = says(f"{_HARMLESS_TEXT}|{_MONEY}", header)
         return "" if is_named or len(all_texts) > _FEW_STATES else "state"
     if says(_MONEY, header):
-        return ""
+        return "?" if is_stock and says("amount", header) and says(takes_out, header) else ""
     figures = _STOCK_FIGURES if is_stock else _ORDER_FIGURES
     is_zero = not any(re.search("[1-9]", text) for text in texts)
     is_label = is_zero or says("^(?:supplier|vendor|item|brand|category)$", header)

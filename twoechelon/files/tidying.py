@@ -1,6 +1,7 @@
 """What a table leaves to the eye: cells that stand only in a first row, and rows of totals."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -68,6 +69,27 @@ def totals(lines: Lines, undated: Mapping[int, str], figures: Labels | None) -> 
         has_no_label = not text and all(empty[line] for empty in is_empty)
         if lines.day[line] == UNREADABLE and (is_remark or has_no_label or headers.is_total(text)):
             lines.reason[line] = Reason.TOTALS_AND_REMARKS
+
+
+def split_series(lines: Lines, known: Mapping[str, Collection[str]]) -> None:
+    """A table of series has no site column, and names each by its item and its site: "A1/North"."""
+    items, sites = known.get("item", ()), known.get("site", ())
+    if lines.site.header or not sites or any(name in items for name in lines.item.values):
+        return
+
+    def parts(name: str) -> tuple[str, str]:
+        halves = ((name[: m.start()], name[m.end() :]) for m in re.finditer(r"[\W_]+", name))
+        pairs = (pair for a, b in halves for pair in ((a, b), (b, a)))
+        return next((p for p in pairs if p[0] in items and p[1] in sites), (name, ""))
+
+    series, split = lines.item, list(map(parts, lines.item.values))
+    if any(site for _, site in split):
+        each = (np.unique(names, return_inverse=True) for names in zip(*split, strict=True))
+        lines.item, lines.site = (
+            Labels(series.header, codes.astype(np.int32)[series.codes], names.tolist())
+            for names, codes in each
+        )
+        lines.log.note(f'"{series.header}" was read as an item and a site.')
 
 
 def fill_down(lines: Lines, positions: Sequence[int], is_wide: bool) -> None:

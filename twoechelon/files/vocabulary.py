@@ -7,10 +7,10 @@ no other word, so "Max daily sales" and "Sales value" are not demand.
 
 # Words for the same idea, which the first of them names. Plurals need no entry.
 SYNONYMS = """
-item sku product article part material system upc ean gtin barcode
+item sku product article part material matl system upc ean gtin barcode
 code id no nr num number ref key
 description desc title
-site location loc store shop branch outlet plant facility node retailer
+site location loc store shop branch outlet plant plnt facility node retailer
 warehouse whse wh depot dc
 country region market channel
 sales sold usage consumption offtake velocity movement
@@ -35,7 +35,7 @@ target goal desired required
 service svc
 percent pct percentage
 date dt timestamp datetime
-sale invoice invoiced billed transaction txn posting document receipt business calendar
+sale invoice invoiced billed transaction txn posting pstng document receipt business calendar
 shipment ship shipped dispatch
 start starting commencing beginning
 end ending
@@ -135,7 +135,7 @@ SALES = {
     " > holding site > country code? name? > name",
     "units": "unit sales?, quantity sales? unit? net? item?, code unit sales?"
     " > quantity order item?, unit order, quantity sale, demand quantity? unit? period?, item sales"
-    " net?, quantity unit entry, quantity change, out quantity"
+    " net?, quantity unit entry, quantity une, quantity change, out quantity, order demand"
     " > quantity shipment, unit shipment, quantity transit, volume sales? > y, sales period?",
     "year": "fiscal? year",  # beside a column of weeks or months
     "on_hand": ON_HAND,

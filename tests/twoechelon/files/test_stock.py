@@ -58,6 +58,7 @@ def north(head, *rows, **options):
         ("Qty,Lot,Best Before", "North,12,a,31.12.9999", "North,7,b,30.06.2021"),
         ("Qty,Bin,Nettable", "North,12,a,Yes", "North,7,b,No"),
         ("Qty,Bin,On Hold", "North,12,a,", "North,7,b,X"),
+        ("Qty,Status", "North,12,QC passed", "North,7,QC hold"),
         ("Qty,Bin", "North,12,A-1", "North,7,QUARANTINE"),
         ("Qty", "WH > North > Floor,12", "WH > North > Damaged,7"),
     ],
@@ -74,6 +75,7 @@ def test_what_cannot_be_sold_is_left_out_in_other_spellings(rows):
         ('"Zustand"', ("Qty,Zustand", "North,7,frei", "North,5,kaputt")),
         ('"Available"', ("On hand,Available", "North,40,12")),
         ('"Projected"', ("On hand,Projected", "North,12,3")),
+        ('"Reason Code"', ("Qty,Reason Code", "North,12,", "North,5,Damaged")),
         ("A1 at Nrth", ("On hand", "North,12", "Nrth,5")),
     ],
 )
@@ -90,6 +92,7 @@ def test_what_is_not_understood_in_a_stock_list_is_named(named, rows):
         (None, "Qty,Stage | A1,Hub,24,Partially received | A1,Hub,60,Awaiting approval"),
         (None, "Qty,Qty Delivered,Qty Cancelled,Payment Status | A1,Hub,60,30,6,Completed"),
         (None, "Qty (cases),Units per case | A1,Hub,2,12"),
+        (None, "Qty,Open Line Qty,Line | A1,Hub,60,24,10"),
         (None, "Qty,Balance Due Qty,Price | A1,Hub,60,24,3.5"),
         ('"Status"', "Qty,Status | A1,Hub,24,Z3"),
         ('"Geliefert"', "Qty,Geliefert | A1,Hub,24,6"),

@@ -182,7 +182,6 @@ def test_a_backtest_takes_the_latest_cutoff_that_has_passed():
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        (weeks([70, -1, 70], 3), "row 3: its forecast is under 0"),
         (weeks([70, "lots", 70], 3), 'row 3: forecast is "lots"'),
         (pd.concat([weeks(70, 3), weeks(70, 1)]), "row 2 and row 5 are for the same"),
         (weeks(70, 1), "a day's or a week's"),
