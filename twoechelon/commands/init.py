@@ -53,8 +53,8 @@ def write(folder: Path, log: Log) -> Path:
     warehouse = derived.warehouse_in(ranges, supplied) if found.is_sound else project.UNCLEAR
     patterns = {}
     for kind, files in found.files.items():
-        others = [file.name for file in found.all if file not in files]
-        patterns[kind] = list(dict.fromkeys(project.pattern_for(f.name, others) for f in files))
+        each = (project.pattern_for(file.name, [f.name for f in found.all]) for file in files)
+        patterns[kind] = list(dict.fromkeys(each))
         log.note(f"{kind.replace('_', ' ')}: {listed([file.name for file in files])}.")
     unknown = [file.name for file in found.unknown]
     text = project.text(patterns, found.columns, unknown, warehouse, ranges.sites)

@@ -113,10 +113,17 @@ def files_in(folder: Path, ignored: Sequence[str] = ()) -> list[Path]:
     return sorted(path for path in folder.iterdir() if _is_read(path, [NAME, *ignored]))
 
 
-def pattern_for(name: str, others: Collection[str]) -> str:
-    """Return what next week's export of this file will match, and none of the `others` does."""
+def pattern_for(name: str, names: Collection[str]) -> str:
+    """Return what next week's export of this file will match, and no other of the `names` does."""
+
+    def undated(text: str) -> str:
+        return _DATED.sub("*", text.replace("[", "[[]"))
+
     suffix = "".join(Path(name).suffixes[-2 if name.endswith(".gz") else -1 :])
-    stem = _DATED.sub("*", name.removesuffix(suffix).replace("[", "[[]"))
+    stem = undated(name.removesuffix(suffix))
+    others = [
+        n for n in names if undated(n.removesuffix(suffix)).strip("-_ *") != stem.strip("-_ *")
+    ]
     patterns = (re.sub(r"[-_ ]*\*[-_ *]*", "*", f"{stem}*") + suffix, stem + suffix)
     return next((p for p in patterns if not fnmatch.filter(others, p)), name)
 

@@ -230,6 +230,29 @@ def test_a_files_kind_is_told_by_its_columns(tmp_path, name, head, kind):
     assert kinds.kind_of(tmp_path / name) == kind
 
 
+@pytest.mark.parametrize(
+    ("name", "others", "pattern"),
+    [
+        ("Stock 05.01.2026.xlsx", ["Stock 12.01.2026.xlsx"], "Stock*.xlsx"),
+        ("stock.csv", ["stock (1).csv"], "stock*.csv"),
+        ("stock.csv", ["stock_hub.csv"], "stock.csv"),
+        ("stock_2538.csv", ["stock_2565.csv"], "stock_2538*.csv"),
+        ("2026-01-05 sales.csv.gz", [], "*sales*.csv.gz"),
+    ],
+)
+def test_a_pattern_takes_other_dates_and_no_other_file(name, others, pattern):
+    assert project.pattern_for(name, [name, *others]) == pattern
+
+
+def test_a_shop_alone_buys_for_itself(tmp_path):
+    sales = " | ".join(f"{day:%F},A,7" for day in DAYS)
+    write(tmp_path, {"sales.csv": f"Date,SKU,Sold | {sales}", "stock.csv": "SKU,On hand | A,3"})
+    items, said = today(tmp_path, items=pd.DataFrame({"item": ["A"], "MOQ": 20}))
+    [shop] = items["A"].sites
+    assert (shop.value("transit_mean"), shop.order_quantity, shop.stock.on_hand) == (14, 20, 3)
+    assert "no file gives the lead time of A" in said
+
+
 def test_the_example_gives_mondays_orders_with_no_flag(command, monkeypatch):
     assert [command(line).status for line in ("example exports", "init exports")] == [0, 0]
     monkeypatch.chdir("exports")
