@@ -46,8 +46,8 @@ def compiled(function: Function, **options: Any) -> Function:
 
 def is_compiled(function: Any) -> bool:
     """Say whether its first call will be quick, or at least no slower than every later run's."""
-    cache = function._cache
-    return bool(function.signatures or not isinstance(cache, SourceCache) or cache.is_filled)
+    cache = getattr(function, "_cache", None)  # there is none under NUMBA_DISABLE_JIT
+    return bool(not isinstance(cache, SourceCache) or function.signatures or cache.is_filled)
 
 
 def inlined(function: Function) -> Function:
