@@ -7,6 +7,7 @@ item only for a method that is about to use it.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from datetime import date
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -38,6 +39,13 @@ class StockStatus(NamedTuple):
     @property
     def on_order(self) -> int:
         return sum(order.units for order in self.open_orders)
+
+
+class Supplier(NamedTuple):
+    name: str
+    minimum_value: float | None = None  # of an order
+    order_days: tuple[int, ...] = ()  # of the week, from 0 for Monday. With none, any will do
+    closed: tuple[tuple[date, date], ...] = ()  # the first and the last day of each closure
 
 
 class Location(NamedTuple):
@@ -87,6 +95,9 @@ class Item(NamedTuple):
     history: History | None = None
     forecast: GivenForecast | None = None
     replaces: tuple[str, ...] = ()
+    description: str = ""
+    supplier: Supplier | None = None
+    is_discontinued: bool = False
     is_named: bool = True  # these two are as in its `Draft`
     is_template: bool = False
     place: str = ""
@@ -121,7 +132,8 @@ class Item(NamedTuple):
     def content(self) -> tuple[object, ...]:
         """All that a result can depend on: not where in a file it stands."""
         sites = [site._replace(row=0, label="") for site in self.sites]
-        return self.name, sites, self.history, self.forecast
+        master = self.description, self.supplier, self.is_discontinued
+        return self.name, sites, self.history, self.forecast, master
 
     def place_of(self, site: Location) -> str:
         name = f" ({site.name:.60})" if site.value("name") else ""

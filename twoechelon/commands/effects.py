@@ -127,7 +127,9 @@ def of_keys(command: str, catalogue: Catalogue, log: Log) -> None:
     unused: dict[int, set[str]] = defaultdict(set)
     fitted = set[int]()
     for item in catalogue.items:
-        keys = _unused_by_order(item) if command == "order" else _UNUSED.get(command, ())
+        keys = _UNUSED.get(command, ())
+        if command == "order":
+            keys = _unused_by_order(item, is_project=bool(catalogue.project))
         for site in item.sites:
             given = site.given
             unused[item.file].update(key for key in keys if key in given)
@@ -156,11 +158,11 @@ def of_keys(command: str, catalogue: Catalogue, log: Log) -> None:
         )
 
 
-def _unused_by_order(item: Item) -> tuple[str, ...]:
-    """A lost sale is never ordered, so there the cost of an order bears on the reorder points."""
-    if item.has_policy:
-        return (*_ONLY_TO_CHOOSE, "order_cost")
-    return () if any(site.value("shortage") == "lost" for site in item.sites) else ("order_cost",)
+def _unused_by_order(item: Item, is_project: bool) -> tuple[str, ...]:
+    """An order's cost sets a project's Q. It bears on R where a lost sale is never ordered."""
+    loses_sales = any(site.value("shortage") == "lost" for site in item.sites)
+    unused = _ONLY_TO_CHOOSE if item.has_policy else ()
+    return unused if is_project or (loses_sales and not unused) else (*unused, "order_cost")
 
 
 def of_points(

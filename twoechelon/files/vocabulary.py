@@ -7,10 +7,10 @@ no other word, so "Max daily sales" and "Sales value" are not demand.
 
 # Words for the same idea, which the first of them names. Plurals need no entry.
 SYNONYMS = """
-item sku product article part material system upc ean gtin barcode
+item sku product article part material matl system upc ean gtin barcode
 code id no nr num number ref key
 description desc title
-site location loc store shop branch outlet plant facility node retailer
+site location loc store shop branch outlet plant plnt facility node retailer
 warehouse whse wh depot dc
 country region market channel
 sales sold usage consumption offtake velocity movement
@@ -35,7 +35,7 @@ target goal desired required
 service svc
 percent pct percentage
 date dt timestamp datetime
-sale invoice invoiced billed transaction txn posting document receipt business calendar
+sale invoice invoiced billed transaction txn posting pstng document receipt business calendar
 shipment ship shipped dispatch
 start starting commencing beginning
 end ending
@@ -135,7 +135,7 @@ SALES = {
     " > holding site > country code? name? > name",
     "units": "unit sales?, quantity sales? unit? net? item?, code unit sales?"
     " > quantity order item?, unit order, quantity sale, demand quantity? unit? period?, item sales"
-    " net?, quantity unit entry, quantity change, out quantity"
+    " net?, quantity unit entry, quantity une, quantity change, out quantity, order demand"
     " > quantity shipment, unit shipment, quantity transit, volume sales? > y, sales period?",
     "year": "fiscal? year",  # beside a column of weeks or months
     "on_hand": ON_HAND,
@@ -154,7 +154,8 @@ STOCK = _WHERE | {
     " open order quantity? unit? > incoming quantity? stock? unit?, inbound quantity? unit?,"
     " order quantity unit? > transit stock? quantity? unit?",
     "backorders": "backorder quantity? unit?, backordered quantity? unit?, back order quantity?,"
-    " owed quantity? unit? > committed quantity? unit?, quantity on sales order",
+    " owed quantity? unit?",
+    **{key: key for key in ("unsellable", "committed", "projected", "expiry", "status")},
     "date": "date time? stock? inventory? snapshot? balance? report? sale?, as date?, snapshot",
     "time": "time sale?",
     "bin": "bin code? site?, lot code? name?, lot serial code?, serial code?, holding site, shelf",
@@ -169,10 +170,41 @@ OPEN_ORDERS = _WHERE | {
     "units": ", ".join(f"{word} order? quantity unit?, {word} unit?" for word in _OPEN.split(", "))
     + ", quantity to receive, on order quantity? > quantity order? unit? item?, unit order?",
     "received": "received quantity? unit?, quantity transit",
+    **{key: key for key in ("pack", "source")},
     "date": "due date?, eta, mean date, mean sale date, mean transit date?, mean arrival date?,"
     " transit date, arrival date?, promised date?, required date?, supplier sale date,"
     " scheduled date? > date",
     **{key: MARKS[key] for key in ("status", "cancelled", "line_id", "reference")},
+}
+
+_SUPPLIER = "supplier name? preferred? default? primary? main? > supplier code"
+_NOT_OF_AN_ITEM = ("name", "role", "max", "sd", "count", "lost_sales", "backorders_allowed")
+ITEMS = {key: words for key, words in SITES.items() if key not in _NOT_OF_AN_ITEM} | {
+    "item": "item code?, item? internal reference > stock code, stock keeping unit > code",
+    "description": "item? description, item name > name",
+    "supplier": _SUPPLIER,
+    "status": "item? status, item? state, lifecycle status?, life cycle status?",
+    "discontinued": "is? discontinued flag?, is? obsolete, is? inactive, is? disabled, blocked",
+    "active": "is? active flag?, is? enabled",
+}
+SUPPLIERS = {key: SITES[key] for key in ("transit_mean", "transit_sd")} | {
+    "supplier": _SUPPLIER + " > name",
+    "order_days": "order period, order weekday, order period weekday",
+    "minimum_value": "min order? value, min order? amount, min order? spend, mov > min order",
+    "closed": "closed date? period?, closure date?, holiday date?, shutdown date?",
+    "closed_from": "closed from, closed start date?, closure start date?, closure from, holiday"
+    " from, holiday start date?, shutdown from, shutdown start date?",
+    "closed_to": "closed to, closed until, closed end date?, closure end date?, closure to, holiday"
+    " to, holiday end date?, shutdown to, shutdown end date?",
+}
+RECEIPTS = {
+    "item": SALES["item"],
+    "supplier": _SUPPLIER,
+    "placed": "order date time?, order on, order? placed date? on?, order sent to? supplier? date"
+    " > order? created date? on?, order? issued date",
+    "arrived": "received date? on? time?, actual transit date, actual sale date, actual arrival"
+    " date?, arrived date? on?, grn date, goods sale date, goods received date, transit to client"
+    " date, transit on > sale date, arrival date > transit date",
 }
 
 # Columns that the model has no place for, although they would change the answer.

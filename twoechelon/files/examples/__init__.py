@@ -12,6 +12,8 @@ TABLES = {f"table{n}": EXAMPLES / f"table{n}.toml" for n in (3, 4, 5, 6)}  # the
 
 def write(path: Path) -> str:
     """Write the starter that `path` names, and say what to do next. None may exist already."""
+    if path.name == "exports":
+        return _exports(path)
     table = TABLES.get(path.name.lower().removesuffix(".toml"))
     if table:
         files = {path.with_suffix(".toml").name: table.read_bytes()}
@@ -37,6 +39,20 @@ def write(path: Path) -> str:
         step = f"backtest {first} --sales {others[0]}"
         return f"{wrote} The sales are simulated. Next: twoechelon {step}"
     return f"{wrote} Next: twoechelon evaluate {first}"
+
+
+def _exports(folder: Path) -> str:
+    from twoechelon.files.examples import chain
+
+    if folder.exists():
+        raise InputError(Fault(str(folder), "it exists already. Move it away, or go elsewhere."))
+    with output.staged(folder) as stage:
+        for name, content in chain.files().items():
+            output.write(stage / name, content)
+    return (
+        f"wrote six simulated exports to {folder}. Next: twoechelon init {folder}, and then "
+        f"twoechelon order {folder} --today {chain.TODAY} --out monday"
+    )
 
 
 def _shops(path: Path) -> bytes:
