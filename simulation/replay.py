@@ -8,8 +8,10 @@ from simulation import replication as column
 from simulation.engines import replica
 from simulation.engines.compiled import blocks
 from simulation.history import Replay
-from twoechelon.model.arrays import Bools, Floats
+from simulation.streams import TRANSIT, Words
+from twoechelon.model.arrays import Bools, Floats, Ints
 from twoechelon.model.results import Result, SiteResult
+from twoechelon.model.transit import Gamma
 
 ENGINES = {"compiled": blocks.replay, "simpy": replica.replay}
 
@@ -24,6 +26,7 @@ class Replayed(NamedTuple):
     demand: list[int]  # the units asked of each site on the measured days
     ordered: Floats  # units
     tallies: Floats  # the engine's own, with a third axis
+    points: Ints  # the reorder points in effect
 
     def daily_costs(self) -> Floats:
         sites, tallies = self.result.system.sites, self.tallies
@@ -37,11 +40,30 @@ class Replayed(NamedTuple):
 
 
 def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") -> Replayed:
-    """Replay every day, and measure on the `scored` ones [day, site].
+    """Replay every day, and measure on the `scored` ones [day, site]."""
+    return measured(replay, ENGINES[engine](replay), scored, method)
 
-    A figure with no event is NaN.
+
+def arrivals(replay: Replay, streams: Words) -> Floats:
+    """Return when what is sent at each midnight arrives [day, site].
+
+    It is NaN where that depends on what else is sent.
     """
-    system, tallies = replay.system, ENGINES[engine](replay)
+    days = range(len(replay.reorder_points))
+    times = np.full(replay.reorder_points.shape, np.nan)
+    for k, site in enumerate(replay.system.sites):
+        transit = replay.transit_time(site)
+        if column.is_sliced(site) and isinstance(transit, Gamma):
+            lane = replica.MeasuredLane(transit, streams[k, TRANSIT], replay.lane_memory(site))
+            times[:, k] = list(map(lane.arrival, map(float, days)))
+        elif not transit.variance:
+            times[:, k] = np.arange(len(days)) + transit.mean
+    return times
+
+
+def measured(replay: Replay, tallies: Floats, scored: Bools, method: str) -> Replayed:
+    """Sum up the daily tallies. A figure with no event is NaN."""
+    system = replay.system
     days = scored.sum(axis=0).clip(1).tolist()
     total = np.einsum("dsc,ds->sc", tallies, scored)
     quantities = [site.order_quantity for site in system.sites]
@@ -79,6 +101,7 @@ def run(replay: Replay, scored: Bools, method: str, engine: str = "compiled") ->
         tallies[..., column.SERVED_AT_ONCE],
         tallies[..., column.INVENTORY] - tallies[..., column.BACKORDERS],
         demand,
-        tallies[..., column.ORDERS] * quantities,
+        (tallies[..., column.ORDERS] * quantities).round(),
         tallies,
+        replay.reorder_points,
     )

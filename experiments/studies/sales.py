@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from experiments.studies import vn2
+from experiments.studies import clothing, vn2
 from twoechelon.commands.backtest import backtest
 from twoechelon.commands.execution import Workplace
 from twoechelon.commands.run import show
@@ -61,8 +61,12 @@ def sets_in(folder: Path) -> dict[str, tuple[Path, list[Path]]]:
 
 
 def run(folder: Path, out: Path, how: Workplace, quick: bool, seed: int) -> None:
-    has_vn2 = all((folder / name).is_file() for name in vn2.FILES)
-    if not ((sets := sets_in(folder)) or has_vn2):
+    played = {
+        name: test
+        for name, test in (("vn2", vn2), ("clothing", clothing))
+        if all((folder / file).is_file() for file in test.FILES)
+    }
+    if not ((sets := sets_in(folder)) or played):
         raise InputError(
             f"{folder} has no NAME_network.csv with a NAME_sales.csv. Give a folder that has."
         )
@@ -85,11 +89,11 @@ def run(folder: Path, out: Path, how: Workplace, quick: bool, seed: int) -> None
             say("warning", error)
         rows += done.to_frame("methods").assign(sales=name).to_dict("records")  # type: ignore[arg-type]
     summary = [_totals(rows)] if rows else []
-    summary += [vn2.table(folder, how, quick)] if has_vn2 else []
+    summary += [test.table(folder, how, quick) for test in played.values()]
     credits = [
         [name, _source(folder, name).start or "", _source(folder, name).credit] for name in sets
     ]
-    credits += [["vn2", "", vn2.CREDIT]] * has_vn2
+    credits += [[name, "", test.CREDIT] for name, test in played.items()]
     parts = [
         "# On real sales\n",
         "Written by `twoechelon study sales FOLDER`, from files that are not part of this project. "

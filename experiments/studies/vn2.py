@@ -7,10 +7,11 @@ known weeks' sales serve as demand.
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from twoechelon.commands.execution import Workplace
 from twoechelon.commands.order import order
@@ -89,34 +90,55 @@ def benchmark(data: Data) -> Rule:
     return rule
 
 
-def ours(data: Data, how: Workplace, advance: Callable[[], None]) -> Rule:
-    sites = (
-        data.frames[0].index.to_frame(index=False).set_axis(["site", "item"], axis=1).astype(str)
-    )
-    network = sites.assign(
+def weekly_network(
+    sites: pd.DataFrame, lead: int, lost: ArrayLike, held: ArrayLike
+) -> pd.DataFrame:
+    """Return lone sites that order each week, and pay `held` for a unit left at its end."""
+    return sites.assign(
         order_quantity=1,
-        transit_mean=7 * _LEAD,
+        transit_mean=7 * lead,
         review_period=7,
-        holding_cost=_HELD / 7,
+        holding_cost=np.divide(held, 7),
         shortage="lost",
-        lost_sale_cost=_LOST,
+        lost_sale_cost=np.asarray(lost),
     )
 
+
+def ordered(
+    network: pd.DataFrame,
+    today: pd.Timestamp,
+    shelf: Floats,
+    coming: Floats,
+    how: Workplace,
+    **history: Any,
+) -> Floats:
+    """Return what `order` gives each site. `coming` [week, site] starts with today's delivery."""
+    sites = network[["item", "site"]]
+    open_orders = pd.concat(
+        sites.assign(units=units.astype(int), due=today + pd.Timedelta(weeks=week))
+        for week, units in enumerate(coming)
+    )
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        done = order(
+            network,
+            stock=sites.assign(on_hand=shelf.astype(int)),
+            open_orders=open_orders,
+            jobs=how.jobs,
+            scheduler=how.scheduler,
+            **history,
+        )
+    orders = done.to_frame().rename(columns={"system": "item"})
+    return np.asarray(sites.merge(orders, "left")["order"].to_numpy(float))
+
+
+def ours(data: Data, how: Workplace, advance: Callable[[], None]) -> Rule:
+    sites = data.frames[0].index.to_frame(index=False).set_axis(["site", "item"], axis=1)
+    network = weekly_network(sites.astype(str), _LEAD, _LOST, _HELD)
+
     def rule(week: int, shelf: Floats, coming: Floats) -> Floats:
-        sales, in_stock = (frame.iloc[:, :week].copy().reset_index() for frame in data.frames)
-        stock = sites.assign(on_hand=shelf.astype(int), on_order=coming.sum(axis=0).astype(int))
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            done = order(
-                network,
-                stock=stock,
-                sales=sales,
-                in_stock=in_stock,
-                jobs=how.jobs,
-                scheduler=how.scheduler,
-            )
+        sales, flags = (frame.iloc[:, :week].copy().reset_index() for frame in data.frames)
         advance()
-        orders = done.to_frame().rename(columns={"system": "item"})
-        return np.asarray(sites.merge(orders, "left")["order"].to_numpy(float))
+        return ordered(network, data.dates[week], shelf, coming, how, sales=sales, in_stock=flags)
 
     return rule
 

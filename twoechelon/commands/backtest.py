@@ -21,12 +21,13 @@ from twoechelon.files import records
 from twoechelon.files.options import as_date
 from twoechelon.files.records import POLICY
 from twoechelon.forecasting import demand
-from twoechelon.forecasting.forecaster import history_of
+from twoechelon.forecasting.forecaster import Panel, history_of
 from twoechelon.model import stalls
+from twoechelon.model.errors import option
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Record
 from twoechelon.planning import backtest as backtesting
-from twoechelon.planning import customers, replays, scores
+from twoechelon.planning import customers, projected_stock, replays, scores
 from twoechelon.planning.backtest import Backtest, Refit
 from twoechelon.planning.calibration_rule import Calibration
 from twoechelon.planning.replays import Replayer, Schedule
@@ -89,7 +90,7 @@ def backtest(
         when = f"at the last refit, {calendar.date_of(days[-1])}: "
         demand.explain(catalogue, forecaster, models[-1], run.log, when)
         if calibration:
-            calibrations = steps.calibrations(run, items, days, bool(order_quantities))
+            calibrations = steps.calibrations(run, items, days, bool(order_quantities), every)
             calibrations[-1].explain(run.log, when)
         if catalogue.exports["forecast"]:
             _warn_of_forecast(items, days, run.log.about(catalogue.name_of("forecast")))
@@ -154,6 +155,11 @@ def _backtest(
     replayer = backtesting.replayer_of(item, schedule, seed, engine)
     done = backtesting.run(item, refits, replayer, order_quantities)
     _warn(item, done, replayer, log)
+    if engine != "compiled" and projected_stock.has_order_days(done.plan.system):
+        log.note(
+            "items whose sites all have order days are replayed by the rule of order, so "
+            f"{option('engine')} changes nothing for them."
+        )
     each, last = done.replays.values(), done.plan.last
     shops = [node.row for node in done.plan.system.demand_nodes]
     measured = replayer.scored[schedule.first :, shops]
@@ -190,14 +196,14 @@ def _warn(item: Item, done: Backtest, replayer: Replayer, log: Log) -> None:
         )
     if not all(asked[:, node.row].any() for node in plan.system.demand_nodes):
         log.warn("some sites had no sales, and no demand was fitted there.")
-    has_no_fit = replayer.schedule.daily(plan.rate, replayer.calendar) == 0
+    has_no_fit = replayer.schedule.daily(plan.outlook.rate, replayer.calendar) == 0
     if (has_no_fit & (asked > 0) & replayer.scored).any():
         log.warn(
             "some sites sold before there was history to set a policy from. Those sales count in "
             "the fill rate."
         )
     if item.has_policy and plan.last.has_demand:
-        in_file = item.with_demand(plan.rate[-1].tolist(), plan.sd[-1].tolist())
+        in_file = item.with_demand(plan.outlook.rate[-1].tolist(), plan.outlook.sd[-1].tolist())
         for warning in stalls.warnings(in_file.system()) if in_file.has_demand else ():
             log.warn(f"in the file's policy, {warning}")
     for warning in plan.warnings:
@@ -230,8 +236,8 @@ def _policies(done: Backtest, replayer: Replayer) -> Iterator[Record]:
                 "date": str(replayer.calendar.date_of(day)),
                 "reorder_point": int(plan.points[refit, node.row]),
                 "order_quantity": node.site.order_quantity,
-                "demand_rate": float(plan.rate[refit, buyers]) or None,
-                "demand_sd": float(plan.sd[refit, buyers]) or None,
+                "demand_rate": float(plan.outlook.rate[refit, buyers]) or None,
+                "demand_sd": float(plan.outlook.sd[refit, buyers]) or None,
             }
 
 
@@ -263,23 +269,16 @@ def _plots(done: list[Done]) -> Iterator["Chart"]:
     """Replay the item's policies again, to see them day by day."""
     from twoechelon.report import backtest_charts
 
-    [(task, outcome)] = done
-    history, schedule, count = (
-        history_of(task.item),
-        task.arguments["schedule"],
-        len(task.item.sites),
+    [(task, _)] = done
+    item, history, given = task.item, history_of(task.item), task.arguments
+    schedule = given["schedule"]
+    plan = backtesting.optimized(
+        Panel([item]), given["refits"], schedule.every, given["order_quantities"]
     )
-    points, quantities, rate = (
-        np.reshape([row[key] or 0 for row in outcome.rows["policies"]], (-1, count))
-        for key in (*POLICY, "demand_rate")
-    )
-    item = task.item.with_quantities(quantities[0].tolist())
-    replayer = backtesting.replayer_of(item, schedule, task.seed, task.arguments["engine"])
-    system = item.outline()
-    if own := system.own_customers:
-        points = np.column_stack([points, np.full(len(points), own.reorder_point)])
-        rate = np.column_stack([0 * rate[:, 0], rate[:, 1:], rate[:, 0]])
-    sales, rate = history.daily().T, schedule.daily(rate, history.calendar)
+    replayer = backtesting.replayer_of(item, schedule, task.seed, given["engine"])
+    system, replayer = plan.system, replayer._replace(outlook=plan.outlook)
+    replayed = replayer.run(system, customers.real(history), plan.points, goals=plan.goals)
+    sales, rate = history.daily().T, schedule.daily(plan.outlook.rate, history.calendar)
     if system.warehouse:
         sales[:, 0], rate[:, 0] = sales.sum(axis=1), rate.sum(axis=1)
     course = backtest_charts.Course(
@@ -288,7 +287,7 @@ def _plots(done: list[Done]) -> Iterator["Chart"]:
         first_measured=schedule.first,
         sales=sales,
         rate=rate,
-        level=replayer.run(system, customers.real(history), points).level,
-        points=schedule.daily(points, history.calendar),
+        level=replayed.level,
+        points=replayed.points,
     )
     yield backtest_charts.over_time(course)

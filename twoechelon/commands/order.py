@@ -18,11 +18,14 @@ from twoechelon.commands.run import Run
 from twoechelon.commands.tasks import Outcome, Task
 from twoechelon.files.records import POLICY
 from twoechelon.model import stalls
+from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, listed, option
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Record
-from twoechelon.planning import ordering, reorder_points
+from twoechelon.planning import calibration as calibrating
+from twoechelon.planning import ordering, projection, reorder_points
 from twoechelon.planning.ordering import Review
+from twoechelon.planning.projection import Projection, Shortage
 from twoechelon.report import orders
 from twoechelon.report.tables import TextTable
 
@@ -40,12 +43,13 @@ _COLUMNS = {
     ),
     "purchases": ("system", "site", "units", *_VALUE),
     "transfers": ("system", "site", "units", "waiting", *_VALUE),
-    "shortages": ("system", "site", "on_hand", "runs_out", "delivery"),
+    "shortages": ("system", "site", "on_hand", *Shortage._fields),
 }
 _SHOWN = 40  # rows of each table in a terminal
 _LEGEND = (
-    "Days of cover are the stock on hand, less backorders, over the mean daily demand. An open "
-    "order with no date is taken to be halfway."
+    "Days of cover are the stock on hand, less backorders, over the mean daily demand. Units short "
+    "are at the forecast, in the days that today's order covers. A warehouse runs out when it "
+    "cannot send what would keep a shelf from being empty."
 )
 
 
@@ -73,8 +77,8 @@ def order(
 
     Returns:
         A record for each site. One whose stock is not known has no order, and gets a warning.
-        `.to_frame` also takes "purchases", "transfers", and "shortages" for what runs out before
-        its delivery. `.save(folder)` writes those lists and a page to print.
+        `.to_frame` also takes "purchases", "transfers", and "shortages" for what runs out in the
+        days that today's order covers. `.save(folder)` writes those lists and a page to print.
 
     Raises:
         InputError: The input has a fault, or a reorder point is missing and cannot be chosen.
@@ -85,14 +89,23 @@ def order(
                 "order needs the stock on hand. Give a file or a DataFrame as `stock`."
             )
         catalogue, _ = run.read(stock=stock, open_orders=open_orders, today=today)
-        items = steps.forecast_demand(run, hold=1)
+        planned = {each.item.identity: each for each in steps.forecast_by_day(run)}
+        items = [each.item for each in planned.values()]
         items = catalogue.complete(items, POLICY, run.log, chosen=["reorder_point"])
         _remark_on_given_points(catalogue, items, run.log)
         to_choose = [item for item in items if not item.has_policy]
-        correction = steps.todays_correction(run, to_choose, calibration)
+        every = calibrating.rhythm(to_choose)
+        correction = steps.todays_correction(run, to_choose, calibration, every=every)
 
         arguments = {"correction": correction, "has_sales": bool(catalogue.sales)}
-        tasks = [Task(i.without_history(), arguments, is_light=i.has_policy) for i in items]
+        tasks = [
+            Task(
+                item.without_history(),
+                arguments | {"daily": planned[item.identity].daily},
+                is_light=item.has_policy,
+            )
+            for item in items
+        ]
         outcomes = run.solve(Job("order", _order), tasks)
 
         short, purchases, transfers = (
@@ -121,17 +134,22 @@ def _remark_on_given_points(catalogue: Catalogue, items: Sequence[Item], log: Lo
             f"{option('column', 'HEADER=')}."
         )
     elif catalogue.sales and all(item.has_policy for item in items):
-        log.note("the network gives every reorder point, so the sales set only the days of cover.")
+        log.note(
+            "the network gives every reorder point, so the sales set only the days of cover and "
+            "the shortages."
+        )
 
 
-def _order(item: Item, log: Log, correction: Correction, has_sales: bool) -> Outcome:
+def _order(
+    item: Item, log: Log, daily: Floats | None, correction: Correction, has_sales: bool
+) -> Outcome:
     if not item.has_policy:
         if not (has_sales or item.has_demand):
             raise InputError(
                 "a reorder_point is missing, and there is no demand to choose it by. Give either, "
                 f"or {option('sales', 'FILE')}."
             )
-        item = reorder_points.completed(item, correction, log)
+        item = reorder_points.completed(item, daily, correction, log)
         log.note("the network lacks some reorder points, so those were optimised.")
     reviews = ordering.review(item)
     hub = reviews[0] if item.warehouse else None
@@ -141,9 +159,10 @@ def _order(item: Item, log: Log, correction: Correction, has_sales: bool) -> Out
         for warning in stalls.warnings(system, hub.position if hub else 0):
             log.warn(warning)
     rows: dict[str, list[Record]] = {table: [] for table in _COLUMNS}
-    for site, review in zip(item.sites, reviews, strict=True):
+    projections = projection.project(item, reviews, daily)
+    for site, review, projected in zip(item.sites, reviews, projections, strict=True):
         rows["records"].append(record := _record(item, site, review))
-        for table, row in _to_do(item, review, hub) if review else ():
+        for table, row in _to_do(item, review, projected) if review and projected else ():
             rows[table].append({key: (record | row)[key] for key in _COLUMNS[table]})
     return Outcome(rows, item.spec() if item.has_demand else None)
 
@@ -156,10 +175,10 @@ def _record(item: Item, site: Location, review: Review | None) -> Record:
     return record | {key: getattr(review, key) for key in figures} | {"days_of_cover": review.cover}
 
 
-def _to_do(item: Item, review: Review, hub: Review | None) -> Iterator[tuple[str, Record]]:
+def _to_do(item: Item, review: Review, projected: Projection) -> Iterator[tuple[str, Record]]:
     """Yield a site's rows of the lists, each with the name of its list."""
     site = review.site
-    if not site.is_warehouse and (short := ordering.shortage(review, hub)):
+    if short := projected.shortage():
         yield "shortages", short._asdict()
     if not review.order:
         return

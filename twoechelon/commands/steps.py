@@ -1,6 +1,7 @@
 """The steps that several commands share, between reading and reporting."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from analytic.optimiser.corrections import NONE, Correction
 from twoechelon.catalogue.item import Item
@@ -31,15 +32,20 @@ def read_with_sales(run: Run) -> Inputs:
     return run.inputs
 
 
-def forecast_demand(run: Run, hold: int = USUAL_HOLD) -> Sequence[Item]:
-    """Return the items with the demand of any sales, for a policy that holds for so many days."""
+def forecast_demand(run: Run) -> Sequence[Item]:
+    """Return the items with the demand of any sales, for a policy that holds as long as usual."""
+    return [each.item for each in forecast_by_day(run, USUAL_HOLD)]
+
+
+def forecast_by_day(run: Run, hold: int = 1) -> Iterator[demand.Planned]:
+    """Yield each with its daily forecast too, for a policy that holds for so many days."""
     catalogue, forecaster = run.inputs
     if not catalogue.sales:
-        return catalogue.items
-    items = demand.planned(catalogue, forecaster, hold, run.log)
+        yield from map(demand.Planned, catalogue.items)
+        return
+    yield from demand.by_day(catalogue, forecaster, hold, run.log)
     if forecaster:
         demand.explain(catalogue, forecaster, forecaster.today, run.log)
-    return items
 
 
 def selling(run: Run, items: Sequence[Item]) -> Sequence[Item]:
@@ -50,7 +56,11 @@ def selling(run: Run, items: Sequence[Item]) -> Sequence[Item]:
 
 
 def todays_correction(
-    run: Run, items: Sequence[Item], is_wanted: bool, order_quantities: bool = False
+    run: Run,
+    items: Sequence[Item],
+    is_wanted: bool,
+    order_quantities: bool = False,
+    every: int | None = None,
 ) -> Correction:
     """Return the correction of these items' goals for the day after any sales end."""
     forecaster = run.inputs.forecaster
@@ -61,35 +71,32 @@ def todays_correction(
         return NONE
     if not is_wanted:
         return NONE
-    [found] = calibrations(run, items, [forecaster.today.day], order_quantities)
+    [found] = calibrations(run, items, [forecaster.today.day], order_quantities, every)
     found.explain(run.log)
     return found.correction
 
 
 def calibrations(
-    run: Run, items: Sequence[Item], days: Sequence[int], order_quantities: bool
+    run: Run, items: Sequence[Item], days: Sequence[int], order_quantities: bool, every: int | None
 ) -> list[Calibration]:
     """The replays are run like a command's tasks: on the same workers, into the same journal."""
 
-    def replay_each(trials: list[Trials]) -> list[RunningTotals | None]:
-        tasks = [
-            Task(item, {"demands": demands, "days": days, "order_quantities": order_quantities})
-            for item, demands, days in trials
-        ]
+    def replay_each(trials: list[Trials]) -> list[list[RunningTotals] | None]:
+        arguments = {"order_quantities": order_quantities, "looks_ahead": every is not None}
+        tasks = [Task(item, arguments | {"trials": rest}) for item, *rest in trials]
         totals = []
         for task, outcome in run.solve(Job("calibrate", _replay), tasks).each():
-            totals.append(outcome.rows["totals"][0] if outcome.rows else None)
+            totals.append(outcome.rows["totals"] if outcome.rows else None)
             if outcome.status == "crashed":
                 text = f"it is left out of the calibration: {outcome.remarks[0].text}"
                 run.log.about(task.item.name).warn(text)
         return totals
 
-    return calibration.calibrations(items, run.inputs.forecaster.chooser, days, replay_each)
+    return calibration.calibrations(items, run.inputs.forecaster.chooser, days, every, replay_each)
 
 
-def _replay(item: Item, log: Log, order_quantities: bool, **trials: Sequence[int]) -> Outcome:
-    totals = calibration.running_totals(Trials(item, **trials), order_quantities)  # type: ignore[arg-type]
-    return Outcome({"totals": [totals]})
+def _replay(item: Item, log: Log, trials: Sequence[Any], **how: bool) -> Outcome:
+    return Outcome({"totals": calibration.running_totals(Trials(item, *trials), **how)})
 
 
 def outcome_of(item: Item, result: Result, log: Log) -> Outcome:

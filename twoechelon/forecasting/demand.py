@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from twoechelon.forecasting.forecaster import Forecaster, Panel, batches, histor
 from twoechelon.forecasting.model import Forecast, Model
 from twoechelon.forecasting.past import SETTLED_DAYS, Past, fewest_periods
 from twoechelon.forecasting.seasons import FEWEST_WEEKS
+from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import listed, option, plural
 from twoechelon.model.remarks import Log
 
@@ -39,23 +41,32 @@ _WAYS_OUT = {
 }
 
 
+class Planned(NamedTuple):
+    item: Item
+    daily: Floats | None = None  # the forecast [site, day] from today, if its demand is from one
+
+
 def planned(catalogue: Catalogue, forecaster: Forecaster, hold: int, log: Log) -> list[Item]:
-    """Return the items with their forecast demand, for a policy that holds for so many days.
+    """Return the items with their forecast demand, for a policy that holds for so many days."""
+    return [each.item for each in by_day(catalogue, forecaster, hold, log)]
+
+
+def by_day(catalogue: Catalogue, forecaster: Forecaster, hold: int, log: Log) -> Iterator[Planned]:
+    """Yield those items, each with the days behind its demand.
 
     A site that has none, and every site of an item that has none, gets None and a warning.
     """
-    findings, items = _Findings(catalogue, forecaster, hold), []
+    findings = _Findings(catalogue, forecaster, hold)
     fitted = (
         item
         for batch in batches((item for item in catalogue.items if item.history), _BATCH_ROWS)
         for item in findings.fitted(Panel(batch))
     )
     for item in catalogue.items:
-        items.append(next(fitted) if item.history else findings.unfitted(item, "no sales", True))
+        yield next(fitted) if item.history else findings.unfitted(item, "no sales", True)
     findings.say(log.about(catalogue.name_of("sales")))
-    if catalogue.exports["forecast"] and any(item.forecast for item in items):
+    if catalogue.exports["forecast"] and any(item.forecast for item in catalogue.items):
         findings.say_of_given(log.about(catalogue.name_of("forecast")))
-    return items
 
 
 def inspect(catalogue: Catalogue, forecaster: Forecaster, hold: int, log: Log) -> list[Item]:
@@ -105,9 +116,9 @@ class _Findings:
         self.censored = self.late = 0  # periods, and sites
         self.given_days, self.given_units, self.our_units = 0, 0.0, 0.0
 
-    def fitted(self, panel: Panel) -> Iterator[Item]:
+    def fitted(self, panel: Panel) -> Iterator[Planned]:
         seasonal, days = self.inspect(panel), panel.covered(self.hold)
-        forecast = panel.forecast(self.forecaster.today, int(days.max()))
+        forecast = panel.forecast(self.forecaster.on(self.catalogue.today), int(days.max()))
         self._compare(forecast)
         rates, sds = (figure.tolist() for figure in forecast.demand(days))
         calendar, is_given = panel.totals.calendar, np.asarray(forecast.is_given.any(axis=1))
@@ -117,7 +128,7 @@ class _Findings:
                 item = item.with_demand(rate, sds[rows])
                 if item.name not in seasonal:
                     self._note_gaps(item, history_days, is_given[rows])
-                yield item
+                yield Planned(item, forecast.daily[rows][item.customer_rows, : days[rows].max()])
             elif is_given[rows].any():
                 yield self.unfitted(item, _ZERO, is_new=False)
             elif _is_young(panel.totals.of_rows(rows)):
@@ -126,13 +137,13 @@ class _Findings:
             else:
                 yield self.unfitted(item, _NO_SALES, is_new=False)
 
-    def unfitted(self, item: Item, cause: str, is_new: bool) -> Item:
+    def unfitted(self, item: Item, cause: str, is_new: bool) -> Planned:
         if is_new and item.has_demand:
             self.names[_TYPED].append(item.name)
-            return item
+            return Planned(item)
         self.names[f"no demand is planned for items with {cause}"].append(item.name)
         sites = (site._replace(demand_rate=None, demand_sd=None) for site in item.sites)
-        return item._replace(sites=tuple(sites))
+        return Planned(item._replace(sites=tuple(sites)))
 
     def _note_gaps(self, item: Item, history_days: int, is_given: np.ndarray) -> None:
         if history_days < SETTLED_DAYS:

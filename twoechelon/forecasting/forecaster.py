@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from twoechelon.catalogue.history import Calendar, History, Totals
 from twoechelon.catalogue.item import Item
 from twoechelon.forecasting.choosing import Chooser
-from twoechelon.forecasting.model import USUAL_HOLD, Demand, Forecast, Model
+from twoechelon.forecasting.model import USUAL_HOLD, Demand, Forecast, Model, Outlook
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.results import Record
 
@@ -58,6 +59,13 @@ class Panel:
         days = self.covered(hold)
         return self.forecast(model, int(days.max())).demand(days)
 
+    def outlook(self, models: Iterable[Model], hold: int) -> Outlook:
+        """Return that demand on each model's day, with the days behind it."""
+        days = self.covered(hold)
+        forecasts = (self.forecast(model, int(days.max())) for model in models)
+        each = [(*forecast.demand(days), forecast.daily) for forecast in forecasts]
+        return Outlook(*map(np.array, zip(*each, strict=True)))
+
 
 class Forecaster:
     """It learns from a sample of the items, and learns the same whichever command asks."""
@@ -80,6 +88,10 @@ class Forecaster:
     @cached_property
     def today(self) -> Model:
         return self.chooser.model(self.calendar.days)
+
+    def on(self, today: date) -> Model:
+        """Return what all the sales teach, for a day that may be later than the next."""
+        return self.today._replace(day=max((today - self.calendar.first).days, self.today.day))
 
     @property
     def calendar(self) -> Calendar:

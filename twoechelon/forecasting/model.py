@@ -24,6 +24,22 @@ class Demand(NamedTuple):
     sd: Floats
 
 
+class Outlook(NamedTuple):
+    """The forecasts of one item or several, as made on each of some days."""
+
+    rate: Floats  # [refit, row], like the next: the steady `Demand` to plan for
+    sd: Floats
+    daily: Floats  # [refit, row, day], from that day on
+
+    @property
+    def dispersion(self) -> Floats:
+        ones = np.ones_like(self.rate)
+        return np.asarray(np.divide(self.sd**2, self.rate, out=ones, where=self.rate > 0).clip(1))
+
+    def of_rows(self, rows: slice | list[int]) -> "Outlook":
+        return Outlook(*(figure[:, rows] for figure in self))
+
+
 class Forecast(NamedTuple):
     """For each row, from the start of one day on."""
 

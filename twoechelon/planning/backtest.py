@@ -10,12 +10,13 @@ from analytic.optimiser.optimum import best
 from simulation.replay import Replayed
 from twoechelon.catalogue.item import Item
 from twoechelon.forecasting.forecaster import Panel, history_of
-from twoechelon.forecasting.model import Model
+from twoechelon.forecasting.model import Model, Outlook
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.errors import InputError
 from twoechelon.model.results import Score
 from twoechelon.model.system import System
-from twoechelon.planning import baselines, customers, replays
+from twoechelon.planning import baselines, customers, ordering, own_days, projected_stock, replays
+from twoechelon.planning.projected_stock import Goals
 from twoechelon.planning.replays import Replayer, Schedule
 
 # The textbook's curve of stock against service. On lumpy sales it needs a very large z.
@@ -35,11 +36,11 @@ class Plan(NamedTuple):
 
     system: System  # the item's outline, with the order quantities that hold throughout
     last: Item  # with the last demand that was fitted, and its policy
-    points: Ints  # [refit, node], like the four below
+    points: Ints  # [refit, node], like the two below
     single_echelon: Ints  # what the same forecasts give, with each site taken alone
-    rate: Floats
-    sd: Floats
     service: Floats  # what the model expects
+    outlook: Outlook
+    goals: Goals  # [refit, node]
     warnings: list[str]
 
 
@@ -64,13 +65,13 @@ def run(
     item: Item, refits: Sequence[Refit], replayer: Replayer, order_quantities: bool
 ) -> Backtest:
     history, panel = history_of(item), Panel([item])
-    replays.require_replayable(history)
-    plan = _optimized(panel, refits, replayer.schedule.every, order_quantities)
+    plan = optimized(panel, refits, replayer.schedule.every, order_quantities)
+    replayer = replayer._replace(outlook=plan.outlook)
     policies, curve_points = _baselines(panel, plan, replayer.schedule)
     sales, brief = customers.real(history), replayer.briefly(panel.exposure)
     # Only ours is followed through its warm-up. The others skip it where that changes no figure.
     alike = replayer._replace(skipped=brief.skipped if _forgets(plan.system) else 0)
-    replayed = {"optimized": replayer.run(plan.system, sales, plan.points, "optimized")}
+    replayed = {"optimized": replayer.run(plan.system, sales, plan.points, "optimized", plan.goals)}
     scores = {"optimized": replayer.score(replayed["optimized"])}
     for name, (system, points) in policies.items():
         folded = customers.folded(sales, system, alike.skipped)
@@ -85,34 +86,41 @@ def run(
     return Backtest(plan, replayed, scores, curve, promised, missed)
 
 
-def _optimized(panel: Panel, refits: Sequence[Refit], every: int, order_quantities: bool) -> Plan:
+def optimized(panel: Panel, refits: Sequence[Refit], every: int, order_quantities: bool) -> Plan:
     """Forecast and optimise at each refit. Any order quantities are chosen at the first."""
     [item], calendar = panel.items, panel.totals.calendar
-    demands = [panel.demand(refit.model, every) for refit in refits]
-    outline = item.outline()
+    replays.require_replayable(history_of(item))
+    outlook, outline = panel.outlook((refit.model for refit in refits), every), item.outline()
+    has_order_days = projected_stock.has_order_days(outline)
     last = item.with_demand(*np.zeros((2, len(outline.nodes))))
     points = np.tile(replays.unstocked(outline), (len(refits), 1))
     alone, service, warnings = points.copy(), np.full(points.shape, np.nan), list[str]()
-    for number, ((model, correction), demand) in enumerate(zip(refits, demands, strict=True)):
-        if not demand.rate.any():
+    for number, (model, correction) in enumerate(refits):
+        if not (rate := outlook.rate[number]).any():
             continue
-        fitted = item.with_demand(demand.rate.tolist(), demand.sd.tolist())
+        fitted = item.with_demand(rate.tolist(), outlook.sd[number].tolist())
         chooses_quantities = order_quantities and number == 0
+        if has_order_days and not chooses_quantities:
+            fitted = ordering.as_ordered(fitted)
         try:
             optimum = best(correction.applied(fitted.system()), chooses_quantities, quickly=True)
         except InputError as error:
             when = f"(With the demand fitted on {calendar.date_of(model.day)}.)"
             raise InputError(*(f._replace(text=f"{f.text} {when}") for f in error.faults)) from None
-        rows = [n.row for n in outline.nodes if demand.rate[n.row] or n.site is outline.warehouse]
+        rows = [n.row for n in outline.nodes if rate[n.row] or n.site is outline.warehouse]
         points[number, rows] = [site.reorder_point for site in optimum.sites]
         service[number, rows] = [site.service_level for site in optimum.sites]
         single = baselines.single_echelon(optimum.system)
-        alone[number, replays.selling_rows(outline, demand)] = single
+        alone[number, replays.selling_rows(outline, rate)] = single
         last, warnings = fitted.with_policy(optimum.system), [*warnings, *optimum.warnings]
         if chooses_quantities:
             item = item.with_quantities([site.order_quantity for site in last.sites])
-    rate, sd = np.swapaxes(demands, 0, 1)
-    return Plan(item.outline(), last, points, alone, rate, sd, service, warnings[-1:])
+    system = item.outline()
+    as_solved = ordering.as_ordered(item).outline() if has_order_days else system
+    points = own_days.moved(as_solved, points, outlook, every)
+    goals = projected_stock.corrected_goals(system, [refit.correction for refit in refits])
+    last = last.with_quantities([site.order_quantity for site in item.sites])
+    return Plan(system, last, points, alone, service, outlook, goals, warnings[-1:])
 
 
 def _baselines(
@@ -127,7 +135,7 @@ def _baselines(
     mean, sd = np.stack(list(each_day), axis=1)
 
     def textbook(z: Floats) -> Ints:
-        return baselines.without_stalls(system, baselines.textbook(system, mean, sd, z))
+        return own_days.without_stalls(system, baselines.textbook(system, mean, sd, z))
 
     usual_z = baselines.safety_factors(system)
     policies = {"textbook": (system, textbook(usual_z))}
@@ -136,14 +144,14 @@ def _baselines(
         points = [site.reorder_point for site in in_file.sites]
         policies["file"] = in_file, np.tile(points, (len(mean), 1))
     policies["textbook-fill-rate"] = system, textbook(baselines.fill_rate_factors(system, sd))
-    policies["single-echelon"] = system, baselines.without_stalls(system, plan.single_echelon)
+    policies["single-echelon"] = system, own_days.without_stalls(system, plan.single_echelon)
     return policies, [textbook(np.where(np.isnan(usual_z), np.nan, z)) for z in CURVE_Z]
 
 
 def _forgets(system: System) -> bool:
     """Say whether all that is left of old sales is each site's position."""
     is_random = any(site.holds_up or site.transit_time.variance for site in system.sites)
-    return not (system.loses_sales or is_random)
+    return not (system.loses_sales or is_random or projected_stock.has_order_days(system))
 
 
 def _promised(plan: Plan, replayed: Replayed, replayer: Replayer) -> float:
@@ -168,7 +176,7 @@ def _beyond_chance(real: Replayed, plan: Plan, replayer: Replayer, timed: bool) 
     """
     rng = np.random.default_rng(replayer.seed)
     measured = slice(replayer.schedule.first - replayer.calendar.days, None)  # from the end
-    rate, sd = (replayer.schedule.daily(x, replayer.calendar) for x in (plan.rate, plan.sd))
+    rate, sd = (replayer.schedule.daily(x, replayer.calendar) for x in plan.outlook[:2])
     rate[: replayer.skipped] = 0
     expected = rate[measured].sum(axis=1).clip(1 / replayer.schedule.every)
 
@@ -178,7 +186,7 @@ def _beyond_chance(real: Replayed, plan: Plan, replayer: Replayer, timed: bool) 
 
     others = (replayer._replace(seed=replayer.seed + 1 + k) for k in range(RIVAL_HISTORIES))
     rivals = (
-        other.run(plan.system, customers.drawn(rng, rate, sd, timed), plan.points)
+        other.run(plan.system, customers.drawn(rng, rate, sd, timed), plan.points, goals=plan.goals)
         for other in others
     )
     return all(lateness(rival) < lateness(real) for rival in rivals)

@@ -12,7 +12,6 @@ from scipy.special import ndtr, ndtri
 from analytic.optimiser import rough
 from analytic.optimiser.corrections import NONE
 from twoechelon.catalogue.history import Calendar
-from twoechelon.model import stalls
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.sites import Retailer, Site
 from twoechelon.model.system import System
@@ -110,15 +109,3 @@ def single_echelon(system: System) -> list[int]:
     )
     alone = System(retailers=[pooled, *system.retailers])
     return list(rough.reorder_points(alone, [NONE])[0].tolist())
-
-
-def without_stalls(system: System, points: Ints) -> Ints:
-    """Return R [refit, node] with the warehouse's raised wherever lost sales could stall it."""
-    if not (system.warehouse and system.loses_sales):
-        return points
-    points = points.copy()
-    for row in (row for row in points if row[0] < -1):
-        sites = [n.site.replace(reorder_point=int(row[n.row])) for n in system.policy_nodes]
-        if (lowest := stalls.lowest_safe_point(system.with_sites(sites))) is not None:
-            row[0] = max(row[0], lowest)
-    return points

@@ -1,11 +1,13 @@
 """Correcting the goals by what the same policies would have given in the year before.
 
-A sample of items is replayed under a few corrections, with a rough policy from every trial day.
-`calibration_rule` chooses from what they gave. Every figure behind a correction is from before the
-day that it is for.
+A sample of items is replayed under a few corrections, with a rough policy as often as the user sets
+one. `calibration_rule` chooses from what they gave. Every figure behind a correction is from before
+the day that it is for, and is the same whichever command asks.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,61 +20,94 @@ from twoechelon.catalogue.item import Item
 from twoechelon.forecasting import freaks
 from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR, Chooser
 from twoechelon.forecasting.forecaster import Panel, history_of, sample
-from twoechelon.forecasting.model import USUAL_HOLD, Demand
+from twoechelon.forecasting.model import USUAL_HOLD, Outlook
 from twoechelon.forecasting.past import SETTLED_DAYS
 from twoechelon.model.arrays import Floats, Ints
 from twoechelon.model.system import System
-from twoechelon.planning import calibration_rule, customers, replays
-from twoechelon.planning.calibration_rule import TRIED, Calibration, Tallies
+from twoechelon.planning import (
+    calibration_rule,
+    customers,
+    ordering,
+    own_days,
+    projected_stock,
+    replays,
+)
+from twoechelon.planning.calibration_rule import TRIED, WEEK, Calibration, Tallies
 from twoechelon.planning.replays import Replayer, Schedule
 
 _SAMPLED_ROWS = 480  # sites: about 50 items, whose mean fill rate is then known to half a point
 _SEED = 1  # of any random transit times
+_RESTART = 84  # days between those on which a replay may start, so that days can share one
+_LONGEST_HOLD = 56  # days: a year needs several policies
 
 RunningTotals = dict[str, Any]  # an item's `Tallies` up to each of some days, as plain lists
 
 
 class Trials(NamedTuple):
     item: Item
-    demands: Sequence[Demand]  # as forecast on each trial day
-    days: Sequence[int]  # from the first trial day: those up to which figures are wanted
+    outlook: Outlook  # as forecast on each day of the schedule
+    schedule: Schedule
+    replays: Sequence[Sequence[int]]  # for each: its first day, then those up to which it is summed
+
+
+def rhythm(items: Iterable[Item]) -> int:
+    """Return the days from one run of `order` to the next, to go by the review periods."""
+    periods = sorted(site.value("review_period") for item in items for site in item.sites)
+    return math.ceil(periods[len(periods) // 2] if periods else 0) or USUAL_HOLD
 
 
 def calibrations(
     items: Iterable[Item],
     chooser: Chooser,
     days: Sequence[int],
-    replay_each: Callable[[list[Trials]], list[RunningTotals | None]],
+    every: int | None,
+    replay_each: Callable[[list[Trials]], list[list[RunningTotals] | None]],
 ) -> list[Calibration]:
-    """Return one for each of these rising days. `replay_each` gives each one's `running_totals`."""
-    calendar, years = chooser.totals.calendar, []
-    for day in days:
-        end = int(calendar.edges[calendar.complete(day)])  # a week's sales are known once it ends
-        years.append([*(trial for trial in chooser.trial_days(day) if trial < end), end])
-    years = [year for year in years if len(year) > FEWEST_TRIALS]
+    """Return one for each of these rising days. `replay_each` gives each one's `running_totals`.
+
+    The user sets policies `every` so many days. None is for plain reorder points, set as usual.
+    """
+    hold = max(every, WEEK) if every and every <= _LONGEST_HOLD else USUAL_HOLD
+    calendar, first = chooser.totals.calendar, hold * math.ceil(SETTLED_DAYS / hold)
+    ends = (int(calendar.edges[calendar.complete(day)]) for day in days)  # of the last whole period
+    years = [_weeks(first, end) for end in ends if end - first > (FEWEST_TRIALS - 1) * USUAL_HOLD]
     chosen = sample((item for item in items if item.history), _SAMPLED_ROWS)
     if not (years and chosen):
         return [Calibration()] * len(days)
-    trial_days = range(years[0][0], years[-1][-1], USUAL_HOLD)
-    edges, panel = sorted({day for year in years for day in year}), _replayed(Panel(chosen))
-    demands = [panel.demand(chooser.model(day), USUAL_HOLD) for day in trial_days]
+    stride = hold * math.ceil(_RESTART / hold)
+    starts = [year[0] - (year[0] - first) % stride for year in years]
+    edges = {start: {start} for start in starts}
+    for start, year in zip(starts, years, strict=True):
+        edges[start].update(year)
+    wanted = [sorted(each) for each in edges.values()]
+    schedule, panel = Schedule(starts[0], hold), _replayed(Panel(chosen))
+    outlook = panel.outlook(map(chooser.model, range(starts[0], years[-1][-1], hold)), hold)
     trials = [
-        Trials(item, [Demand(demand.rate[rows], demand.sd[rows]) for demand in demands], edges)
+        Trials(item, outlook.of_rows(rows), schedule, wanted)
         for item, rows in zip(panel.items, panel.totals.rows(), strict=True)
     ]
-    done = [pair for pair in zip(trials, replay_each(trials), strict=True) if pair[1]]
+    done = [(a, b) for a, b in zip(trials, replay_each(trials), strict=True) if b]
     if not done:
         return [Calibration()] * len(days)
-    so_far = [np.array([totals[key] for _, totals in done if totals]) for key in Tallies._fields]
+    so_far = {
+        start: [np.array([totals[k][key] for _, totals in done]) for key in Tallies._fields]
+        for k, start in enumerate(edges)
+    }
     has_long_periods = np.median(np.diff(calendar.edges)) > max(np.median(panel.exposure), 1)
     found = [Calibration()] * (len(days) - len(years))
-    for day, year in zip(days[-len(years) :], years, strict=True):
+    for start, year in zip(starts, years, strict=True):
         # A new item has no policy at first, and no correction would have helped it.
-        on_sale = [each.demands[trial_days.index(year[0])].rate.any() for each, _ in done]
-        ends = np.searchsorted(edges, year)
-        tallies = Tallies(*(np.diff(figure[on_sale][:, ends], axis=1) for figure in so_far))
-        found.append(calibration_rule.calibration(tallies, day - year[0], has_long_periods))
+        on_sale = [each.outlook.rate[(year[0] - starts[0]) // hold].any() for each, _ in done]
+        weeks = np.searchsorted(sorted(edges[start]), year)
+        tallies = Tallies(*(np.diff(figure[on_sale][:, weeks], axis=1) for figure in so_far[start]))
+        found.append(calibration_rule.calibration(tallies, year[-1] - first, has_long_periods))
     return found
+
+
+def _weeks(first: int, end: int) -> list[int]:
+    """Return the edges of the last year's weeks, counted back from its end."""
+    start = max(first, end - YEAR)
+    return [start, *reversed(range(end, start, -WEEK))]
 
 
 def _replayed(panel: Panel) -> Panel:
@@ -84,42 +119,79 @@ def _replayed(panel: Panel) -> Panel:
     return Panel(items)
 
 
-def running_totals(trials: Trials, order_quantities: bool) -> RunningTotals:
-    """Replay one item's sales under each correction."""
-    (item, demands, days), history = trials, history_of(trials.item)
+def running_totals(
+    trials: Trials, order_quantities: bool, looks_ahead: bool
+) -> list[RunningTotals]:
+    """Replay one item's sales under each correction, from each first day."""
+    (item, outlook, schedule, _), history = trials, history_of(trials.item)
     replays.require_replayable(history)
     if order_quantities:
-        first = next((d.rate for d in demands if d.rate.any()), demands[0].rate)
+        first = next((rate for rate in outlook.rate if rate.any()), outlook.rate[0])
         item = item.with_quantities(_economic_quantities(item.outline(), first))
-    outline, schedule = item.outline(), Schedule(days[0], USUAL_HOLD)
-    fitted = [item.with_demand(d.rate.tolist(), d.sd.tolist()) for d in demands]
-    points = np.tile(replays.unstocked(outline), (len(demands), len(TRIED), 1))
-    late, has_targets = np.zeros((len(days), 2)), corrections.has_targets(outline)
-    for trial, demand in enumerate(demands):
-        if demand.rate.any():
-            system, rows = fitted[trial].system(), replays.selling_rows(outline, demand)
-            points[trial][:, rows] = rough.reorder_points(system, TRIED)
-            day = days[0] + trial * USUAL_HOLD
-            if has_targets and system.warehouse and day % YEAR == SETTLED_DAYS:
-                late[np.greater(days, day)] += _late(system, points[trial, TRIED.index(NONE), rows])
-    scored = replays.scored_days(outline, ~history.totals().censored, history.calendar, schedule)
-    replayer = Replayer(history.calendar, schedule, _SEED, "compiled", scored)
-    replayer, sales = replayer.briefly(Panel([item]).exposure), customers.real(history)
-    runs = [replayer.run(outline, sales, points[:, step]) for step in range(len(TRIED))]
+    outline, sales, found = item.outline(), customers.real(history), []
+    goals = projected_stock.corrected_goals(outline, TRIED)
+    if not looks_ahead:
+        goals["period"] = 0
+    elif projected_stock.has_order_days(outline):
+        item = ordering.as_ordered(item)
+    exposure = Panel([item]).exposure
+    if goals["period"].all():  # these serve only the warm-up
+        points, late = (
+            np.tile(np.rint(outlook.rate * exposure).astype(np.int64), (len(TRIED), 1, 1)),
+            {},
+        )
+    else:
+        points, late = _rough_policies(item, outlook, schedule, looks_ahead)
     targets = np.array([node.service_target or 0 for node in outline.nodes])
+    known, has_targets = ~history.totals().censored, corrections.has_targets(outline)
+    for days in trials.replays:
+        own = Schedule(days[0], schedule.every)
+        later = slice((own.first - schedule.first) // own.every, None)
+        scored = replays.scored_days(outline, known, history.calendar, own)
+        replayer = Replayer(history.calendar, own, _SEED, "compiled", scored).briefly(exposure)
+        replayer = replayer._replace(outlook=Outlook(*(x[later] for x in outlook))).until(days[-1])
+        runs = [
+            replayer.run(outline, sales, points[step, later], goals=goals[step : step + 1])
+            for step in range(len(TRIED))
+        ]
+        so_far = partial(_so_far, replayer, days)
+        tallies = Tallies(
+            asked=so_far(runs[0].asked * (targets > 0)),
+            promised=so_far(runs[0].asked * targets),
+            served=np.transpose([so_far(run.served * (targets > 0)) for run in runs]),
+            cost=np.transpose([so_far(run.daily_costs() * (not has_targets)) for run in runs]),
+            late=sum(
+                (np.outer(np.greater(days, d), x) for d, x in late.items()),
+                np.zeros((len(days), 2)),
+            ),
+        )
+        found.append({key: figure.tolist() for key, figure in tallies._asdict().items()})
+    return found
 
-    def so_far(daily: Floats, weights: np.ndarray | bool) -> Floats:
-        each_day = (daily * scored[replayer.skipped :] * weights).sum(axis=1)
-        return np.asarray(np.append(0, each_day.cumsum())[np.subtract(days, replayer.skipped)])
 
-    tallies = Tallies(
-        asked=so_far(runs[0].asked, targets > 0),
-        promised=so_far(runs[0].asked, targets),
-        served=np.transpose([so_far(run.served, targets > 0) for run in runs]),
-        cost=np.transpose([so_far(run.daily_costs(), not has_targets) for run in runs]),
-        late=late,
-    )
-    return {key: figure.tolist() for key, figure in tallies._asdict().items()}
+def _so_far(replayer: Replayer, days: Sequence[int], daily: Floats) -> Floats:
+    each_day = (daily * replayer.scored[replayer.skipped :]).sum(axis=1)
+    return np.asarray(np.append(0, each_day.cumsum())[np.subtract(days, replayer.skipped)])
+
+
+def _rough_policies(
+    item: Item, outlook: Outlook, schedule: Schedule, looks_ahead: bool
+) -> tuple[Ints, dict[int, list[float]]]:
+    """Return R [step, refit, node], and what `_late` gives on one day of each year."""
+    outline, late = item.outline(), {}
+    points = np.tile(replays.unstocked(outline), (len(TRIED), len(outlook.rate), 1))
+    for refit, (rate, sd) in enumerate(zip(outlook.rate, outlook.sd, strict=True)):
+        if not rate.any():
+            continue
+        system = item.with_demand(rate.tolist(), sd.tolist()).system()
+        rows, day = replays.selling_rows(outline, rate), schedule.first + refit * schedule.every
+        points[:, refit, rows] = rough.reorder_points(system, TRIED)
+        is_first_of_year = (day - SETTLED_DAYS) % YEAR < schedule.every
+        if is_first_of_year and system.warehouse and corrections.has_targets(outline):
+            late[day] = _late(system, points[TRIED.index(NONE), refit, rows])
+    if looks_ahead:
+        points = np.array([own_days.moved(outline, own, outlook, schedule.every) for own in points])
+    return points, late
 
 
 def _late(system: System, points: Ints) -> list[float]:

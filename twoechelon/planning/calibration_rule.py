@@ -18,20 +18,23 @@ from twoechelon.model.remarks import Log
 STEPS = np.array([-1.2, -0.6, 0, 0.6, 1.4, 2.4])
 TRIED = [Correction(step, math.exp(step)) for step in STEPS.tolist()]
 _AS_GIVEN = TRIED.index(NONE)
-_WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the year's first trial
+WEEK = 7  # days in a period of the `Tallies`
+_WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the first trial
+_FEWEST_WEEKS = (FEWEST_TRIALS - 1) * USUAL_HOLD // WEEK + 1
+_WEEKLY_STEP = 0.15  # the most that a shift moves in a week: 95% to 95.7%, or 98.6% to 98.8%
 _NOTABLE = 0.005  # a difference in fill rates
 _FAR_SHORT = 0.03  # and one that is more than a year differs from the next
 _PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is believed
 
 
 class Tallies(NamedTuple):
-    """[item, period], and [item, period, step] for `served` and `cost`."""
+    """[item, week], and [item, week, step] for `served` and `cost`."""
 
     asked: Floats  # units, at the sites that have a target
     promised: Floats  # those times their targets
     served: Floats
     cost: Floats  # of the items that have no target
-    late: Floats  # [item, period, 2]: by the model, under the rough policy and the optimiser's
+    late: Floats  # [item, week, 2]: by the model, under the rough policy and the optimiser's
 
 
 class Calibration(NamedTuple):
@@ -92,25 +95,31 @@ def calibration(tallies: Tallies, days: int, has_long_periods: bool = False) -> 
         kept = "because totals of such long periods flatter a replay"
     elif days < _WHOLE_YEAR:
         kept = "until a whole year shows that a lower one will do"
-    lowest = 0.0 if kept else -math.inf
+    # The lowest shift after each week: it falls gradually, from when a whole year was replayed.
+    whole_for = (days - _WHOLE_YEAR) / WEEK - np.arange(tallies.asked.shape[1], -1, -1)
+    lowest = 0 * whole_for if kept else -_WEEKLY_STEP * (whole_for + 1).clip(0)
+    days = min(days, YEAR)
     found = _for_targets(tallies, days, lowest) if tallies.asked.any() else Calibration()
     found = found._replace(kept=kept)
     if not (costs := tallies.cost.sum(axis=(0, 1))).all():
         return found
-    step, least = _least(np.where(lowest > STEPS, costs[_AS_GIVEN], costs))
+    step, least = _least(np.where(bool(kept) & (STEPS < 0), costs[_AS_GIVEN], costs))
     believed = _believed(tallies.cost.shape[1], int(tallies.cost.any(axis=(1, 2)).sum()))
-    correction = found.correction._replace(factor=math.exp(step * believed))
+    correction = found.correction._replace(factor=math.exp(max(step * believed, lowest[-1])))
     return found._replace(
         correction=correction, days=days, saving=1 - least / float(costs[_AS_GIVEN])
     )
 
 
-def _for_targets(tallies: Tallies, days: int, lowest: float) -> Calibration:
-    """Go through the year, with the shift that the periods before each would have given."""
+def _for_targets(tallies: Tallies, days: int, lowest: Floats) -> Calibration:
+    """Go through the year, with the shift that the weeks before each would have given."""
     tallies, shifts = tallies._replace(served=_as_optimized(tallies)), list[float]()
     for periods in range(tallies.asked.shape[1] + 1):
         so_far = Tallies(*(figure[:, :periods] for figure in tallies))
-        shifts.append(max(_shift(so_far, shifts), lowest))
+        shift = max(_shift(so_far, shifts), lowest[periods])
+        if periods > _FEWEST_WEEKS:
+            shift = np.clip(shift, shifts[-1] - _WEEKLY_STEP, shifts[-1] + _WEEKLY_STEP)
+        shifts.append(float(shift))
     asked, plain = tallies.asked, tallies.served[..., _AS_GIVEN]
     target, achieved = float(_fill_rate(tallies.promised, asked)), float(_fill_rate(plain, asked))
     lately, most = _lately(plain, asked), float(_fill_rate(tallies.served, asked).max())
@@ -133,8 +142,9 @@ def _between_steps(shifts: ArrayLike) -> Floats:
     return np.transpose([np.interp(np.asarray(shifts), STEPS, step) for step in np.eye(len(STEPS))])
 
 
-def _believed(periods: int, items: int) -> float:
-    return periods / (periods + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
+def _believed(weeks: int, items: int) -> float:
+    trials = weeks * WEEK / USUAL_HOLD
+    return trials / (trials + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
 
 
 def _fill_rate(served: Floats, asked: Floats) -> Floats:
@@ -144,14 +154,14 @@ def _fill_rate(served: Floats, asked: Floats) -> Floats:
 
 
 def _lately(served: Floats, asked: Floats) -> float:
-    weights = recency(asked.shape[1], USUAL_DAYS / USUAL_HOLD)
+    weights = recency(asked.shape[1], USUAL_DAYS / WEEK)
     return float(_fill_rate(served * weights, asked * weights))
 
 
 def _shift(tallies: Tallies, earlier: list[float]) -> float:
     """Make up for the whole year's miss, and for the recent one under the `earlier` shifts."""
     asked, promised, served, *_ = tallies
-    if len(earlier) < FEWEST_TRIALS or not asked.any():
+    if len(earlier) < _FEWEST_WEEKS or not asked.any():
         return 0.0
     target = _fill_rate(promised, asked)
     fill_rates = np.maximum.accumulate(_fill_rate(served, asked))

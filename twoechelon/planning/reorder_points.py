@@ -4,36 +4,85 @@ import math
 from collections.abc import Collection
 from functools import cache
 
+import numpy as np
+
 from analytic.optimiser.corrections import Correction
 from analytic.optimiser.optimum import best
 from analytic.optimiser.stocking import UNSTOCKED
 from analytic.refined import method
 from twoechelon.catalogue.item import Item
+from twoechelon.forecasting.model import Outlook
 from twoechelon.model import stalls
+from twoechelon.model.arrays import Floats
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Result
 from twoechelon.model.system import System
-from twoechelon.planning import ordering
+from twoechelon.planning import ordering, own_days, projected_stock, projection
 from twoechelon.planning.checking import with_policy_of
 
 _NO_GOAL = {"holding_cost": 0, "backorder_cost": 0, "lost_sale_cost": 0, "service_target": None}
 _AMPLE = 8  # standard deviations of its lead-time demand: a warehouse with so many is never short
 
 
-def completed(item: Item, correction: Correction, log: Log) -> Item:
-    """Choose each missing R as a backtest does. A site with no demand is not stocked."""
-    chosen = item
-    if item.has_demand:
-        as_ordered = [ordering.allowed(site, site.order_quantity or 1) for site in item.sites]
-        system = correction.applied(item.with_quantities(as_ordered).system())
-        given = {k for k, site in enumerate(item.selling().sites) if site.reorder_point is not None}
-        result = _best_around(system, given, log)
-        chosen = item.with_policy(result.system)
-        if result.warnings:
-            _warn(result, log)
-    points = (UNSTOCKED if s.reorder_point is None else s.reorder_point for s in chosen.sites)
-    pairs = zip(item.sites, points, strict=True)
-    return item._replace(sites=tuple(site._replace(reorder_point=r) for site, r in pairs))
+def completed(item: Item, daily: Floats | None, correction: Correction, log: Log) -> Item:
+    """Choose each missing R for today, as a backtest does. A site with no demand is not stocked.
+
+    `daily` [site, day] is the forecast behind the sites' demand, if there is one.
+    """
+    if not item.warehouse and any(site.value("shortage") == "lost" for site in item.sites):
+        item = _by_projected_stock(item, daily, correction)
+    points = [site.reorder_point for site in item.sites]
+    if any(s.reorder_point is None and (s.demand_rate or s.is_warehouse) for s in item.sites):
+        points = _optimized(item, daily, correction, log) if item.has_demand else points
+    sites = (
+        site._replace(reorder_point=UNSTOCKED if point is None else point)
+        for site, point in zip(item.sites, points, strict=True)
+    )
+    return item._replace(sites=tuple(sites))
+
+
+def _by_projected_stock(item: Item, daily: Floats | None, correction: Correction) -> Item:
+    [goals], sites = projected_stock.corrected_goals(item.outline(), [correction]), list(item.sites)
+    days = int((goals["lead"] + goals["period"]).max())
+    for k, (site, forecast) in enumerate(
+        zip(sites, projection.ahead(item, daily, days), strict=True)
+    ):
+        if goals[k]["period"] and site.reorder_point is None and site.stock:
+            on_hand = max(site.stock.on_hand, 0)
+            due = projection.by_day(projection.expected(site, site.stock.open_orders), days)
+            position, dispersion = on_hand + site.stock.on_order, projection.dispersion(site)
+            point = projected_stock.reorder_point(
+                goals[k], on_hand, position, due, forecast, dispersion
+            )
+            sites[k] = site._replace(reorder_point=point)
+    return item._replace(sites=tuple(sites))
+
+
+def _optimized(
+    item: Item, daily: Floats | None, correction: Correction, log: Log
+) -> list[int | None]:
+    """Solve the steady system, and move its stock to each site's own days."""
+    system = correction.applied(ordering.as_ordered(item).system())
+    selling = [k for k, site in enumerate(item.sites) if site.is_warehouse or site.demand_rate]
+    given = {n for n, k in enumerate(selling) if item.sites[k].reorder_point is not None}
+    result = _best_around(system, given, log)
+    if result.warnings:
+        _warn(result, log)
+    points = [site.reorder_point for site in item.with_policy(result.system).sites]
+    if daily is None or not item.warehouse:
+        return points
+    # A warehouse's own customers have the last node, and their R never moves.
+    nodes = result.system.nodes
+    rate, forecast = np.zeros((1, len(nodes))), np.zeros((1, len(nodes), daily.shape[1]))
+    shops = slice(1, len(selling))
+    rate[0, shops] = [item.sites[k].demand_rate for k in selling[1:]]
+    forecast[0, shops] = daily[selling[1:]]
+    steady = np.array([[node.site.reorder_point for node in nodes]])
+    is_chosen = np.array([node.row not in given for node in nodes])
+    [moved] = own_days.moved(result.system, steady, Outlook(rate, rate, forecast), 1, is_chosen)
+    for k, point in zip(selling, moved.tolist(), strict=False):
+        points[k] = point
+    return points
 
 
 def _warn(result: Result, log: Log) -> None:

@@ -11,14 +11,15 @@ from simulation import replay
 from simulation.history import Replay, Sales
 from simulation.replay import Replayed
 from twoechelon.catalogue.history import Calendar, History
-from twoechelon.forecasting.model import Demand
+from twoechelon.forecasting.model import Outlook
 from twoechelon.forecasting.past import fewest_periods
 from twoechelon.model import limits
 from twoechelon.model.arrays import Bools, Floats, Ints
 from twoechelon.model.errors import InputError, option
 from twoechelon.model.results import Score
 from twoechelon.model.system import System
-from twoechelon.planning import baselines
+from twoechelon.planning import baselines, daily_replay, projected_stock
+from twoechelon.planning.projected_stock import Goals
 
 _BRIEF_WARM_UP = 56  # days, and two exposures: several usual order cycles
 
@@ -66,23 +67,41 @@ class Replayer(NamedTuple):
     engine: str
     scored: Bools  # [day, node]: from the first policy on, where demand is known
     skipped: int = 0  # days at the start that are not replayed, and are not in a `Replayed`
+    outlook: Outlook | None = None  # at each refit. The one rule needs it, and an engine does not
 
     def briefly(self, exposure: Floats) -> "Replayer":
         """Return one for the many replays of which only a total is kept."""
         warm_up = _BRIEF_WARM_UP + 2 * math.ceil(exposure.max())
         return self._replace(engine="compiled", skipped=max(self.schedule.first - warm_up, 0))
 
-    def run(self, system: System, sales: Sales, points: Ints, method: str = "") -> Replayed:
-        """Replay the sales under these reorder points [refit, node]."""
-        days = slice(self.skipped, None)
+    def until(self, day: int) -> "Replayer":
+        return self._replace(scored=self.scored[:day])
+
+    def run(
+        self,
+        system: System,
+        sales: Sales,
+        points: Ints,
+        method: str = "",
+        goals: Goals | None = None,
+    ) -> Replayed:
+        """Replay the sales under these reorder points [refit, node].
+
+        A site that has `goals` keeps them for the warm-up, and then orders by projected stock.
+        """
+        days = slice(self.skipped, len(self.scored))
         given = Replay(
             system,
-            sales._replace(first=sales.first[days]),
+            sales._replace(first=sales.first[days.start : days.stop + 1]),
             self.schedule.daily(points, self.calendar)[days],
             self.seed,
             self.schedule.first - self.skipped,
         )
-        return replay.run(given, self.scored[days], method, self.engine)
+        if not (self.outlook and projected_stock.has_order_days(system)):
+            return replay.run(given, self.scored[days], method, self.engine)
+        tallies, in_effect = daily_replay.run(given, self.outlook, self.schedule.every, goals)
+        given = given._replace(reorder_points=in_effect)
+        return replay.measured(given, tallies, self.scored[days], method)
 
     def score(self, replayed: Replayed) -> Score:
         result = replayed.result
@@ -119,6 +138,6 @@ def unstocked(system: System) -> list[int]:
     return [site.reorder_point if site.keeps_reorder_point else UNSTOCKED for site in system.sites]
 
 
-def selling_rows(system: System, demand: Demand) -> list[int]:
-    """Return the rows of the `policy_nodes` that an item's system has under this demand."""
-    return [n.row for n in system.policy_nodes if demand.rate[n.row] or n.site is system.warehouse]
+def selling_rows(system: System, rate: Floats) -> list[int]:
+    """Return the rows of the `policy_nodes` that an item's system has at these rates."""
+    return [n.row for n in system.policy_nodes if rate[n.row] or n.site is system.warehouse]

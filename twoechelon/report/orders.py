@@ -23,17 +23,25 @@ def to_do(
     if waiting := [row for row in transfers if row["waiting"]]:
         unvalued = [row | {"value": None} for row in waiting]
         tables.append(_orders("Must wait for supply", unvalued, "waiting", "units", most))
-    return tables or [TextTable("There is nothing to order today.", [], [])]
+    if not (purchases or transfers):
+        tables.append(TextTable("There is nothing to order today.", [], []))
+    return tables
 
 
 def _shortages(short: Sequence[Record], most: int | None) -> TextTable:
-    short = sorted(short, key=lambda row: (row["runs_out"], -row["delivery"]))
+    short = sorted(short, key=lambda row: (row["runs_out"], -row["short"]))
     rows = [
-        [*_place(r), f"{r['on_hand']:,}", _when(r["runs_out"]), _when(r["delivery"])]
-        for r in short[:most]
+        [
+            *_place(row),
+            f"{row['on_hand']:,}",
+            _when(row["runs_out"]),
+            _delivery(row),
+            *(f"{row[key]:,.1f}" if row[key] else "" for key in ("short", "saved")),
+        ]
+        for row in short[:most]
     ]
-    header = ["item", "site", "on hand", "runs out", "delivery"]
-    title = f"Runs out before its delivery: {plural(len(short), 'site')}"
+    header = ["item", "site", "on hand", "runs out", "delivery", "units short", "saved if in time"]
+    title = f"Runs out before a delivery: {plural(len(short), 'site')}"
     return TextTable(title, header, rows + _more(short, most), labels=2)
 
 
@@ -66,6 +74,12 @@ def _known(value: float | None, otherwise: float) -> float:
 
 def _place(row: Record) -> list[str]:
     return [row["system"], row["site"]]
+
+
+def _delivery(row: Record) -> str:
+    if row["delivery"] is None:
+        return f"{row['overdue']:,} overdue" if row["overdue"] else "none coming"
+    return f"in {plural(row['delivery'], 'day')}"
 
 
 def _when(days: float) -> str:

@@ -210,7 +210,7 @@ def test_a_doubtful_forecast_is_warned_of(table, text):
     assert sum(text in each for each in te.read(SHOPS, sales=STEADY, forecast=table).warnings) == 1
 
 
-def tallies(fill_rates, items=30, periods=13):
+def tallies(fill_rates, items=30, periods=52):
     asked = np.full((items, periods), 100.0)
     served = asked[..., None] * fill_rates
     return rule.Tallies(asked, 0.95 * asked, served, 0 * served, np.ones((items, periods, 2)))
@@ -219,7 +219,7 @@ def tallies(fill_rates, items=30, periods=13):
 @pytest.mark.parametrize("offset", [-0.8, 0, 0.5])
 def test_the_shift_makes_up_for_most_of_a_steady_miss(offset):
     fill_rates = np.array([Correction(step + offset).target(0.95) for step in rule.STEPS])
-    found = rule.calibration(tallies(fill_rates), 364)
+    found = rule.calibration(tallies(fill_rates), 728)
     assert found.achieved == pytest.approx(Correction(offset).target(0.95))
     assert found.correction.shift == pytest.approx(-offset, rel=0.2, abs=1e-9)
 
@@ -229,7 +229,7 @@ def test_a_shift_that_would_have_changed_nothing_is_not_made():
 
 
 def test_the_factor_is_a_share_of_the_one_of_least_cost():
-    cost = np.tile(5 + (rule.STEPS - 0.4) ** 2, (9, 13, 1))
+    cost = np.tile(5 + (rule.STEPS - 0.4) ** 2, (9, 52, 1))
     found = rule.calibration(
         rule.Tallies(0 * cost[..., 0], 0 * cost[..., 0], 0 * cost, cost, 0 * cost[..., :2]), 364
     )
@@ -310,7 +310,7 @@ def test_a_resumed_run_gives_a_fresh_ones_answer_whatever_has_changed(tmp_path, 
 
 def test_no_goal_is_lowered_on_less_than_a_year():
     fill_rates = np.array([Correction(step + 0.5).target(0.95) for step in rule.STEPS])
-    found = rule.calibration(tallies(fill_rates, periods=6), 168)
+    found = rule.calibration(tallies(fill_rates, periods=24), 168)
     assert found.correction.shift == 0
     found.explain(log := Log())
     assert "until a whole year" in said(log, "note")[0]

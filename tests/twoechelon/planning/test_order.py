@@ -38,6 +38,7 @@ def test_a_review_is_the_one_worked_out_on_paper():
     """North needs 20 and South 10. The warehouse falls to 37, and has 27 to share.
 
     North has ¾ of a day and gets 10, South has 2 days and gets 5, and North has 3¼ and gets 10.
+    That lasts North 5¾ days, so more must leave after 3¾, and the warehouse's 40 come after 5.
     """
     done = order()
     assert (
@@ -53,7 +54,7 @@ def test_a_review_is_the_one_worked_out_on_paper():
         [20, 0, 50],
         [5, 5, 12.5],
     ]
-    assert done.to_frame("shortages")["site"].tolist() == ["North"]
+    assert done.to_frame("shortages")["site"].tolist() == ["DC", "North"]
     assert not done.warnings
 
 
