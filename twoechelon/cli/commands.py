@@ -144,6 +144,7 @@ def order(
         Paths, flag("Orders that have not arrived.", "FILE", readable=False)
     ] = None,
     today: Annotated[str | None, flag("By default, the day after the sales end.", "DATE")] = None,
+    budget: Annotated[float | None, flag("The most that the purchases may cost.", "MONEY")] = None,
     no_calibration: Uncalibrated = False,
     out: Annotated[Path | None, flag("Save the lists and a page to print here.", "DIR")] = None,
     **flags: Any,
@@ -154,6 +155,7 @@ def order(
         stock=stock,
         open_orders=open_orders,
         today=today,
+        budget=budget,
         calibration=not no_calibration,
         out=out,
         **flags,

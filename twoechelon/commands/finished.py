@@ -17,6 +17,7 @@ from twoechelon.report.tables import TextTable
 
 if TYPE_CHECKING:
     from twoechelon.report.charts import Chart
+    from twoechelon.report.page import Section
 
 
 class Listing(NamedTuple):
@@ -42,11 +43,14 @@ class Report:
     plots: Callable[[list[Done]], Iterable["Chart"]] = _nothing  # of one item
     overview: Callable[[], Iterable["Chart"]] = _nothing  # plots of the whole catalogue
     write: Callable[[Path], Iterable[tuple[str, str]]] = _nothing  # more files, each with a note
+    subfolder: str = ""  # where `write` puts files that none of an earlier run may stay beside
 
     title: str = ""  # of its page. With none, there is no page
+    opening: Callable[[], "Section"] | None = None  # before the warnings and the summary
     heading: str = "Summary"
     legend: str = ""
     summary: Sequence[TextTable] = ()
+    sections: Callable[[], Iterable["Section"]] = _nothing  # of the page, after the summary
     item_tables: Callable[[list[Done]], Iterable[TextTable]] | None = None
     has_item_sections: bool = True
     plotted_first: Sequence[str] = ()  # items, if not in the file's order

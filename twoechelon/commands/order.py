@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import partial
 from typing import Unpack
 
 from analytic.optimiser.corrections import Correction
 from twoechelon.catalogue.catalogue import Catalogue
 from twoechelon.catalogue.item import Item, Location
-from twoechelon.commands import steps
+from twoechelon.commands import order_lists, steps
 from twoechelon.commands.execution import Job
-from twoechelon.commands.finished import Report, listings
 from twoechelon.commands.options import Running, Tables
 from twoechelon.commands.reading import AnyNetwork
 from twoechelon.commands.results import Results
@@ -23,11 +21,10 @@ from twoechelon.model.errors import InputError, listed, option
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Record
 from twoechelon.planning import calibration as calibrating
-from twoechelon.planning import ordering, projection, reorder_points
+from twoechelon.planning import ordering, reorder_points
 from twoechelon.planning.ordering import Review
+from twoechelon.planning.plans import Plan
 from twoechelon.planning.projection import Projection, Shortage
-from twoechelon.report import orders
-from twoechelon.report.tables import TextTable
 
 _VALUE = ("unit_cost", "value", "on_hand", "days_of_cover")
 _COLUMNS = {
@@ -45,7 +42,6 @@ _COLUMNS = {
     "transfers": ("system", "site", "units", "waiting", *_VALUE),
     "shortages": ("system", "site", "on_hand", *Shortage._fields),
 }
-_SHOWN = 40  # rows of each table in a terminal
 _LEGEND = (
     "Days of cover are the stock on hand, less backorders, over the mean daily demand. Units short "
     "are at the forecast, in the days that today's order covers. A warehouse runs out when it "
@@ -59,6 +55,7 @@ def order(
     stock: Tables,
     open_orders: "Tables | None" = None,
     today: date | str | None = None,
+    budget: float | None = None,
     calibration: bool = True,
     **options: Unpack[Running],
 ) -> Results:
@@ -72,13 +69,17 @@ def order(
         open_orders: A row for each, with `item`, `site`, `units` and perhaps `due`. They stand in
             for `on_order`.
         today: The day of the orders. By default it is the day after any sales end.
+        budget: The most that today's purchases may cost. The packs that prevent the least shortage
+            for their money are cut first.
         calibration: As in `optimize`, for the reorder points that are missing.
         **options: Those of `evaluate`.
 
     Returns:
         A record for each site. One whose stock is not known has no order, and gets a warning.
         `.to_frame` also takes "purchases", "transfers", and "shortages" for what runs out in the
-        days that today's order covers. `.save(folder)` writes those lists and a page to print.
+        days that today's order covers. "reasons" has figures that add up to each order, and
+        "exceptions" what needs a decision. `.save(folder)` writes those lists, a workbook, a
+        report, and a page for each supplier and each shop.
 
     Raises:
         InputError: The input has a fault, or a reorder point is missing and cannot be chosen.
@@ -88,6 +89,7 @@ def order(
             raise InputError(
                 "order needs the stock on hand. Give a file or a DataFrame as `stock`."
             )
+        order_lists.check(budget)
         catalogue, _ = run.read(stock=stock, open_orders=open_orders, today=today)
         planned = {each.item.identity: each for each in steps.forecast_by_day(run)}
         items = [each.item for each in planned.values()]
@@ -107,21 +109,7 @@ def order(
             for item in items
         ]
         outcomes = run.solve(Job("order", _order), tasks)
-
-        short, purchases, transfers = (
-            list(outcomes.rows(table)) for table in ("shortages", "purchases", "transfers")
-        )
-        to_do = partial(orders.to_do, short, purchases, transfers)
-        heading = f"Orders for {catalogue.today}"
-        report = Report(
-            listings=listings(outcomes, **_COLUMNS),
-            printed=lambda: [TextTable(heading, [], []), *to_do(_SHOWN)],
-            title="Today's orders",
-            heading=heading,
-            legend=_LEGEND,
-            summary=to_do(),
-            has_item_sections=False,
-        )
+        report = order_lists.report(run, items, outcomes, budget, _rows, _COLUMNS, _LEGEND)
         return run.finish(outcomes, report)
 
 
@@ -158,13 +146,19 @@ def _order(
         system = item.system() if knows_demand else item.outline()
         for warning in stalls.warnings(system, hub.position if hub else 0):
             log.warn(warning)
+    records = [_record(item, site, None) for site in item.sites]
+    return Outcome({"records": records}, item.spec() if item.has_demand else None)
+
+
+def _rows(plan: Plan) -> dict[str, list[Record]]:
     rows: dict[str, list[Record]] = {table: [] for table in _COLUMNS}
-    projections = projection.project(item, reviews, daily)
-    for site, review, projected in zip(item.sites, reviews, projections, strict=True):
-        rows["records"].append(record := _record(item, site, review))
-        for table, row in _to_do(item, review, projected) if review and projected else ():
+    item, known = plan.item, {site.number: site for site in plan.sites}
+    for number, site in enumerate(item.sites):
+        own = known.get(number)
+        rows["records"].append(record := _record(item, site, own.review if own else None))
+        for table, row in _to_do(item, own.review, own.projection) if own else ():
             rows[table].append({key: (record | row)[key] for key in _COLUMNS[table]})
-    return Outcome(rows, item.spec() if item.has_demand else None)
+    return rows
 
 
 def _record(item: Item, site: Location, review: Review | None) -> Record:

@@ -60,13 +60,20 @@ def _sections(finished: Finished, folder: Path) -> Iterator[Section]:
 
     of_items = [r for r in finished.item_remarks if r.kind == ERROR or not report.has_item_sections]
     general = _texts([remark for remark in remarks if not remark.subject], NOTE)
-    yield Section(
+    section = Section(
         report.heading,
         warnings=_texts([*remarks, *of_items], ERROR, WARNING),
         tables=report.summary,
         pictures=saved(report.overview()),
         notes=[text[0].upper() + text[1:] for text in general] + _texts(of_items, NOTE),
     )
+    if report.opening:
+        errors = _texts([*remarks, *of_items], ERROR)  # its totals lack those items
+        yield report.opening()._replace(warnings=errors)
+        section = section._replace(warnings=section.warnings[len(errors) :])
+    if not report.opening or section.warnings or section.notes:
+        yield section
+    yield from report.sections()
     on_files = _texts([remark for remark in remarks if remark.subject], NOTE)
     section = Section("How the input was read", notes=on_files)
     if catalogue.sales and catalogue.calendar:

@@ -65,7 +65,7 @@ class Results(Remarked):
             return pd.DataFrame(rows())
         frame = pd.DataFrame(rows(), columns=list(columns))
         empty = {column: float for column in frame if frame[column].isna().all()}
-        dates = {"date": "datetime64[ns]"} if "date" in frame else {}
+        dates = {column: "datetime64[ns]" for column in ("date", "due") if column in frame}
         return frame.astype(empty | dates)
 
     def save(self, folder: FilePath) -> list[str]:

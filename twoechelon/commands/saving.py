@@ -1,17 +1,15 @@
 """The files that `--out` writes."""
 
 import hashlib
+import itertools
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from twoechelon.commands.finished import Finished
 from twoechelon.commands.tasks import quietly
 from twoechelon.files import output, records
+from twoechelon.model.errors import listed
 from twoechelon.runtime.journal import Journal
-
-if TYPE_CHECKING:
-    pass
 
 _WRITTEN = "files"  # the journal's key for the plots and lists of the last run, with their hashes
 
@@ -33,11 +31,15 @@ def save(finished: Finished, folder: Path) -> list[str]:
                 name = command if table == "records" else f"{command}-{table}"
                 records.save_csv(stage / f"{name}.csv", rows(), columns)
         notes = [f"{folder / name} {note}" for name, note in report.write(stage)]
+        papers = list((stage / report.subfolder).glob("*")) if report.subfolder else []
         if report.title:
             from twoechelon.commands import page  # it needs Matplotlib, which is slow to load
 
             page.save(finished, stage)
-        written = {file.name: _hash(file) for file in stage.glob(f"{command}-*")}
+        written = {
+            file.relative_to(stage).as_posix(): _hash(file)
+            for file in (*stage.glob(f"{command}-*"), *papers)
+        }
     _, keys, journal = finished.outcomes
     saved = journal if journal.path == path else Journal(path)
     for key in keys:
@@ -46,6 +48,8 @@ def save(finished: Finished, folder: Path) -> list[str]:
     if _WRITTEN in saved:
         _remove_leftovers(folder, saved[_WRITTEN], written, inputs)
     saved[_WRITTEN] = written
+    if report.subfolder:
+        notes += _set_aside(folder / report.subfolder, {file.name for file in papers}, inputs)
     first = "report.html" if report.title else f"{command}.csv"
     return [*notes, f"the results are in {folder / first}."]
 
@@ -60,7 +64,23 @@ def _remove_leftovers(
 ) -> None:
     """Remove what the last run wrote and this one did not, unless it has been changed or read."""
     read = {path.resolve() for path in inputs}
-    for path in folder.iterdir():
-        is_left = path.name in before and path.name not in now and path.resolve() not in read
-        if is_left and path.is_file() and _hash(path) == before[path.name]:
+    for path in [*folder.glob("*"), *folder.glob("*/*")]:
+        name = path.relative_to(folder).as_posix()
+        is_left = name in before and name not in now and path.resolve() not in read
+        if is_left and path.is_file() and _hash(path) == before[name]:
             path.unlink()
+
+
+def _set_aside(folder: Path, now: Collection[str], inputs: Collection[Path]) -> list[str]:
+    """Move the files that this run did not write, and that may be a user's, to a new folder."""
+    read = {path.resolve() for path in inputs}
+    left = sorted(p for p in folder.glob("[!.]*") if p.name not in now and p.is_file())
+    notes = [f"{p} is an input, and no order of today." for p in left if p.resolve() in read]
+    if others := [path for path in left if path.resolve() not in read]:
+        places = (folder.with_name(f"{folder.name}-earlier-{k}") for k in itertools.count(1))
+        (aside := next(place for place in places if not place.exists())).mkdir()
+        for path in others:
+            path.rename(aside / path.name)
+        names = listed([path.name for path in others])
+        notes.append(f"files that are no orders of today were moved to {aside}: {names}.")
+    return notes

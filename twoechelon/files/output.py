@@ -4,13 +4,15 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 from twoechelon.model.errors import Fault, InputError, option
 
+_LONGEST_NAME = 40  # characters of a name in that of a file, at up to four bytes each
 _STAGE = ".partial-"
 # A stage's name has its process, and a random end.
 _LEFT_STAGE = re.compile(r"\.partial-(?:(\d{1,9})-)?[a-z0-9_]{8}")
@@ -19,6 +21,24 @@ _LEFT_STAGE = re.compile(r"\.partial-(?:(\d{1,9})-)?[a-z0-9_]{8}")
 def slug(text: str) -> str:
     """Return a safe part of a file name."""
     return re.sub(r"[^A-Za-z0-9]+", "-", text)[:40].strip("-").lower() or "item"
+
+
+def stems(prefix: str, names: Iterable[str]) -> dict[str, str]:
+    """Give each name a file's stem of its own, even where the file system ignores case.
+
+    Letters of every script stay. The prefix keeps out names that Windows reserves, such as CON.
+    """
+    found, taken = {}, set[str]()
+    for name in sorted(set(names)):
+        letters = unicodedata.normalize("NFKC", name).casefold()
+        words = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in letters)
+        first = stem = "-".join([prefix, *words[:_LONGEST_NAME].split()])
+        count = 1
+        while stem in taken:
+            stem = f"{first}-{(count := count + 1)}"
+        taken.add(stem)
+        found[name] = stem
+    return found
 
 
 def prepare(folder: Path, names: Collection[str] = (), inputs: Collection[Path] = ()) -> None:
@@ -72,15 +92,17 @@ def _clear_stages(folder: Path) -> None:
 
 @contextmanager
 def staged(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
-    """Give a scratch folder, whose files move into `folder` once all of them are complete."""
+    """Give a scratch folder, whose files and folders move into `folder` once all are complete."""
     prepare(folder)
     _clear_stages(folder)
     stage = Path(tempfile.mkdtemp(prefix=f"{_STAGE}{os.getpid()}-", dir=folder))
     try:
         with naming(folder):
             yield stage
-        names = sorted(path.name for path in stage.iterdir())
+        names = sorted(str(path.relative_to(stage)) for path in stage.rglob("*") if path.is_file())
         prepare(folder, names, inputs)
+        for subfolder in {(folder / name).parent for name in names} - {folder}:
+            prepare(subfolder)
         for name in names:
             with naming(folder / name):
                 (stage / name).replace(folder / name)

@@ -1,19 +1,24 @@
 """Workbooks out: a new one from rows, or a user's with some cells changed."""
 
 import io
+import itertools
 import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from twoechelon.files import output
 from twoechelon.files.table import Row, Table
 from twoechelon.model.errors import listed, printable
 
 Cells = Mapping[tuple[int, int], object]  # by row and column, from 0
 
 _WIDTH = 16  # characters in a column: enough for the longest key
+_WIDE = {"description": 36, "supplier": 24, "site": 24, "reason": 80, "action": 120}
+_SHEET_ROWS = 2**20 - 1  # that Excel shows under a header
 _CELLS_NAMED = 5
 # What openpyxl may drop, and how it shows in the name or the XML of a workbook's parts.
 _CONTENT = {
@@ -43,6 +48,33 @@ def new(rows: Iterable[Row]) -> bytes:
     for first, *_ in page.iter_cols(max_row=1):
         page.column_dimensions[first.column_letter].width = _WIDTH
     return _saved(book)
+
+
+def save(path: Path, tables: Mapping[str, tuple[Sequence[str], Iterable[Row]]]) -> None:
+    """Write a sheet for each table's header and rows, and more for a table that is too long."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    def cell(value: object) -> object:
+        if not isinstance(value, str) or (value[:1].isalnum() and value.isprintable()):
+            return value
+        _put(text := WriteOnlyCell(page), printable(value))
+        return text
+
+    book = Workbook(write_only=True)
+    for name, (header, rows) in tables.items():
+        for count, row in enumerate(itertools.chain([header], rows)):
+            if count == 0 or (count > _SHEET_ROWS and count % _SHEET_ROWS == 1):
+                page = book.create_sheet(f"{name} {count // _SHEET_ROWS + 1}" if count else name)
+                page.freeze_panes = "A2"
+                for column, key in enumerate(header, start=1):
+                    page.column_dimensions[get_column_letter(column)].width = _WIDE.get(key, _WIDTH)
+                if count:
+                    page.append(header)
+            page.append(list(map(cell, row)))
+    with output.naming(path):
+        book.save(path)
 
 
 def changed(

@@ -86,6 +86,7 @@ OPTIONS = {
     "stock": STOCK.assign(on_hand=0),
     "open_orders": pd.DataFrame({"item": "A", "site": ["North"], "units": 8}),
     "today": "2026-04-20",
+    "budget": 1,
     "weeks": 3,
 }
 NO_USE = "has no use for|in place of its own"  # which the usual run may say of the same key

@@ -1,0 +1,195 @@
+"""What needs a decision today, each with the money at stake and what to do.
+
+Money is at unit cost: of the sales that would be lost, or of the stock that is in question.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from twoechelon.model.errors import plural
+from twoechelon.model.results import Record
+from twoechelon.planning import ordering, plans
+from twoechelon.planning.plans import Plan, SitePlan
+
+COLUMNS = ("system", "site", "supplier", "kind", "at_stake", "action")
+
+_NOTABLE = 1  # units short, under which nobody would pick up the telephone
+_EXCESS_DAYS = 182  # of demand: half a year's stock costs an eighth of its value to hold
+_LARGE_DAYS = 91  # of demand that a purchase holds beyond the days that it must cover
+_MOVE_DAYS = 2  # that it takes from one shop to another
+_YEAR = 365
+_DWARFS = 3  # times the item's next largest sale
+
+
+class _Found(NamedTuple):
+    site: SitePlan
+    kind: str
+    units: float  # at stake
+    action: str
+
+
+def exceptions(all_plans: Sequence[Plan], today: date) -> list[Record]:
+    """Return them with the most money first, and those of unknown cost last."""
+    rows = list(_under_minimum(all_plans))
+    for plan in all_plans:
+        found = [*_supply(plan, today), *_moves(plan), *_excess(plan)]
+        for site in plan.sites:
+            if site.buys:
+                found += [*_cut(plan, site), *_unusual(plan, site)]
+        for site, kind, units, action in found:
+            place = plan.item.name, site.review.site.name, plan.supplier
+            rows.append(dict(zip(COLUMNS, (*place, kind, site.value(units), action), strict=True)))
+    return sorted(rows, key=lambda row: math.inf if row["at_stake"] is None else -row["at_stake"])
+
+
+def about(units: float) -> str:
+    return "under one unit" if units < 1 else f"about {plural(round(units), 'unit')}"
+
+
+def _supply(plan: Plan, today: date) -> Iterator[_Found]:
+    """The warehouse's row stands for the shops that wait for its supply."""
+    for site in plan.sites:
+        source = (plan.supplier or "the supplier") if site.buys else "the warehouse"
+        if late := [order for order in site.review.open_orders if (order.due_in or 0) < 0]:
+            units, first = sum(o.units for o in late), min(o.due_in or 0 for o in late)
+            action = (
+                f"Ask {source} about {plural(units, 'unit')} overdue since "
+                f"{today + timedelta(first)}. Give the order a new date, or close it."
+            )
+            yield _Found(site, "late", units, action)
+        short = None if site.projection.awaits_supply else site.projection.shortage()
+        if not short or short.short < _NOTABLE:
+            continue
+        day = today + timedelta(int(short.runs_out))
+        if short.delivery is not None and (saved := short.saved or 0) >= _NOTABLE:
+            action = (
+                f"Ask {source} to deliver by {day}, and not on "
+                f"{today + timedelta(short.delivery)}. Otherwise {about(saved)} will be short."
+            )
+            yield _Found(site, "late", saved, action)
+        elif short.delivery is None and not (late or plan.is_cut(site)):
+            action = "Order more, or raise its reorder point."
+            if plan.item.is_discontinued:
+                action = "It is discontinued: offer another item in its place."
+            action += f" It runs out on {day} with nothing to come, {about(short.short)} short."
+            yield _Found(site, "no supply", short.short, action)
+
+
+def _moves(plan: Plan) -> Iterator[_Found]:
+    """A shop can spare what it has above its reorder point, a batch and its own forecast."""
+    shops = [site for site in plan.sites if not site.review.site.is_warehouse]
+    spare = {
+        k: shop.review.level - max(_most(shop), math.ceil(shop.projection.forecast.sum()))
+        for k, shop in enumerate(shops)
+    }
+    if max(spare.values(), default=0) < 1:
+        return
+    short = [float(shop.projection.short()[_MOVE_DAYS:].sum()) for shop in shops]
+    for k in sorted(spare, key=lambda k: -short[k]):
+        giver = max(spare, key=spare.__getitem__)
+        if short[k] >= _NOTABLE and (units := min(spare[giver], math.ceil(short[k]))) > 0:
+            spare[giver] -= units
+            there, here = shops[giver].review, shops[k].review
+            action = (
+                f"Move {plural(units, 'unit')} from {there.site.name}, which has {there.level:,}, "
+                f"to {here.site.name}, which will be {about(short[k])} short."
+            )
+            yield _Found(shops[k], "move", min(units, short[k]), action)
+
+
+def _most(site: SitePlan) -> int:
+    """Return the highest position to which its own orders take it."""
+    keys = site.review.site
+    return max((keys.reorder_point or 0) + ordering.allowed(keys, keys.order_quantity or 1), 0)
+
+
+def _excess(plan: Plan) -> Iterator[_Found]:
+    """A warehouse and its shops count as one. An item that has never sold may be new."""
+    item = plan.item
+    groups = [plan.sites] if item.warehouse else [[site] for site in plan.sites]
+    for sites in groups:
+        if not (sites and (item.has_demand or (item.history and len(item.history.units)))):
+            continue
+        stock = sum(s.review.position + (0 if s.buys else s.review.order) for s in sites)
+        rate = math.fsum(site.review.site.demand_rate or 0 for site in sites)
+        kept = max(rate * _EXCESS_DAYS, sum(map(_most, sites)) if rate else 0)
+        if (units := int(stock - kept)) < max(_NOTABLE, rate * sites[0].projection.days):
+            continue
+        coming = sum(order.units for s in sites if s.buys for order in s.review.open_orders)
+        action = "Return or mark down"
+        if coming:
+            action = f"Cancel or put off the {coming:,} on order. Be rid of"
+        lasts = f"last {stock / rate:,.0f} days" if rate else "have no forecast sales"
+        action += f" {plural(units, 'unit')}: the {stock:,} in stock and on order {lasts}."
+        yield _Found(sites[0], "excess", units, action)
+
+
+def _unusual(plan: Plan, site: SitePlan) -> Iterator[_Found]:
+    review = site.review
+    if not (review.order and review.rate):
+        return
+    check, days = f"the {plural(review.order, 'unit')} to buy", review.order / review.rate
+    least = ordering.allowed(review.site, review.site.order_quantity or 1)
+    if sale := _one_sale(plan, site):
+        action = (
+            f"Check {check}, which rest on one sale of {sale}. If that will not come again, take "
+            "it out of the sales."
+        )
+        yield _Found(site, "unusual", review.order, action)
+    elif review.order > least and days > site.projection.days + _LARGE_DAYS:
+        action = (
+            f"Check {check}, which are {days:,.0f} days of forecast sales. The forecast, the stock "
+            "count or a service goal may be wrong."
+        )
+        yield _Found(site, "unusual", review.order, action)
+
+
+def _one_sale(plan: Plan, site: SitePlan) -> str:
+    """Describe a sale of the last year that dwarfs the others, and has most of their variance."""
+    if not (history := plan.item.history):
+        return ""
+    calendar, rows = history.calendar, plan.item.customer_rows
+    counts = history.period >= calendar.complete(calendar.days - _YEAR)
+    if not plan.item.warehouse:
+        counts &= history.site == rows[site.number]
+    sold = np.append(history.units * counts.astype(float), 0)
+    second, largest = np.sort(np.append(sold, 0))[-2:]
+    if largest < _DWARFS * max(second, 1) or 2 * largest**2 <= (sold**2).sum():
+        return ""
+    row = int(sold.argmax())
+    shop = plan.item.sites[rows.index(history.site[row])].name
+    return f"{largest:,.0f} at {shop} on {calendar.date_of(calendar.edges[history.period[row]])}"
+
+
+def _cut(plan: Plan, site: SitePlan) -> Iterator[_Found]:
+    if plan.is_cut(site) and site.unit_cost is not None:
+        order = site.review.order
+        lost = site.prevented(order, site.due)
+        effect = f"{about(lost)} more will be short before the next order can arrive"
+        action = (
+            f"Find {site.value(site.due - order):,.2f} more to buy {site.due:,} and not {order:,}, "
+            f"or {effect if site.review.rate else 'take a risk that is unknown with no demand'}."
+        )
+        yield _Found(site, "cut", lost, action)
+
+
+def _under_minimum(all_plans: Sequence[Plan]) -> Iterator[Record]:
+    for supplier, lines in plans.under_minimum(all_plans).items():
+        value, minimum = plans.value_of(lines), supplier.minimum_value or 0
+        lost = [line.prevented(0, line.review.order) for line in lines]
+        at_stake = math.fsum(line.value(n) or 0 for line, n in zip(lines, lost, strict=True))
+        action = (
+            f"Add {minimum - value:,.2f} to the order of {value:,.2f} to reach its minimum of "
+            f"{minimum:,.2f}, or ask {supplier.name} to take it as it is."
+        )
+        if any(line.unit_cost is None for line in lines):
+            action = f"Check that the order reaches {minimum:,.2f}: some lines have no unit cost."
+        if all(line.review.rate for line in lines):
+            action += f" Waiting for the next order would leave {about(sum(lost))} short."
+        sites = {line.review.site.name for line in lines}
+        place = None, sites.pop() if len(sites) == 1 else None, supplier.name
+        yield dict(zip(COLUMNS, (*place, "under minimum", round(at_stake, 2), action), strict=True))
