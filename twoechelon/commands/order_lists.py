@@ -96,8 +96,9 @@ def _plans(items: Sequence[Item], outcomes: Outcomes) -> Iterator[Plan]:
         if records := outcome.rows.get("records"):
             pairs = zip(item.sites, records, strict=True)
             sites = (site._replace(**{key: row[key] for key in POLICY}) for site, row in pairs)
-            item = item._replace(sites=tuple(sites))
-            yield plans.planned(item, ordering.review(item), task.arguments["daily"])
+            chosen = item._replace(sites=tuple(sites))
+            plan = plans.planned(chosen, ordering.review(chosen), task.arguments["daily"])
+            yield plan._replace(has_given_points=item.has_policy)
 
 
 def _described(plan: Plan, table: str, row: Record, today: date) -> Record:

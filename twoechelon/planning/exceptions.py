@@ -83,7 +83,7 @@ def _moves(plan: Plan) -> Iterator[_Found]:
     """A shop can spare what it has above its reorder point, a batch and its own forecast."""
     shops = [site for site in plan.sites if not site.review.site.is_warehouse]
     spare = {
-        k: shop.review.level - max(_most(shop), math.ceil(shop.projection.forecast.sum()))
+        k: shop.review.level - max(shop.most, math.ceil(shop.projection.forecast.sum()))
         for k, shop in enumerate(shops)
     }
     if max(spare.values(), default=0) < 1:
@@ -101,12 +101,6 @@ def _moves(plan: Plan) -> Iterator[_Found]:
             yield _Found(shops[k], "move", min(units, short[k]), action)
 
 
-def _most(site: SitePlan) -> int:
-    """Return the highest position to which its own orders take it."""
-    keys = site.review.site
-    return max((keys.reorder_point or 0) + ordering.allowed(keys, keys.order_quantity or 1), 0)
-
-
 def _excess(plan: Plan) -> Iterator[_Found]:
     """A warehouse and its shops count as one. An item that has never sold may be new."""
     item = plan.item
@@ -116,10 +110,10 @@ def _excess(plan: Plan) -> Iterator[_Found]:
             continue
         stock = sum(s.review.position + (0 if s.buys else s.review.order) for s in sites)
         rate = math.fsum(site.review.site.demand_rate or 0 for site in sites)
-        kept = max(rate * _EXCESS_DAYS, sum(map(_most, sites)) if rate else 0)
+        kept = max(rate * _EXCESS_DAYS, sum(site.most for site in sites) if rate else 0)
         if (units := int(stock - kept)) < max(_NOTABLE, rate * sites[0].projection.days):
             continue
-        coming = sum(order.units for s in sites if s.buys for order in s.review.open_orders)
+        coming = sum(site.on_order for site in sites if site.buys)
         action = "Return or mark down"
         if coming:
             action = f"Cancel or put off the {coming:,} on order. Be rid of"
@@ -142,8 +136,8 @@ def _unusual(plan: Plan, site: SitePlan) -> Iterator[_Found]:
         yield _Found(site, "unusual", review.order, action)
     elif review.order > least and days > site.projection.days + _LARGE_DAYS:
         action = (
-            f"Check {check}, which are {days:,.0f} days of forecast sales. The forecast, the stock "
-            "count or a service goal may be wrong."
+            f"Check {check}, which are {days:,.0f} days of forecast sales. If the stock count is "
+            "right, a lower service goal would buy less."
         )
         yield _Found(site, "unusual", review.order, action)
 
@@ -168,19 +162,21 @@ def _one_sale(plan: Plan, site: SitePlan) -> str:
 def _cut(plan: Plan, site: SitePlan) -> Iterator[_Found]:
     if plan.is_cut(site) and site.unit_cost is not None:
         order = site.review.order
-        lost = site.prevented(order, site.due)
-        effect = f"{about(lost)} more will be short before the next order can arrive"
+        lost = plan.prevented(site, order, site.due)
+        effect = f"Expect {lost:,.1f} more units short before the next order can arrive."
         action = (
-            f"Find {site.value(site.due - order):,.2f} more to buy {site.due:,} and not {order:,}, "
-            f"or {effect if site.review.rate else 'take a risk that is unknown with no demand'}."
+            f"It is cut from {site.due:,} units to {order:,}. "
+            f"{effect if site.review.rate else 'With no demand, what that loses is unknown.'} "
+            f"To buy it all, find {site.value(site.due - order):,.2f} more."
         )
         yield _Found(site, "cut", lost, action)
 
 
 def _under_minimum(all_plans: Sequence[Plan]) -> Iterator[Record]:
-    for supplier, lines in plans.under_minimum(all_plans).items():
-        value, minimum = plans.value_of(lines), supplier.minimum_value or 0
-        lost = [line.prevented(0, line.review.order) for line in lines]
+    for supplier, purchases in plans.under_minimum(all_plans).items():
+        value, minimum = plans.value_of(purchases), supplier.minimum_value or 0
+        lines = [site for _, site in purchases]
+        lost = [plan.prevented(site, 0, site.review.order) for plan, site in purchases]
         at_stake = math.fsum(line.value(n) or 0 for line, n in zip(lines, lost, strict=True))
         action = (
             f"Add {minimum - value:,.2f} to the order of {value:,.2f} to reach its minimum of "

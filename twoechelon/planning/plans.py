@@ -3,20 +3,22 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from twoechelon.catalogue.item import Item, Supplier
 from twoechelon.model.arrays import Floats
-from twoechelon.model.errors import Fault, option
+from twoechelon.model.errors import Fault, listed, option
 from twoechelon.model.remarks import Log
-from twoechelon.planning import ordering, projection, purchasing
+from twoechelon.planning import ordering, projected_stock, projection, purchasing
 from twoechelon.planning.ordering import Review
 from twoechelon.planning.projection import Projection
 
 # What the rule would buy within two more orders, or two weeks, may fill up a supplier's minimum.
 _SOON_ORDERS, _SOON_DAYS = 2, 14
+_MOST_DAYS = 728  # a forecast says nothing of later ones
 
 
 class SitePlan(NamedTuple):
@@ -32,21 +34,27 @@ class SitePlan(NamedTuple):
         """At a warehouse, that is all sites as one."""
         return self.projection.pooled or self.projection
 
+    @property
+    def on_order(self) -> int:
+        return sum(order.units for order in self.review.open_orders)
+
+    @property
+    def most(self) -> int:
+        """The highest position to which its own orders take it."""
+        keys = self.review.site
+        return max((keys.reorder_point or 0) + ordering.allowed(keys, keys.order_quantity or 1), 0)
+
     def value(self, units: float | None) -> float | None:
         if self.unit_cost is None or units is None:
             return None
         return round(units * self.unit_cost, 2)
-
-    def prevented(self, fewer: int, more: int) -> float:
-        """Return the units of shortage that the larger of two orders is expected to prevent."""
-        before, after = self.projection.expected_shortage(np.array([fewer, more], float))
-        return float(before - after)
 
 
 class Plan(NamedTuple):
     item: Item  # with today's reorder points
     daily: Floats | None  # its forecast, as `projection.project` takes it
     sites: list[SitePlan]  # those whose stock is known
+    has_given_points: bool = False
 
     @property
     def supplier(self) -> str | None:
@@ -54,6 +62,50 @@ class Plan(NamedTuple):
 
     def is_cut(self, site: SitePlan) -> bool:
         return site.review.order < site.due and not self.item.is_discontinued
+
+    def shortage(self, site: SitePlan, units: Floats) -> Floats:
+        """Return the mean units short from this purchase's arrival until the next one's."""
+        if not site.projection.pooled:
+            return site.projection.expected_shortage(units)
+        return np.asarray((self._lacking(site) - units[:, None]).clip(0).mean(axis=1))
+
+    def _lacking(self, hub: SitePlan) -> Floats:
+        """Return what the warehouse must buy, on each path of demand, to keep its shops supplied.
+
+        Until the purchase arrives, the shops sell independently, and the warehouse makes up what
+        they lack. It then shares out all that it has, to give each the same chance of running
+        out, since stock in one shop serves no other. So from there on their quantiles add up.
+        A shop takes no more than its policy asks for, however much is bought.
+        """
+        lead, days = min(hub.projection.lead, hub.projection.days - 1), hub.projection.days
+        longest = min(days + max(site.projection.lead for site in self.sites), _MOST_DAYS)
+        forecast = projection.ahead(self.item, self.daily, longest)
+        coming = sum(site.on_order for site in self.sites[1:])
+        unsent = min(max(-hub.review.level, 0), coming)  # of the shops' open orders
+        spare = hub.review.level + unsent + sum(units for _, units in hub.projection.open_orders)
+        spare -= sum(site.review.ship_now or 0 for site in self.sites)
+        lacking, drawn = np.zeros((2, projected_stock.PATHS))
+        shuffling = np.random.default_rng(0)  # the same for every item and every run
+        for site in self.sites:
+            stock, end = 0.0, days
+            if not site.buys:
+                on_its_way = site.on_order * (1 - unsent / (coming or 1))
+                stock = site.review.level + on_its_way + (site.review.ship_now or 0)
+                end += site.projection.lead
+            if not (stock < 0 or forecast[site.number].any()):
+                continue
+            left = stock - shuffling.permutation(_demand(forecast[site.number, :lead], site))
+            wanted = _demand(forecast[site.number, lead:end], site)
+            wanted = wanted if site.buys else wanted.clip(max=site.most)
+            lacking += (wanted - left.clip(0)).clip(0)
+            drawn -= left.clip(max=0)
+        floor = min(spare, 0) if hub.customers.loses_sales else -math.inf
+        return lacking - (spare - drawn).clip(floor)
+
+    def prevented(self, site: SitePlan, fewer: int, more: int) -> float:
+        """Return the units of shortage that the larger of two orders is expected to prevent."""
+        before, after = self.shortage(site, np.array([fewer, more], float))
+        return float(before - after)
 
     def with_orders(self, orders: dict[int, int]) -> "Plan":
         """Return the plan with other orders at the sites of these numbers, projected anew."""
@@ -71,6 +123,19 @@ class Plan(NamedTuple):
         return self._replace(sites=[new._replace(due=old.due) for new, old in pairs])
 
 
+Purchase = tuple[Plan, SitePlan]
+
+
+def _demand(forecast: Floats, site: SitePlan) -> Floats:
+    """Return evenly spaced quantiles of the demand of a site's own customers over these days."""
+    days, dispersion = len(forecast), projection.dispersion(site.review.site)
+    if not forecast.any():
+        return np.zeros(projected_stock.PATHS)
+    return np.sort(
+        projected_stock.lacks(0, np.zeros(days), forecast, dispersion, 0, days, False)[0]
+    )
+
+
 def planned(item: Item, reviews: Sequence[Review | None], daily: Floats | None) -> Plan:
     sites, projections = [], projection.project(item, reviews, daily)
     for number, (review, ahead) in enumerate(zip(reviews, projections, strict=True)):
@@ -82,13 +147,17 @@ def planned(item: Item, reviews: Sequence[Review | None], daily: Floats | None) 
     return Plan(item, daily, sites)
 
 
-def buyers(plans: Sequence[Plan]) -> Iterator[tuple[Plan, SitePlan]]:
+def buyers(plans: Sequence[Plan]) -> Iterator[Purchase]:
     return ((plan, site) for plan in plans for site in plan.sites if site.buys)
 
 
 def settled(plans: Sequence[Plan], budget: float | None, log: Log) -> list[Plan]:
     """Buy nothing that is discontinued, keep to the budget, and reach suppliers' minimums."""
     plans = [_run_down(plan) if plan.item.is_discontinued else plan for plan in plans]
+    if names := [p.item.name for p, site in buyers(plans) if site.review.order < site.due]:
+        log.note(
+            f"discontinued items are not bought, and their stock is sent out: {listed(names)}."
+        )
     unpriced = [p.item for p, site in buyers(plans) if site.review.order and site.unit_cost is None]
     if budget is not None:
         text = f"it is not bought, since {option('budget')} needs its unit_cost. Give that."
@@ -127,21 +196,21 @@ def _line(
         ordering.allowed(review.site, 1),
         due,
         soon,
-        site.projection.expected_shortage,
+        partial(plan.shortage, site),
     )
 
 
-def under_minimum(plans: Sequence[Plan]) -> dict[Supplier, list[SitePlan]]:
+def under_minimum(plans: Sequence[Plan]) -> dict[Supplier, list[Purchase]]:
     """Return the lines of each order that is not known to reach its supplier's minimum value."""
     orders = defaultdict(list)
     for plan, site in buyers(plans):
         if plan.item.supplier and site.review.order:
-            orders[plan.item.supplier].append(site)
+            orders[plan.item.supplier].append((plan, site))
     return {s: own for s, own in orders.items() if value_of(own) < (s.minimum_value or 0)}
 
 
-def value_of(lines: Sequence[SitePlan]) -> float:
-    return round(math.fsum(line.value(line.review.order) or 0 for line in lines), 2)
+def value_of(lines: Sequence[Purchase]) -> float:
+    return round(math.fsum(line.value(line.review.order) or 0 for _, line in lines), 2)
 
 
 class Cut(NamedTuple):
@@ -150,19 +219,14 @@ class Cut(NamedTuple):
     lines: int
     value: float
     lost: float  # units more that are expected to find no stock
-    fill_rates: tuple[float, float] | None  # with the whole orders and with the cut ones
+    demand: float  # that is forecast for the same days
 
 
 def cut(plans: Sequence[Plan]) -> Cut:
-    lines = [site for plan, site in buyers(plans) if plan.is_cut(site)]
-    demand, short = 0.0, np.zeros(2)
-    for site in lines:
-        demand += (asked := float(site.customers.forecast[site.customers.lead :].sum()))
-        orders = np.array([site.due, site.review.order], float)
-        short += site.projection.expected_shortage(orders).clip(max=asked)
+    lines = [(plan, site) for plan, site in buyers(plans) if plan.is_cut(site)]
     return Cut(
         len(lines),
-        math.fsum(site.value(site.due - site.review.order) or 0 for site in lines),
-        math.fsum(site.prevented(site.review.order, site.due) for site in lines),
-        (1 - short[0] / demand, 1 - short[1] / demand) if demand else None,
+        math.fsum(site.value(site.due - site.review.order) or 0 for _, site in lines),
+        math.fsum(plan.prevented(site, site.review.order, site.due) for plan, site in lines),
+        math.fsum(site.customers.forecast[site.projection.lead :].sum() for _, site in lines),
     )

@@ -2,13 +2,15 @@
 
     forecast + safety_stock − on_hand − on_order + owed + adjustment = order
 
-A site orders once its position is at R or under, so the first two make R + 1.
+A site orders once its position is at R or under, so the first two make R + 1. Where it orders by
+projected stock, R has been lowered by the sales that will be lost first, and those are set apart.
 """
 
 from collections.abc import Iterator
 
 from twoechelon.model.results import Record
 from twoechelon.planning.plans import Plan, SitePlan
+from twoechelon.planning.rule import whole_days
 
 FIGURES = ("forecast", "safety_stock", "on_hand", "on_order", "owed", "adjustment", "order")
 COLUMNS = ("system", "site", "days", *FIGURES, "reason")
@@ -16,22 +18,36 @@ COLUMNS = ("system", "site", "days", *FIGURES, "reason")
 
 def reason(plan: Plan, site: SitePlan) -> Record:
     review = site.review
-    level, forecast = (review.site.reorder_point or 0) + 1, site.customers.forecast.sum()
-    on_order, need = sum(order.units for order in review.open_orders), level - review.position
-    parts = [(units, cause) for units, cause in _adjustments(plan, site, need) if units]
+    days = site.projection.days
+    if not site.buys:  # its projection goes on while it waits for supply
+        days = min(
+            days, site.projection.lead + max(whole_days(review.site.value("review_period")), 1)
+        )
+    forecast, lost = site.customers.forecast[:days].sum(), _lost_first(plan, site)
+    level = (review.site.reorder_point or 0) + 1 + lost
+    need = level - review.position
+    steps = [(-lost, "sales that will be lost first"), *_adjustments(plan, site, need - lost)]
+    parts = [(units, cause) for units, cause in steps if units]
     return {
         "system": plan.item.name,
         "site": review.site.name,
-        "days": site.projection.days,
+        "days": days,
         "forecast": (forecast := round(float(forecast), 1)),
         "safety_stock": round(level - forecast, 1),
         "on_hand": review.on_hand,
-        "on_order": on_order,
-        "owed": review.on_hand + on_order - review.position,
+        "on_order": site.on_order,
+        "owed": review.on_hand + site.on_order - review.position,
         "adjustment": review.order - need,
         "order": review.order,
-        "reason": "; ".join(f"{cause}: {units:+,}" for units, cause in parts),
+        "reason": "; ".join(f"{cause} ({units:+,})" for units, cause in parts),
     }
+
+
+def _lost_first(plan: Plan, site: SitePlan) -> int:
+    ahead, is_reviewed = site.projection, site.review.site.value("review_period") >= 1
+    if plan.item.warehouse or plan.has_given_points or not (ahead.loses_sales and is_reviewed):
+        return 0
+    return round(ahead.short(with_order=False)[: ahead.lead].sum())
 
 
 def _adjustments(plan: Plan, site: SitePlan, need: int) -> Iterator[tuple[int, str]]:
@@ -40,7 +56,7 @@ def _adjustments(plan: Plan, site: SitePlan, need: int) -> Iterator[tuple[int, s
     if need <= 0 and not (site.due and plan.item.is_discontinued):
         yield site.due - need, "more in stock than is needed"
     elif plan.item.is_discontinued and (site.buys or order < site.due):
-        yield order - need, "discontinued, and not bought again"
+        yield order - need, "the item is discontinued"
         return
     elif site.due < need:
         yield site.due - need, "no order can be placed today"

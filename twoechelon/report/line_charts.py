@@ -10,6 +10,7 @@ import numpy as np
 
 from twoechelon.model.arrays import Floats
 from twoechelon.planning.plans import Plan, SitePlan
+from twoechelon.planning.projection import Projection
 
 _WIDTH, _HEIGHT = 280, 80  # of the frame in `page.html`
 _WEEKS = 26  # of past sales
@@ -25,10 +26,14 @@ class SmallChart(NamedTuple):
 
 def of_line(plan: Plan, site: SitePlan, today: date) -> list[SmallChart]:
     """A warehouse's has the sales and the stock of all sites."""
-    where = ", all sites" if site.projection.pooled else ""
-    sites = plan.sites if site.projection.pooled else [site]
-    charts = [_sales(plan, site, sites, today, where), _stock(site, today)]
-    return charts if site.customers.forecast.any() else []
+    if not site.customers.forecast.any():
+        return []
+    where, sites, ahead = "", [site], site.customers
+    if site.projection.pooled:
+        where, sites = ", all sites", plan.sites
+        level = sum(each.review.level + (0 if each.buys else each.on_order) for each in sites)
+        ahead = ahead._replace(level=level)
+    return [_sales(plan, site, sites, today, where), _stock(ahead, today, where)]
 
 
 def _sales(
@@ -59,8 +64,7 @@ def _sales(
     return SmallChart(f"Weekly sales (bars) and forecast (line){where}", paths, 0, high, labels)
 
 
-def _stock(site: SitePlan, today: date) -> SmallChart:
-    ahead = site.projection
+def _stock(ahead: Projection, today: date, where: str) -> SmallChart:
     with_it, without = (np.append(ahead.level, ahead.stock(each)) for each in (True, False))
     low, high = min(float(without.min()), 0), max(float(with_it.max()), 1)
     paths = {
@@ -69,7 +73,7 @@ def _stock(site: SitePlan, today: date) -> SmallChart:
         "stock": _curve(with_it, low, high),
     }
     labels = [(0, f"{today:%d %b}"), (_WIDTH, f"{today + timedelta(ahead.days):%d %b}")]
-    caption = "Stock with this order (line) and without (dashes)"
+    caption = f"Stock with the order and without (dashes){where}"
     return SmallChart(caption, paths, low, high, labels)
 
 

@@ -159,7 +159,7 @@ class Day:
         labels = [key.replace("_", " ") for key in reasons.FIGURES]
         labels[0] += f" for {plural(row['days'], 'day')}"
         figures = [f"{row[key]:,}".replace("-", "−") for key in reasons.FIGURES]
-        text = f"The adjustment is for {row['reason']}." if row["reason"] else ""
+        text = f"The adjustment: {row['reason']}." if row["reason"] else ""
         if site.review.ship_now is not None and site.review.ship_now < site.review.order:
             text += f" The warehouse can send {site.review.ship_now:,} now."
         terms = list(zip(_SIGNS, labels, figures, strict=True))
@@ -170,12 +170,11 @@ def of_budget(budget: float, cut: Cut) -> str:
     if not cut.lines:
         return f"The budget of {budget:,.2f} cuts nothing."
     text = f"The budget of {budget:,.2f} cuts {cut.value:,.2f} from {plural(cut.lines, 'line')}."
-    if cut.fill_rates:
+    if cut.demand:
         text += (
-            f" That leaves {about(cut.lost)} more short before the next order can arrive: in the "
-            "days that those purchases are for, their expected fill rate goes from {:.1%} to "
-            "{:.1%}."
-        ).format(*cut.fill_rates)
+            f" Expect {about(cut.lost)} more to be short before the next order can arrive: "
+            f"{min(cut.lost / cut.demand, 1):.1%} of the sales that those purchases are for."
+        )
     return text
 
 
