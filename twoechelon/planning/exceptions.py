@@ -36,8 +36,9 @@ def exceptions(all_plans: Sequence[Plan], today: date) -> list[Record]:
     """Return them with the most money first, and those of unknown cost last."""
     rows = list(_under_minimum(all_plans))
     for plan in all_plans:
-        found = [*_supply(plan, today), *_moves(plan), *_excess(plan)]
+        found = [*_shortages(plan, today), *_moves(plan), *_excess(plan)]
         for site in plan.sites:
+            found += _overdue(plan, site, today)
             if site.buys:
                 found += [*_cut(plan, site), *_unusual(plan, site)]
         for site, kind, units, action in found:
@@ -50,33 +51,50 @@ def about(units: float) -> str:
     return "under one unit" if units < 1 else f"about {plural(round(units), 'unit')}"
 
 
-def _supply(plan: Plan, today: date) -> Iterator[_Found]:
-    """The warehouse's row stands for the shops that wait for its supply."""
-    for site in plan.sites:
-        source = (plan.supplier or "the supplier") if site.buys else "the warehouse"
-        if late := [order for order in site.review.open_orders if (order.due_in or 0) < 0]:
-            units, first = sum(o.units for o in late), min(o.due_in or 0 for o in late)
-            action = (
-                f"Ask {source} about {plural(units, 'unit')} overdue since "
-                f"{today + timedelta(first)}. Give the order a new date, or close it."
-            )
-            yield _Found(site, "late", units, action)
-        short = None if site.projection.awaits_supply else site.projection.shortage()
-        if not short or short.short < _NOTABLE:
-            continue
-        day = today + timedelta(int(short.runs_out))
-        if short.delivery is not None and (saved := short.saved or 0) >= _NOTABLE:
-            action = (
-                f"Ask {source} to deliver by {day}, and not on "
-                f"{today + timedelta(short.delivery)}. Otherwise {about(saved)} will be short."
-            )
-            yield _Found(site, "late", saved, action)
-        elif short.delivery is None and not (late or plan.is_cut(site)):
-            action = "Order more, or raise its reorder point."
-            if plan.item.is_discontinued:
-                action = "It is discontinued: offer another item in its place."
-            action += f" It runs out on {day} with nothing to come, {about(short.short)} short."
-            yield _Found(site, "no supply", short.short, action)
+def _source(plan: Plan, site: SitePlan) -> str:
+    return (plan.supplier or "the supplier") if site.buys else "the warehouse"
+
+
+def _overdue(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
+    if late := [order for order in site.review.open_orders if (order.due_in or 0) < 0]:
+        units, first = sum(order.units for order in late), min(o.due_in or 0 for o in late)
+        action = (
+            f"Ask {_source(plan, site)} about {plural(units, 'unit')} overdue since "
+            f"{today + timedelta(first)}. Give the order a new date, or close it."
+        )
+        yield _Found(site, "late", units, action)
+
+
+def _shortages(plan: Plan, today: date) -> Iterator[_Found]:
+    """The shortages have each site. Here a warehouse, or the worst shop, stands for its shops."""
+    found = [each for site in plan.sites for each in _shortage(plan, site, today)]
+    yield from (bought := [each for each in found if each.site.buys])
+    for kind in sorted({each.kind for each in found} - {each.kind for each in bought}):
+        shops = [each for each in found if each.kind == kind]
+        worst = max(shops, key=lambda each: each.units)
+        others = f" The same goes for {plural(len(shops) - 1, 'other shop')}." if shops[1:] else ""
+        yield worst._replace(units=sum(each.units for each in shops), action=worst.action + others)
+
+
+def _shortage(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
+    short = None if site.projection.awaits_supply else site.projection.shortage()
+    if not short or short.short < _NOTABLE:
+        return
+    day = today + timedelta(int(short.runs_out))
+    if short.delivery is not None and (saved := short.saved or 0) >= _NOTABLE:
+        action = (
+            f"Ask {_source(plan, site)} to deliver by {day}, and not on "
+            f"{today + timedelta(short.delivery)}. Otherwise {about(saved)} will be short."
+        )
+        yield _Found(site, "late", saved, action)
+    elif short.delivery is None and not plan.is_cut(site):
+        action = "Order more, or raise its reorder point."
+        if plan.item.is_discontinued:
+            action = "It is discontinued: offer another item in its place."
+        elif short.overdue:
+            action = "Get the overdue order delivered, or close it and order again."
+        action += f" It runs out on {day} with nothing to come, {about(short.short)} short."
+        yield _Found(site, "no supply", short.short, action)
 
 
 def _moves(plan: Plan) -> Iterator[_Found]:
