@@ -5,7 +5,7 @@ None of this is in the journal, so another budget needs no item to be optimised 
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -112,7 +112,7 @@ def _described(plan: Plan, table: str, row: Record, today: date) -> Record:
         "description": plan.item.description or None,
         "packs": None if units is None else math.ceil(units / pack),
         "pack_size": pack,
-        "due": today + timedelta(min(site.projection.lead, (date.max - today).days)),
+        "due": plans.date_in(site.projection.lead, today),
     }
 
 

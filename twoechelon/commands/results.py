@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHOWN = 12  # tables in a notebook or at a prompt, and names in a refusal
+_DATES = {"date": "ns", "due": "s"}  # with their units: nanoseconds end in the year 2262
 _MORE = TextTable("There is more: see .to_frame(), or print these results.", [], [])
 
 
@@ -65,7 +66,7 @@ class Results(Remarked):
             return pd.DataFrame(rows())
         frame = pd.DataFrame(rows(), columns=list(columns))
         empty = {column: float for column in frame if frame[column].isna().all()}
-        dates = {column: "datetime64[ns]" for column in ("date", "due") if column in frame}
+        dates = {column: f"datetime64[{u}]" for column, u in _DATES.items() if column in frame}
         return frame.astype(empty | dates)
 
     def save(self, folder: FilePath) -> list[str]:

@@ -84,7 +84,7 @@ def _shortage(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
     if short.delivery is not None and (saved := short.saved or 0) >= _NOTABLE:
         action = (
             f"Ask {_source(plan, site)} to deliver by {day}, and not on "
-            f"{today + timedelta(short.delivery)}. Otherwise {about(saved)} will be short."
+            f"{plans.date_in(short.delivery, today)}. Otherwise {about(saved)} will be short."
         )
         yield _Found(site, "late", saved, action)
     elif short.delivery is None and not plan.is_cut(site):
@@ -124,7 +124,9 @@ def _excess(plan: Plan) -> Iterator[_Found]:
     item = plan.item
     groups = [plan.sites] if item.warehouse else [[site] for site in plan.sites]
     for sites in groups:
-        if not (sites and (item.has_demand or (item.history and len(item.history.units)))):
+        if not (sites and sites[0].buys):  # the warehouse's stock is not known
+            continue
+        if not (item.has_demand or (item.history and len(item.history.units))):
             continue
         stock = sum(s.review.position + (0 if s.buys else s.review.order) for s in sites)
         rate = math.fsum(site.review.site.demand_rate or 0 for site in sites)

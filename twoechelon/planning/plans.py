@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from functools import partial
 from typing import NamedTuple
 
@@ -145,6 +146,11 @@ def planned(item: Item, reviews: Sequence[Review | None], daily: Floats | None) 
             buys = review.site.is_warehouse or not item.warehouse
             sites.append(SitePlan(number, review, review.order, ahead, buys, cost))
     return Plan(item, daily, sites)
+
+
+def date_in(days: int, today: date) -> date:
+    """A valid lead time may outlast the calendar."""
+    return today + timedelta(min(days, (date.max - today).days))
 
 
 def buyers(plans: Sequence[Plan]) -> Iterator[Purchase]:
