@@ -50,9 +50,9 @@ _LEGEND = (
 
 
 def order(
-    network: AnyNetwork,
+    network: AnyNetwork = None,
     *,
-    stock: Tables,
+    stock: "Tables | None" = None,
     open_orders: "Tables | None" = None,
     today: date | str | None = None,
     budget: float | None = None,
@@ -85,10 +85,6 @@ def order(
         InputError: The input has a fault, or a reorder point is missing and cannot be chosen.
     """
     with Run("order", network, options, Running) as run:
-        if stock is None:
-            raise InputError(
-                "order needs the stock on hand. Give a file or a DataFrame as `stock`."
-            )
         order_lists.check(budget)
         catalogue, _ = run.read(stock=stock, open_orders=open_orders, today=today)
         planned = {each.item.identity: each for each in steps.forecast_by_day(run)}
