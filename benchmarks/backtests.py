@@ -1,5 +1,11 @@
-"""How a backtest's time and memory grow with its items, here and on a local Dask cluster."""
+"""How a backtest's time and memory grow with its items, here and on a local Dask cluster.
 
+Also the CPU time of weekly orders with lost sales, beside that of a release from git's history.
+"""
+
+import os
+import shutil
+import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,8 +15,11 @@ import pandas as pd
 
 from benchmarks.catalogues import cost
 from benchmarks.timing import Row
+from twoechelon.runtime.installation import ROOT
 
 _SHOPS, _DAYS = ("North", "South", "East"), pd.date_range("2025-01-01", periods=364)
+_RELEASE = "a1c8a61"
+_WEEKLY = ("--set", "review_period=7", "--set", "shortage=lost", "--jobs", 1)
 
 
 def files(folder: Path, items: int) -> tuple[object, ...]:
@@ -25,10 +34,39 @@ def files(folder: Path, items: int) -> tuple[object, ...]:
     return "-m", "twoechelon", "backtest", network, "--sales", sales
 
 
+def weekly(folder: Path, release: Path, ordered: int = 1000, tested: int = 20) -> Iterator[Row]:
+    """Time `order` and the backtest on so many items, once both versions have compiled."""
+
+    def line(command: str, items: int) -> tuple[object, ...]:
+        stock, (_, _, _, *inputs) = folder / "stock.csv", files(folder, items)
+        rows = (f"{item},{site},20,0\n" for item in range(items) for site in ("Hub", *_SHOPS))
+        stock.write_text("item,site,on_hand,on_order\n" + "".join(rows))
+        own = ("--stock", stock) if command == "order" else ("--every", 7)
+        return "-m", "twoechelon", command, *inputs, *own, *_WEEKLY
+
+    def cpu(source: Path, arguments: tuple[object, ...]) -> tuple[float, float]:
+        before = os.times()
+        _, megabytes = cost(*arguments, folder=source)
+        return sum(os.times()[2:4]) - sum(before[2:4]), megabytes
+
+    for command, items in (("order", ordered), ("backtest", tested)):
+        _, (_, least) = (cpu(source, line(command, 1)) for source in (release, ROOT))
+        (before, _), (now, most) = (cpu(source, line(command, items)) for source in (release, ROOT))
+        yield (
+            f"weekly {command} of {items:,} items with lost sales: CPU time over release "
+            f"{_RELEASE}'s, and memory over one item's",
+            f"{now / before:.2f}×, {most / least:.2f}× ({now:.0f} s, {most:.0f} MB)",
+        )
+
+
 def measure() -> Iterator[Row]:
     from distributed import LocalCluster
 
     with tempfile.TemporaryDirectory() as folder:
+        archive, release = Path(folder, "release.tar"), Path(folder, "release")
+        subprocess.run(["git", "archive", "-o", archive, _RELEASE], cwd=ROOT, check=True)
+        shutil.unpack_archive(archive, release)
+        yield from weekly(Path(folder), release)
         lines = [files(Path(folder), items) for items in (100, 1000)]
         few, many = (cost(*line) for line in lines)
         growth = (

@@ -72,7 +72,8 @@ def measured(replay: Replay, tallies: Floats, scored: Bools, method: str) -> Rep
     lost = (lost * [site.loses_sales for site in system.sites] / days).tolist()
     with np.errstate(invalid="ignore"):
         service = total[:, column.SERVED_AT_ONCE] / total[:, column.DEMANDS]
-        lead_time = total[:, column.LEAD_TIMES] / total[:, column.RECEIPTS]
+        receipts = total[:, column.RECEIPTS]
+        lead_time = total[:, column.LEAD_TIMES] / np.where(receipts, receipts, np.nan)
     sites = []
     for k, site in enumerate(system.sites):
         inventory, backorders, reserved = (total[k, : column.DEMANDS] / days[k]).tolist()

@@ -36,7 +36,7 @@ command = command_of(app)
 Method = StrEnum("Method", "refined decomposition")
 Reading = StrEnum("Reading", "tables text")
 Search = StrEnum("Search", "auto full quick")
-Study = StrEnum("Study", "accuracy optimiser weights sales")
+Study = StrEnum("Study", "accuracy optimiser weights sales zipkin")
 
 Out = Annotated[Path | None, flag("Save the results here, and resume from them.", "DIR")]
 Results = Annotated[Path, flag("Where to write.", "DIR")]

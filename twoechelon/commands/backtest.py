@@ -1,6 +1,7 @@
 """`backtest`: what each method's policies would have done on the sales that followed."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
@@ -76,7 +77,8 @@ def backtest(
         simulation = simulation_of({"seed": seed, "engine": engine})
         catalogue, forecaster = steps.read_with_sales(run)
         if not order_quantities:
-            effects.of_order_sizes("backtest", catalogue, run.log)
+            by_engine = [i for i in catalogue.items if _takes_q_as_it_stands(i)]
+            effects.of_order_sizes("backtest", replace(catalogue, items=by_engine), run.log)
         items = demand.inspect(catalogue, forecaster, every, run.log)
         items = catalogue.complete(
             items, POLICY, run.log, POLICY if order_quantities else POLICY[:1]
@@ -125,6 +127,10 @@ def backtest(
             plotted_first=[r["item"] for r in summaries.furthest_short(scores.by_item(scored))],
         )
         return run.finish(outcomes, report)
+
+
+def _takes_q_as_it_stands(item: Item) -> bool:
+    return not projected_stock.has_order_days(item.outline())
 
 
 def _warn_of_forecast(items: Sequence[Item], days: range, log: Log) -> None:

@@ -37,7 +37,8 @@ from twoechelon.planning.replays import Replayer, Schedule
 
 _SAMPLED_ROWS = 480  # sites: about 50 items, whose mean fill rate is then known to half a point
 _SEED = 1  # of any random transit times
-_RESTART = 84  # days between those on which a replay may start, so that days can share one
+_RESTART = 3  # solves between the days on which a replay may start, so that days can share one
+_FOLLOWED = 1.5  # times the spread of demand, up or down, through which a rough policy is scaled
 _LONGEST_HOLD = 56  # days: a year needs several policies
 
 RunningTotals = dict[str, Any]  # an item's `Tallies` up to each of some days, as plain lists
@@ -74,7 +75,7 @@ def calibrations(
     chosen = sample((item for item in items if item.history), _SAMPLED_ROWS)
     if not (years and chosen):
         return [Calibration()] * len(days)
-    stride = hold * math.ceil(_RESTART / hold)
+    stride = _RESTART * hold * _refits_per_solve(hold)
     starts = [year[0] - (year[0] - first) % stride for year in years]
     edges = {start: {start} for start in starts}
     for start, year in zip(starts, years, strict=True):
@@ -96,18 +97,23 @@ def calibrations(
     has_long_periods = np.median(np.diff(calendar.edges)) > max(np.median(panel.exposure), 1)
     found = [Calibration()] * (len(days) - len(years))
     for start, year in zip(starts, years, strict=True):
-        # A new item has no policy at first, and no correction would have helped it.
         on_sale = [each.outlook.rate[(year[0] - starts[0]) // hold].any() for each, _ in done]
         weeks = np.searchsorted(sorted(edges[start]), year)
-        tallies = Tallies(*(np.diff(figure[on_sale][:, weeks], axis=1) for figure in so_far[start]))
-        found.append(calibration_rule.calibration(tallies, year[-1] - first, has_long_periods))
+        tallies = Tallies(*(np.diff(figure[:, weeks], axis=1) for figure in so_far[start]))
+        found.append(
+            calibration_rule.calibration(tallies, year[-1] - first, has_long_periods, on_sale)
+        )
     return found
 
 
-def _weeks(first: int, end: int) -> list[int]:
+def _refits_per_solve(hold: int) -> int:
+    return max(USUAL_HOLD // hold, 1)
+
+
+def _weeks(first: int, end: int) -> tuple[int, ...]:
     """Return the edges of the last year's weeks, counted back from its end."""
     start = max(first, end - YEAR)
-    return [start, *reversed(range(end, start, -WEEK))]
+    return start, *reversed(range(end, start, -WEEK))
 
 
 def _replayed(panel: Panel) -> Panel:
@@ -177,21 +183,53 @@ def _so_far(replayer: Replayer, days: Sequence[int], daily: Floats) -> Floats:
 def _rough_policies(
     item: Item, outlook: Outlook, schedule: Schedule, looks_ahead: bool
 ) -> tuple[Ints, dict[int, list[float]]]:
-    """Return R [step, refit, node], and what `_late` gives on one day of each year."""
-    outline, late = item.outline(), {}
+    """Return R [step, refit, node], and what `_late` gives on one day of each year.
+
+    It solves once in four weeks, and after a large change. In between, each site keeps its safety
+    stock in units of its demand's spread.
+    """
+    outline, late, solved = item.outline(), {}, 0
     points = np.tile(replays.unstocked(outline), (len(TRIED), len(outlook.rate), 1))
+    middle, spread = _scales(outline, outlook)
     for refit, (rate, sd) in enumerate(zip(outlook.rate, outlook.sd, strict=True)):
-        if not rate.any():
-            continue
-        system = item.with_demand(rate.tolist(), sd.tolist()).system()
         rows, day = replays.selling_rows(outline, rate), schedule.first + refit * schedule.every
-        points[:, refit, rows] = rough.reorder_points(system, TRIED)
         is_first_of_year = (day - SETTLED_DAYS) % YEAR < schedule.every
-        if is_first_of_year and system.warehouse and corrections.has_targets(outline):
-            late[day] = _late(system, points[TRIED.index(NONE), refit, rows])
+        is_due = is_first_of_year or refit % _refits_per_solve(schedule.every) == 0
+        change = spread[refit].sum() / (spread[solved].sum() or math.nan)
+        has_same_sites = np.array_equal(rate > 0, outlook.rate[solved] > 0)
+        if not is_due and has_same_sites and 1 / _FOLLOWED < change < _FOLLOWED:
+            rows = [row for row in rows if not outline.sites[row].keeps_reorder_point]
+            before = points[:, solved, rows]
+            safety = (before - middle[solved, rows]) / spread[solved, rows]
+            now = np.rint(middle[refit, rows] + safety * spread[refit, rows])
+            points[:, refit, rows] = np.where(before < 0, before, now.clip(0))
+            if outline.warehouse and rows[:1] == [0]:
+                points[:, refit, 0] = now[:, 0]
+                points[:, refit] = own_days.without_stalls(outline, points[:, refit])
+            continue
+        solved = refit
+        if rate.any():
+            system = item.with_demand(rate.tolist(), sd.tolist()).system()
+            points[:, refit, rows] = rough.reorder_points(system, TRIED)
+            if is_first_of_year and system.warehouse and corrections.has_targets(outline):
+                late[day] = _late(system, points[TRIED.index(NONE), refit, rows])
     if looks_ahead:
         points = np.array([own_days.moved(outline, own, outlook, schedule.every) for own in points])
     return points, late
+
+
+def _scales(outline: System, outlook: Outlook) -> tuple[Floats, Floats]:
+    """Return the R [refit, node] with no safety stock, and the spread of demand around it.
+
+    That is the sd over a site's own days, and at least one customer's units.
+    """
+    rate, variance = outlook.rate.copy(), outlook.dispersion * outlook.rate
+    if outline.warehouse:
+        rate[:, 0], variance[:, 0] = rate.sum(axis=1), variance.sum(axis=1)
+    days = [site.transit_mean + site.review_period for site in outline.sites]
+    lump = np.divide(variance, rate, out=np.zeros_like(rate), where=rate > 0)
+    batches = np.array([site.order_quantity for site in outline.sites])
+    return rate * days - batches / 2, np.sqrt(variance * days + lump**2)
 
 
 def _late(system: System, points: Ints) -> list[float]:

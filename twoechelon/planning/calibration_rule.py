@@ -21,7 +21,8 @@ _AS_GIVEN = TRIED.index(NONE)
 WEEK = 7  # days in a period of the `Tallies`
 _WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the first trial
 _FEWEST_WEEKS = (FEWEST_TRIALS - 1) * USUAL_HOLD // WEEK + 1
-_WEEKLY_STEP = 0.15  # the most that a shift moves in a week: 95% to 95.7%, or 98.6% to 98.8%
+_WEEKLY_STEP = 0.15  # the most that a shift rises in a week: stock once bought cannot be unbought
+_AVERAGED_WEEKS = 4  # so that a sale which enters or leaves the year does so by quarters
 _NOTABLE = 0.005  # a difference in fill rates
 _FAR_SHORT = 0.03  # and one that is more than a year differs from the next
 _PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is believed
@@ -85,45 +86,61 @@ class Calibration(NamedTuple):
             log.note(f"{text}, so we plan for {planned}.")
 
 
-def calibration(tallies: Tallies, days: int, has_long_periods: bool = False) -> Calibration:
-    """Goals are lowered only after a whole year, since the months to come may be the hard ones.
+def calibration(
+    tallies: Tallies, days: int, has_long_periods: bool = False, on_sale: list[bool] | None = None
+) -> Calibration:
+    """Average what the latest weeks' evidence gives. `days` have passed since the first trial.
 
-    Nor are they if the sales are totals of periods longer than H, which a replay spreads evenly.
+    Goals are lowered only after a whole year, since the months to come may be the hard ones. Nor
+    are they if the sales are totals of periods longer than H, which a replay spreads evenly.
     """
     kept = ""
     if has_long_periods:
         kept = "because totals of such long periods flatter a replay"
     elif days < _WHOLE_YEAR:
         kept = "until a whole year shows that a lower one will do"
-    # The lowest shift after each week: it falls gradually, from when a whole year was replayed.
-    whole_for = (days - _WHOLE_YEAR) / WEEK - np.arange(tallies.asked.shape[1], -1, -1)
-    lowest = 0 * whole_for if kept else -_WEEKLY_STEP * (whole_for + 1).clip(0)
-    days = min(days, YEAR)
-    found = _for_targets(tallies, days, lowest) if tallies.asked.any() else Calibration()
-    found = found._replace(kept=kept)
+    lowest = 0.0 if kept else -_WEEKLY_STEP * (1 + (days - _WHOLE_YEAR) / WEEK)
+    tallies, weeks = tallies._replace(served=_as_optimized(tallies)), tallies.asked.shape[1]
+    rows, span = on_sale or slice(None), YEAR // WEEK - _AVERAGED_WEEKS + 1
+    each = [
+        _of_weeks(Tallies(*(figure[rows, max(end - span, 0) : end] for figure in tallies)), lowest)
+        for end in range(weeks, _FEWEST_WEEKS - 1, -1)[:_AVERAGED_WEEKS]
+    ]
+    shifts, factors = np.transpose([found.correction for found in each])
+    shift, factor = float(shifts.mean()), math.exp(np.log(factors).mean())
+    if shift < 0:
+        # An item that was not on sale at first had no policy, and no correction would have helped
+        # it. So its misses raise no target. But they keep one from being lowered.
+        fill_rates = np.maximum.accumulate(_fill_rate(tallies.served, tallies.asked))
+        target = float(_fill_rate(tallies.promised, tallies.asked))
+        if not (shift := max(shift, min(_step_that_meets(target, fill_rates), 0.0))):
+            kept = "because the items that are new or have returned fell short of it"
+    days = min(days, YEAR) if each[0].days else 0
+    return each[0]._replace(correction=Correction(shift, factor), days=days, kept=kept)
+
+
+def _of_weeks(tallies: Tallies, lowest: float) -> Calibration:
+    found = _for_targets(tallies, lowest) if tallies.asked.any() else Calibration()
     if not (costs := tallies.cost.sum(axis=(0, 1))).all():
         return found
-    step, least = _least(np.where(bool(kept) & (STEPS < 0), costs[_AS_GIVEN], costs))
-    believed = _believed(tallies.cost.shape[1], int(tallies.cost.any(axis=(1, 2)).sum()))
-    correction = found.correction._replace(factor=math.exp(max(step * believed, lowest[-1])))
-    return found._replace(
-        correction=correction, days=days, saving=1 - least / float(costs[_AS_GIVEN])
-    )
+    step, least = _least(np.where((STEPS < 0) & (not lowest), costs[_AS_GIVEN], costs))
+    weeks = tallies.cost.shape[1]
+    believed = _believed(weeks, int(tallies.cost.any(axis=(1, 2)).sum()))
+    correction = found.correction._replace(factor=math.exp(max(step * believed, lowest)))
+    saving = 1 - least / float(costs[_AS_GIVEN])
+    return found._replace(correction=correction, days=WEEK * weeks, saving=saving)
 
 
-def _for_targets(tallies: Tallies, days: int, lowest: Floats) -> Calibration:
+def _for_targets(tallies: Tallies, lowest: float) -> Calibration:
     """Go through the year, with the shift that the weeks before each would have given."""
-    tallies, shifts = tallies._replace(served=_as_optimized(tallies)), list[float]()
-    for periods in range(tallies.asked.shape[1] + 1):
-        so_far = Tallies(*(figure[:, :periods] for figure in tallies))
-        shift = max(_shift(so_far, shifts), lowest[periods])
-        if periods > _FEWEST_WEEKS:
-            shift = np.clip(shift, shifts[-1] - _WEEKLY_STEP, shifts[-1] + _WEEKLY_STEP)
-        shifts.append(float(shift))
+    shifts = list[float]()
+    for weeks in range(tallies.asked.shape[1] + 1):
+        shift = max(_shift(Tallies(*(figure[:, :weeks] for figure in tallies)), shifts), lowest)
+        shifts.append(min(shift, shifts[-1] + _WEEKLY_STEP) if weeks > _FEWEST_WEEKS else shift)
     asked, plain = tallies.asked, tallies.served[..., _AS_GIVEN]
     target, achieved = float(_fill_rate(tallies.promised, asked)), float(_fill_rate(plain, asked))
     lately, most = _lately(plain, asked), float(_fill_rate(tallies.served, asked).max())
-    return Calibration(Correction(shifts[-1]), days, target, achieved, lately, most=most)
+    return Calibration(Correction(shifts[-1]), WEEK * weeks, target, achieved, lately, most=most)
 
 
 def _as_optimized(tallies: Tallies) -> Floats:
@@ -172,13 +189,20 @@ def _shift(tallies: Tallies, earlier: list[float]) -> float:
 
 
 def _step_that_meets(target: float, fill_rates: Floats) -> float:
-    """Go no further than a step still changes the fill rate."""
+    """Go no further than a step still changes the fill rate.
+
+    If even the lowest leaves most of an excess, as where a few large batches last all year, the
+    replay has hardly tested a lower target. So it is lowered only by the share that it takes off.
+    """
     reachable = np.clip(target, fill_rates[0], fill_rates[-1])
     if reachable == fill_rates[_AS_GIVEN]:
         return 0.0
     side = slice(_AS_GIVEN, None, 1 if reachable > fill_rates[_AS_GIVEN] else -1)
     gains, first = np.unique(np.abs(fill_rates[side] - fill_rates[_AS_GIVEN]), return_index=True)
-    return float(np.interp(abs(reachable - fill_rates[_AS_GIVEN]), gains, STEPS[side][first]))
+    step = float(
+        np.interp(gain := abs(reachable - fill_rates[_AS_GIVEN]), gains, STEPS[side][first])
+    )
+    return step if step > 0 else step * float(gain / (fill_rates[_AS_GIVEN] - target))
 
 
 def _least(costs: Floats) -> tuple[float, float]:

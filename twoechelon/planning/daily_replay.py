@@ -108,10 +108,14 @@ def _run(
             if k < first_shop:
                 position -= owed.sum() + orders.sum()
             elif goal[k].period and day >= first:
-                age = min(day - first - refit * every, forecast.shape[2])
                 due = _expected(books, day, k, goal[k].lead, goal[k].period)
+                ahead = np.full(len(due), rate[refit, k])  # beyond the forecast's days
+                for later, units in enumerate(
+                    forecast[refit, k, day - first - refit * every :][: len(due)]
+                ):
+                    ahead[later] = units
                 points[day, k] = projected_stock.reorder_point(
-                    goal[k], level[k], position, due, forecast[refit, k, age:], dispersion[refit, k]
+                    goal[k], level[k], position, due, ahead, dispersion[refit, k]
                 )
             orders[k] = rule.order(terms[k], points[day, k], position)
         for k in range(sites):

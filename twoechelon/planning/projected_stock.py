@@ -25,6 +25,7 @@ from twoechelon.runtime.jit import compiled, vectorised
 # k·76ʲ mod 1021. So each stretch has every quantile once, and nothing is random.
 PATHS, _MULTIPLIER = 1021, 76
 _NORMAL = ndtri((np.arange(PATHS) + 0.5) / PATHS)
+MOST_DAYS = 728  # that are projected: a forecast says nothing of later ones
 _NEARLY_NORMAL = 10  # mean² over variance, from which a correction for the skew is enough
 _MOST_DISPERSION = 16  # lumpier demand is counted in larger units, to keep its table short
 
@@ -47,7 +48,8 @@ def corrected_goals(system: System, corrections: Sequence[Correction]) -> Goals:
     if system.warehouse or not has_order_days(system):
         return found
     for row, site in enumerate(system.sites):
-        if not (site.loses_sales and _has_answer(site)):
+        is_too_far = site.transit_mean + site.review_period > MOST_DAYS
+        if is_too_far or not (site.loses_sales and _has_answer(site)):
             continue
         period, pack = int(site.review_period), site.pack_size
         batch = pack * math.ceil(max(site.order_quantity, site.minimum_order) / pack)

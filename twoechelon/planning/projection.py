@@ -13,11 +13,11 @@ from twoechelon.catalogue.item import Item, Location, OpenOrder
 from twoechelon.model.arrays import Floats
 from twoechelon.planning import projected_stock
 from twoechelon.planning.ordering import Review
+from twoechelon.planning.projected_stock import MOST_DAYS
 from twoechelon.planning.rule import whole_days
 from twoechelon.runtime.jit import compiled
 
 LONG_OVERDUE = 7  # days. An order that has missed a whole week is no longer counted on
-_MOST_DAYS = 728  # that are projected: a forecast says nothing of later ones
 _NOTABLE = 0.5  # units short, where no delivery is awaited: fewer round to none
 
 Delivery = tuple[int, float]  # its day and its units
@@ -117,7 +117,7 @@ def expected(site: Location, orders: Iterable[OpenOrder]) -> list[Delivery]:
     Units with no date are spread over the order days that can still be under way, or are halfway.
     """
     lead, period = (whole_days(site.value(key)) for key in ("transit_mean", "review_period"))
-    days = range(lead - period, -1, -period)[:_MOST_DAYS] if 0 < period <= lead else [lead // 2]
+    days = range(lead - period, -1, -period)[:MOST_DAYS] if 0 < period <= lead else [lead // 2]
     found: list[Delivery] = []
     for due, units in orders:
         if due is None:
@@ -146,7 +146,7 @@ def project(
     """Project each site that has a review. `daily` [site, day] is its own customers' forecast."""
     hub = reviews[0] if item.warehouse else None
     own = [_covered(site) for site in item.sites]
-    longest = min(max(own) + (own[0] if hub else 0), _MOST_DAYS)
+    longest = min(max(own) + (own[0] if hub else 0), MOST_DAYS)
     forecast = ahead(item, daily, longest)
     found = [r and _alone(r, forecast[k]) for k, r in enumerate(reviews)]
     if hub and found[0]:
@@ -163,7 +163,7 @@ def project(
 def _covered(site: Location) -> int:
     """Today's order must last until the next one can arrive."""
     days = whole_days(site.value("transit_mean")) + max(whole_days(site.value("review_period")), 1)
-    return min(days, _MOST_DAYS)
+    return min(days, MOST_DAYS)
 
 
 def _alone(review: Review, forecast: Floats) -> Projection:

@@ -9,6 +9,9 @@ from twoechelon.model.results import Record, Score
 from twoechelon.planning.backtest import CURVE_Z
 
 NEAR = 0.05  # an item that comes this near its target is counted as having all but met it
+# If half a point of fill rate takes the textbook half as much stock again, a ratio to that stock
+# says more of the last few units than of the methods.
+_HALF_POINT, _TOO_STEEP = 0.005, 1.5
 
 
 class ItemScores(NamedTuple):
@@ -62,12 +65,20 @@ def by_method(items: Sequence[ItemScores]) -> list[Record]:
 
 
 def _method(method: str, items: Sequence[ItemScores]) -> Record:
-    """Means are over the items that had sales. `relative_stock` is NaN off the textbook's curve."""
+    """Means are over the items that had sales.
+
+    `relative_stock` is NaN off the textbook's curve, and where that is too steep to be read.
+    """
     whole = Score.total([item.scores[method] for item in items])
     pairs = [(i.promised, i.scores[method].fill_rate) for i in items if i.scores[method].asked]
     promised, achieved = np.transpose(pairs or [(np.nan, np.nan)])
     served, _, stock, _ = np.transpose(list(curve(items).values()))
-    at_same_service = np.interp(whole.served, np.maximum.accumulate(served), stock, np.nan, np.nan)
+    wanted = whole.served, whole.served - _HALF_POINT * whole.asked
+    at_same_service, at_less = np.interp(
+        wanted, np.maximum.accumulate(served), stock, np.nan, np.nan
+    )
+    if at_same_service > _TOO_STEEP * at_less:
+        at_same_service = np.nan
     return {
         "method": method,
         "items": len(items),

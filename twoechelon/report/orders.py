@@ -41,7 +41,7 @@ def _shortages(short: Sequence[Record], most: int | None) -> TextTable:
         for row in short[:most]
     ]
     header = ["item", "site", "on hand", "runs out", "delivery", "units short", "saved if in time"]
-    title = f"Runs out before a delivery: {plural(len(short), 'site')}"
+    title = f"Runs out before its delivery: {plural(len(short), 'site')}"
     return TextTable(title, header, rows + _more(short, most), labels=2)
 
 
