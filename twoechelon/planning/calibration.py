@@ -141,11 +141,9 @@ def running_totals(
     elif projected_stock.has_order_days(outline):
         item = ordering.as_ordered(item)
     exposure = Panel([item]).exposure
-    if goals["period"].all():  # these serve only the warm-up
-        points, late = (
-            np.tile(np.rint(outlook.rate * exposure).astype(np.int64), (len(TRIED), 1, 1)),
-            {},
-        )
+    if goals["period"].all():  # its reorder points serve only the warm-up
+        covering = np.rint(outlook.rate * exposure).astype(np.int64)
+        points, late = np.tile(covering, (len(TRIED), 1, 1)), dict[int, list[float]]()
     else:
         points, late = _rough_policies(item, outlook, schedule, looks_ahead)
     targets = np.array([node.service_target or 0 for node in outline.nodes])

@@ -60,6 +60,8 @@ def run(past: Replay, outlook: Outlook, every: int, goals: Goals | None) -> tupl
         latest=np.zeros(sites),
     )
     tallies = np.zeros((days, sites, column.COLUMNS))
+    figures = outlook.rate, outlook.dispersion, outlook.daily
+    rate, dispersion, forecast = map(np.ascontiguousarray, figures)  # so that it compiles once
     _run(
         books,
         rule.terms(map(vars, system.sites)),
@@ -67,7 +69,9 @@ def run(past: Replay, outlook: Outlook, every: int, goals: Goals | None) -> tupl
         np.array([int(site.review_period) for site in system.sites]),
         np.array([site.loses_sales for site in system.sites]),
         1 if system.warehouse else 0,
-        *map(np.ascontiguousarray, (outlook.rate, outlook.dispersion, outlook.daily)),
+        rate,
+        dispersion,
+        forecast,
         (past.review_day, every),
         asked.astype(np.int64),
         points,

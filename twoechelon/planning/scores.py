@@ -77,8 +77,7 @@ def _method(method: str, items: Sequence[ItemScores]) -> Record:
     at_same_service, at_less = np.interp(
         wanted, np.maximum.accumulate(served), stock, np.nan, np.nan
     )
-    if at_same_service > _TOO_STEEP * at_less:
-        at_same_service = np.nan
+    is_readable = at_same_service > 0 and not at_same_service > _TOO_STEEP * at_less
     return {
         "method": method,
         "items": len(items),
@@ -88,7 +87,5 @@ def _method(method: str, items: Sequence[ItemScores]) -> Record:
         "near": float(np.mean(achieved >= promised - NEAR - 1e-12) if pairs else np.nan),
         "stock": whole.stock,
         "cost": whole.cost,
-        "relative_stock": float(
-            whole.stock / at_same_service if pairs and at_same_service > 0 else np.nan
-        ),
+        "relative_stock": float(whole.stock / at_same_service if pairs and is_readable else np.nan),
     }

@@ -70,6 +70,13 @@ def test_stock_is_set_against_the_textbooks_at_the_same_service():
     assert [row["relative_stock"] for row in ratios] == pytest.approx([0.8, np.nan], nan_ok=True)
 
 
+def test_no_saving_is_claimed_where_the_textbooks_last_units_take_most_of_its_stock():
+    """It serves 998 with 100 in stock, and 999 only with 1,000."""
+    curve = [Score(990, 1000, 90, 0), *[Score(998, 1000, 100, 0)] * 17, Score(999, 1000, 1000, 0)]
+    item = scores.ItemScores("a", 0.95, False, {"optimized": Score(999, 1000, 210, 0)}, curve)
+    assert np.isnan(scores.by_method([item])[0]["relative_stock"])
+
+
 def test_later_sales_move_no_earlier_policy_and_a_miss_is_called_one():
     sales, change = sales_of(), START + pd.Timedelta(days=210)
     changed = sales.assign(units=sales["units"].where(sales["date"] < change, 6 * sales["units"]))

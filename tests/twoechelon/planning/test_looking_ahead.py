@@ -221,6 +221,19 @@ def test_a_later_today_gets_the_forecast_for_the_days_from_then():
     assert [done.to_frame()["days_of_cover"].item() for done in days] == [20, 10]
 
 
+def test_one_bad_week_moves_the_calibration_only_a_little():
+    asked = np.full((20, 52), 100.0)
+    served = asked[..., None] * np.array([0.88, 0.91, 0.93, 0.94, 0.95, 0.955])
+
+    def shift():
+        tallies = calibration.Tallies(asked, 0.95 * asked, served, 0 * served, 0 * served[..., :2])
+        return calibration.calibration(tallies, 728).correction.shift
+
+    before = shift()
+    served[:, -1] /= 2
+    assert 0 < shift() - before < 0.1
+
+
 def test_no_target_is_lowered_that_returning_items_missed_or_that_the_replay_did_not_test():
     def shift(fill_rates, on_sale=None):
         asked = np.full((len(fill_rates), 52), 100.0)
