@@ -60,6 +60,8 @@ def run(past: Replay, outlook: Outlook, every: int, goals: Goals | None) -> tupl
         latest=np.zeros(sites),
     )
     tallies = np.zeros((days, sites, column.COLUMNS))
+    figures = outlook.rate, outlook.dispersion, outlook.daily
+    rate, dispersion, forecast = map(np.ascontiguousarray, figures)  # so that it compiles once
     _run(
         books,
         rule.terms(map(vars, system.sites)),
@@ -67,7 +69,9 @@ def run(past: Replay, outlook: Outlook, every: int, goals: Goals | None) -> tupl
         np.array([int(site.review_period) for site in system.sites]),
         np.array([site.loses_sales for site in system.sites]),
         1 if system.warehouse else 0,
-        *map(np.ascontiguousarray, (outlook.rate, outlook.dispersion, outlook.daily)),
+        rate,
+        dispersion,
+        forecast,
         (past.review_day, every),
         asked.astype(np.int64),
         points,
@@ -108,10 +112,14 @@ def _run(
             if k < first_shop:
                 position -= owed.sum() + orders.sum()
             elif goal[k].period and day >= first:
-                age = min(day - first - refit * every, forecast.shape[2])
                 due = _expected(books, day, k, goal[k].lead, goal[k].period)
+                ahead = np.full(len(due), rate[refit, k])  # beyond the forecast's days
+                for later, units in enumerate(
+                    forecast[refit, k, day - first - refit * every :][: len(due)]
+                ):
+                    ahead[later] = units
                 points[day, k] = projected_stock.reorder_point(
-                    goal[k], level[k], position, due, forecast[refit, k, age:], dispersion[refit, k]
+                    goal[k], level[k], position, due, ahead, dispersion[refit, k]
                 )
             orders[k] = rule.order(terms[k], points[day, k], position)
         for k in range(sites):
