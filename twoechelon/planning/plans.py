@@ -101,7 +101,7 @@ class Plan(NamedTuple):
             lacking += (wanted - left.clip(0)).clip(0)
             drawn -= left.clip(max=0)
         floor = min(spare, 0) if hub.customers.loses_sales else -math.inf
-        return lacking - (spare - drawn).clip(floor)
+        return np.asarray(lacking - (spare - drawn).clip(floor))
 
     def prevented(self, site: SitePlan, fewer: int, more: int) -> float:
         """Return the units of shortage that the larger of two orders is expected to prevent."""

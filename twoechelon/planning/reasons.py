@@ -47,7 +47,7 @@ def _lost_first(plan: Plan, site: SitePlan) -> int:
     ahead, is_reviewed = site.projection, site.review.site.value("review_period") >= 1
     if plan.item.warehouse or plan.has_given_points or not (ahead.loses_sales and is_reviewed):
         return 0
-    return round(ahead.short(with_order=False)[: ahead.lead].sum())
+    return round(float(ahead.short(with_order=False)[: ahead.lead].sum()))
 
 
 def _adjustments(plan: Plan, site: SitePlan, need: int) -> Iterator[tuple[int, str]]:
