@@ -37,7 +37,7 @@ command = command_of(app)
 Method = StrEnum("Method", "refined decomposition")
 Reading = StrEnum("Reading", "tables text")
 Search = StrEnum("Search", "auto full quick")
-Study = StrEnum("Study", "accuracy optimiser weights sales")
+Study = StrEnum("Study", "accuracy optimiser weights sales zipkin")
 
 Out = Annotated[Path | None, flag("Save the results here, and resume from them.", "DIR")]
 Results = Annotated[Path, flag("Where to write.", "DIR")]
@@ -145,6 +145,7 @@ def order(
         Paths, flag("Orders that have not arrived.", "FILE", readable=False)
     ] = None,
     today: Annotated[str | None, flag("By default, the day after the sales end.", "DATE")] = None,
+    budget: Annotated[float | None, flag("The most that the purchases may cost.", "MONEY")] = None,
     no_calibration: Uncalibrated = False,
     out: Annotated[Path | None, flag("Save the lists and a page to print here.", "DIR")] = None,
     **flags: Any,
@@ -155,6 +156,7 @@ def order(
         stock=stock,
         open_orders=open_orders,
         today=today,
+        budget=budget,
         calibration=not no_calibration,
         out=out,
         **flags,

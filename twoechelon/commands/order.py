@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import partial
 from typing import Unpack
 
 from analytic.optimiser.corrections import Correction
 from twoechelon.catalogue.catalogue import Catalogue
 from twoechelon.catalogue.item import Item, Location
-from twoechelon.commands import steps
+from twoechelon.commands import order_lists, steps
 from twoechelon.commands.execution import Job
-from twoechelon.commands.finished import Report, listings
 from twoechelon.commands.options import Running, Tables
 from twoechelon.commands.reading import AnyNetwork
 from twoechelon.commands.results import Results
@@ -18,13 +16,15 @@ from twoechelon.commands.run import Run
 from twoechelon.commands.tasks import Outcome, Task
 from twoechelon.files.records import POLICY
 from twoechelon.model import stalls
+from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, listed, option
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Record
+from twoechelon.planning import calibration as calibrating
 from twoechelon.planning import ordering, reorder_points
 from twoechelon.planning.ordering import Review
-from twoechelon.report import orders
-from twoechelon.report.tables import TextTable
+from twoechelon.planning.plans import Plan
+from twoechelon.planning.projection import Projection, Shortage
 
 _VALUE = ("unit_cost", "value", "on_hand", "days_of_cover")
 _COLUMNS = {
@@ -40,12 +40,12 @@ _COLUMNS = {
     ),
     "purchases": ("system", "site", "units", *_VALUE),
     "transfers": ("system", "site", "units", "waiting", *_VALUE),
-    "shortages": ("system", "site", "on_hand", "runs_out", "delivery"),
+    "shortages": ("system", "site", "on_hand", *Shortage._fields),
 }
-_SHOWN = 40  # rows of each table in a terminal
 _LEGEND = (
-    "Days of cover are the stock on hand, less backorders, over the mean daily demand. An open "
-    "order with no date is taken to be halfway."
+    "Days of cover are the stock on hand, less backorders, over the mean daily demand. Units short "
+    "are at the forecast, in the days that today's order covers. A warehouse runs out when it "
+    "cannot send what would keep a shelf from being empty."
 )
 
 
@@ -55,6 +55,7 @@ def order(
     stock: "Tables | None" = None,
     open_orders: "Tables | None" = None,
     today: date | str | None = None,
+    budget: float | None = None,
     calibration: bool = True,
     **options: Unpack[Running],
 ) -> Results:
@@ -68,43 +69,43 @@ def order(
         open_orders: A row for each, with `item`, `site`, `units` and perhaps `due`. They stand in
             for `on_order`.
         today: The day of the orders. By default it is the day after any sales end.
+        budget: The most that today's purchases may cost. The packs that prevent the least shortage
+            for their money are cut first.
         calibration: As in `optimize`, for the reorder points that are missing.
         **options: Those of `evaluate`.
 
     Returns:
         A record for each site. One whose stock is not known has no order, and gets a warning.
-        `.to_frame` also takes "purchases", "transfers", and "shortages" for what runs out before
-        its delivery. `.save(folder)` writes those lists and a page to print.
+        `.to_frame` also takes "purchases", "transfers", and "shortages" for what runs out in the
+        days that today's order covers. "reasons" has figures that add up to each order, and
+        "exceptions" what needs a decision. `.save(folder)` writes those lists, a workbook, a
+        report, and a page for each supplier and each shop.
 
     Raises:
         InputError: The input has a fault, or a reorder point is missing and cannot be chosen.
     """
     with Run("order", network, options, Running) as run:
+        order_lists.check(budget)
         catalogue, _ = run.read(stock=stock, open_orders=open_orders, today=today)
-        items = steps.forecast_demand(run, hold=1)
+        planned = {each.item.identity: each for each in steps.forecast_by_day(run)}
+        items = [each.item for each in planned.values()]
         items = catalogue.complete(items, POLICY, run.log, chosen=["reorder_point"])
         _remark_on_given_points(catalogue, items, run.log)
         to_choose = [item for item in items if not item.has_policy]
-        correction = steps.todays_correction(run, to_choose, calibration)
+        every = calibrating.rhythm(to_choose)
+        correction = steps.todays_correction(run, to_choose, calibration, every=every)
 
         arguments = {"correction": correction, "has_sales": bool(catalogue.sales)}
-        tasks = [Task(i.without_history(), arguments, is_light=i.has_policy) for i in items]
+        tasks = [
+            Task(
+                item.without_history(),
+                arguments | {"daily": planned[item.identity].daily},
+                is_light=item.has_policy,
+            )
+            for item in items
+        ]
         outcomes = run.solve(Job("order", _order), tasks)
-
-        short, purchases, transfers = (
-            list(outcomes.rows(table)) for table in ("shortages", "purchases", "transfers")
-        )
-        to_do = partial(orders.to_do, short, purchases, transfers)
-        heading = f"Orders for {catalogue.today}"
-        report = Report(
-            listings=listings(outcomes, **_COLUMNS),
-            printed=lambda: [TextTable(heading, [], []), *to_do(_SHOWN)],
-            title="Today's orders",
-            heading=heading,
-            legend=_LEGEND,
-            summary=to_do(),
-            has_item_sections=False,
-        )
+        report = order_lists.report(run, items, outcomes, budget, _rows, _COLUMNS, _LEGEND)
         return run.finish(outcomes, report)
 
 
@@ -117,17 +118,22 @@ def _remark_on_given_points(catalogue: Catalogue, items: Sequence[Item], log: Lo
             f"{option('column', 'HEADER=')}."
         )
     elif catalogue.sales and all(item.has_policy for item in items):
-        log.note("the network gives every reorder point, so the sales set only the days of cover.")
+        log.note(
+            "the network gives every reorder point, so the sales set only the days of cover and "
+            "the shortages."
+        )
 
 
-def _order(item: Item, log: Log, correction: Correction, has_sales: bool) -> Outcome:
+def _order(
+    item: Item, log: Log, daily: Floats | None, correction: Correction, has_sales: bool
+) -> Outcome:
     if not item.has_policy:
         if not (has_sales or item.has_demand):
             raise InputError(
                 "a reorder_point is missing, and there is no demand to choose it by. Give either, "
                 f"or {option('sales', 'FILE')}."
             )
-        item = reorder_points.completed(item, correction, log)
+        item = reorder_points.completed(item, daily, correction, log)
         log.note("the network lacks some reorder points, so those were optimised.")
     reviews = ordering.review(item)
     hub = reviews[0] if item.warehouse else None
@@ -136,12 +142,19 @@ def _order(item: Item, log: Log, correction: Correction, has_sales: bool) -> Out
         system = item.system() if knows_demand else item.outline()
         for warning in stalls.warnings(system, hub.position if hub else 0):
             log.warn(warning)
+    records = [_record(item, site, None) for site in item.sites]
+    return Outcome({"records": records}, item.spec() if item.has_demand else None)
+
+
+def _rows(plan: Plan) -> dict[str, list[Record]]:
     rows: dict[str, list[Record]] = {table: [] for table in _COLUMNS}
-    for site, review in zip(item.sites, reviews, strict=True):
-        rows["records"].append(record := _record(item, site, review))
-        for table, row in _to_do(item, review, hub) if review else ():
+    item, known = plan.item, {site.number: site for site in plan.sites}
+    for number, site in enumerate(item.sites):
+        own = known.get(number)
+        rows["records"].append(record := _record(item, site, own.review if own else None))
+        for table, row in _to_do(item, own.review, own.projection) if own else ():
             rows[table].append({key: (record | row)[key] for key in _COLUMNS[table]})
-    return Outcome(rows, item.spec() if item.has_demand else None)
+    return rows
 
 
 def _record(item: Item, site: Location, review: Review | None) -> Record:
@@ -152,10 +165,10 @@ def _record(item: Item, site: Location, review: Review | None) -> Record:
     return record | {key: getattr(review, key) for key in figures} | {"days_of_cover": review.cover}
 
 
-def _to_do(item: Item, review: Review, hub: Review | None) -> Iterator[tuple[str, Record]]:
+def _to_do(item: Item, review: Review, projected: Projection) -> Iterator[tuple[str, Record]]:
     """Yield a site's rows of the lists, each with the name of its list."""
     site = review.site
-    if not site.is_warehouse and (short := ordering.shortage(review, hub)):
+    if short := projected.shortage():
         yield "shortages", short._asdict()
     if not review.order:
         return
