@@ -1,4 +1,7 @@
-"""Each command's time and memory over those of the last release, which git's history has."""
+"""Each command's time and memory over those of the last release, which git's history has.
+
+`EXPORTS=FOLDER` names a planner's exports to use in place of the simulated ones.
+"""
 
 import os
 import shutil
@@ -10,9 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+import twoechelon as te
 from benchmarks import catalogues, sales
 from benchmarks.timing import Row
 from twoechelon.files import examples
+from twoechelon.files.records import DEMAND
 from twoechelon.runtime.installation import ROOT
 
 RELEASE = "a1c8a61"
@@ -29,6 +34,32 @@ def measure() -> Iterator[Row]:
             before, now = np.min(runs, axis=0)
             time, memory = now / before
             yield label, f"{time:.2f}×, {memory:.2f}× ({now[0]:.1f} s, {now[1]:.0f} MB)"
+        yield from project(folder)
+
+
+def project(folder: Path) -> Iterator[Row]:
+    """Set `order` on a project against the release on the same network, written out as a table."""
+    exports, network, out = folder / "exports", folder / "by-hand.csv", ["--out", folder / "monday"]
+    if "EXPORTS" in os.environ:
+        shutil.copytree(os.environ["EXPORTS"], exports, copy_function=shutil.copyfile)
+        exports.chmod(0o700)
+    else:
+        examples.write(exports)
+    te.init(exports)
+    te.read(exports).to_frame().drop(columns=list(DEMAND)).to_csv(network, index=False)
+    [sold], [stock] = exports.glob("sales*"), exports.glob("stock*")
+    by_hand = ["order", network, "--sales", sold, "--stock", stock]
+    _cost(folder / "old", [*by_hand, "--no-calibration"])  # it may have more to compile
+    before, _ = _cost(folder / "old", [*by_hand, "--out", folder / "then"])
+    first, megabytes = _cost(ROOT, ["order", exports, *out])
+    yield "order, a project", f"{first / before:.2f}× ({first:.1f} s, {megabytes:.0f} MB)"
+    again, _ = _cost(ROOT, ["order", exports, *out, "--budget", 2000])
+    stock.write_text(stock.read_text().rstrip() + "1\n")
+    corrected, _ = _cost(ROOT, ["order", exports, *out])
+    yield (
+        "the same again over that first run: with a budget, and with a corrected count",
+        f"{again / first:.2f}×, {corrected / first:.2f}×",
+    )
 
 
 def _commands(folder: Path) -> dict[str, list[object]]:
@@ -55,8 +86,9 @@ def _commands(folder: Path) -> dict[str, list[object]]:
 def _cost(copy: Path, line: list[object]) -> tuple[float, float]:
     """Return the processor's seconds and the peak megabytes, on one core."""
     words = [sys.executable, "-m", "twoechelon", *map(str, line), "--jobs", "1"]
+    as_installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     process = subprocess.Popen(
-        words, cwd=copy, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        words, cwd=copy, env=as_installed, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
