@@ -46,3 +46,11 @@ def test_the_reference_has_every_key_command_and_option(command):
     for name in (entry.callback.__name__ for entry in cli.app.registered_commands):
         options = set(re.findall(r"--[a-z-]+", command(f"{name} --help").out)) - {"--help"}
         assert [word for word in (name, *options) if f"`{word}" not in reference] == []
+
+
+@EACH_PAGE
+def test_the_source_files_that_a_page_names_exist(page):
+    packages = ("twoechelon", "analytic", "simulation", "experiments", "benchmarks", "tests")
+    paths = [f"/{path.as_posix()}" for name in packages for path in (ROOT / name).rglob("*.py")]
+    named = re.findall(r"`(\w+/[\w/]*\.py)`", page.read_text("utf-8"))
+    assert [name for name in named if not any(p.endswith(f"/{name}") for p in paths)] == []

@@ -25,7 +25,7 @@ def rates(sales=SALES, network=NETWORK, **options):
         SALES.set_axis(["Pstng Date", "Matl", "Plnt", "Qty in UnE"], axis=1),
         SALES.rename(columns={"date": "Posting Date"}).assign(**{"Document Date": DAYS[0]}),
         SALES.assign(item=SALES["item"] + "_" + SALES["site"]).drop(columns="site"),
-        SALES[SALES["date"].dt.weekday == 0]
+        SALES[SALES["date"].dt.day_of_week == 0]
         .assign(YearWeek=lambda t: t.pop("date").dt.strftime("%G%V"))
         .eval("units = 7 * units"),
     ],
