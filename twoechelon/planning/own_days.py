@@ -31,6 +31,13 @@ def moved(
     loses_sales = np.array([site.loses_sales for site in system.sites])
     wanted = np.where(loses_sales, np.where(points < 0, points, wanted.clip(0)), wanted)
     change = (wanted - points) * is_free
+    if system.loses_sales and is_free[0]:
+        # At R_W = −1 the shops have claimed all that it has or has ordered. Going lower would bring
+        # them nothing sooner, and could stall it.
+        rises, falls = change[:, 1:].clip(min=0), change[:, 1:].clip(max=0)
+        room = ((points[:, :1] + 1).clip(0) - falls.sum(axis=1, keepdims=True)).astype(float)
+        share = (room / rises.sum(axis=1, keepdims=True).clip(1)).clip(max=1)
+        change[:, 1:] = falls + np.floor(rises * share)
     change[:, 0] = -change[:, 1:].sum(axis=1) * is_free[0]
     is_moved = change.any(axis=1, keepdims=True) & is_free[0]
     return np.where(is_moved, without_stalls(system, points + change), points + change)
