@@ -132,15 +132,19 @@ def _of_weeks(tallies: Tallies, lowest: float) -> Calibration:
 
 
 def _for_targets(tallies: Tallies, lowest: float) -> Calibration:
-    """Go through the year, with the shift that the weeks before each would have given."""
-    shifts = list[float]()
+    """Go through the year, with the shift that the weeks before each would have given.
+
+    Only the result is held to a slow rise. Fed back, its lag would be made up for as a miss.
+    """
+    shifts, steady = list[float](), 0.0
     for weeks in range(tallies.asked.shape[1] + 1):
-        shift = max(_shift(Tallies(*(figure[:, :weeks] for figure in tallies)), shifts), lowest)
-        shifts.append(min(shift, shifts[-1] + _WEEKLY_STEP) if weeks > _FEWEST_WEEKS else shift)
+        so_far = Tallies(*(figure[:, :weeks] for figure in tallies))
+        shifts.append(shift := max(_shift(so_far, shifts), lowest))
+        steady = min(shift, steady + _WEEKLY_STEP) if weeks > _FEWEST_WEEKS else shift
     asked, plain = tallies.asked, tallies.served[..., _AS_GIVEN]
     target, achieved = float(_fill_rate(tallies.promised, asked)), float(_fill_rate(plain, asked))
     lately, most = _lately(plain, asked), float(_fill_rate(tallies.served, asked).max())
-    return Calibration(Correction(shifts[-1]), WEEK * weeks, target, achieved, lately, most=most)
+    return Calibration(Correction(steady), WEEK * weeks, target, achieved, lately, most=most)
 
 
 def _as_optimized(tallies: Tallies) -> Floats:

@@ -82,7 +82,7 @@ def test_projected_stock_is_nearer_to_zipkins_optimum_than_to_his_best_base_stoc
 def test_a_promotion_reaches_the_shops_in_time_and_not_long_before():
     shops = ["North", "South", "East"]
     sites = pd.DataFrame({"site": ["DC", *shops], "role": ["warehouse", *["shop"] * 3]})
-    sites = sites.assign(Q=1, transit_mean=[14, 3, 3, 3], target=[None, *[0.95] * 3], **WEEKLY)
+    sites = sites.assign(Q=1, transit_mean=[14, 3, 3, 3], target=0.95, **WEEKLY)
     sites["shortage"] = [None, *["lost"] * 3]
     mean, rng = np.where(np.arange(160) // 7 == 16, 60, 10), np.random.default_rng(1)
     sales = long_table({shop: rng.poisson(mean[:126]) for shop in shops})
