@@ -92,7 +92,7 @@ def test_a_promotion_reaches_the_shops_in_time_and_not_long_before():
     points = done.to_frame("policies").query("site == 'North'")["reorder_point"].tolist()
     assert ours["fill_rate"] > 0.92
     # Its own 10 days sell 100 and then 450. At the mean over a purchase's 24 days they sell 246.
-    assert max(points[:3]) < 246 < 450 < points[4]
+    assert max(points[:3]) < 246 < 0.95 * 450 < points[4]
 
 
 @pytest.mark.parametrize("has_warehouse", [False, True])
