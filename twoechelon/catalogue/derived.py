@@ -76,7 +76,8 @@ def _recent(sales: Lines) -> Bools:
     """The last few rows may have stray dates."""
     if not (sold := sales.used & (sales.units > 0)).any():
         return sold
-    return np.asarray(sold & (sales.day > np.quantile(sales.day[sold], 0.99) - _RECENT_DAYS))
+    end = np.quantile(sales.day[sold], 0.99)  # and not the last, which may be a mistyped date
+    return np.asarray(sold & (sales.day > end - _RECENT_DAYS))
 
 
 def warehouse_in(found: Ranges, supplied: Collection[str]) -> str:

@@ -46,6 +46,7 @@ class Supplier(NamedTuple):
     minimum_value: float | None = None  # of an order
     order_days: tuple[int, ...] = ()  # of the week, from 0 for Monday. With none, any will do
     closed: tuple[tuple[date, date], ...] = ()  # the first and the last day of each closure
+    reopens: date | None = None  # when it next takes an order, if that is a review or more away
 
 
 class Location(NamedTuple):
@@ -130,10 +131,9 @@ class Item(NamedTuple):
 
     @property
     def content(self) -> tuple[object, ...]:
-        """All that a result can depend on: not where in a file it stands."""
+        """All that a task's outcome can depend on: not its place in a file, nor who supplies it."""
         sites = [site._replace(row=0, label="") for site in self.sites]
-        master = self.description, self.supplier, self.is_discontinued
-        return self.name, sites, self.history, self.forecast, master
+        return self.name, sites, self.history, self.forecast
 
     def place_of(self, site: Location) -> str:
         name = f" ({site.name:.60})" if site.value("name") else ""

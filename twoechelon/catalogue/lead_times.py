@@ -18,6 +18,7 @@ from twoechelon.files.masters import MasterRow
 from twoechelon.model.errors import listed
 from twoechelon.model.remarks import Log
 
+_WEEK = 7
 _POOLED = 4  # k: right if a supplier's items differ by half as much as one item's receipts do
 _FEWEST = 3  # receipts of a supplier, for a mean and an sd that are worth more than its word
 _STRAY_TIMES, _STRAY_DAYS = 5, 60  # over the supplier's median by both: a slip in the year or month
@@ -98,6 +99,8 @@ def as_of(items: Sequence[Item], today: date, log: Log) -> list[Item]:
             for number, site in enumerate(sites[:1] if item.warehouse else sites):
                 transit, review = site.value("transit_mean"), site.value("review_period")
                 placed, wait, longer = _delays(supplier, today, round(transit), round(review))
+                if (placed - today).days >= max(review, _WEEK):  # the next review is in time
+                    item = item._replace(supplier=supplier._replace(reopens=placed))
                 if "transit" in site.keys:  # a distribution has its own mean
                     wait, longer = 0, longer + wait
                 if wait or longer:

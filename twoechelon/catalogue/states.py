@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,11 @@ _COMING = (
     r"|purchase|po|transfer|partial\w*|to receive|not received|issued|placed|acknowledged|accepted"
     r"|back ?order\w*|late|overdue|active|standard|normal|item"
 )
+_NOT = r"(?:not|non|no|never)(?: yet)?"
+_NOT_FOR_SALE = rf"{_NOT} (?:{NET}|{SELLABLE}|passed|approved|released|ok|good|for sale)"
+_NOT_PLACED = rf"{_NOT} (?:released|approved|placed|ordered|issued|submitted)"
+# Any other denial is not understood, whatever word it denies.
+_KNOWN_DENIALS = rf"{_NOT_SHIPPED}|{_NOT} (?:received|on hold|blocked|reserved|in stock|stock)"
 _NO = ("no", "n", "false", "0")
 
 
@@ -35,7 +41,8 @@ def unsellable(lines: Lines, options: ReadingOptions, today: int) -> Bools:
     """Return the rows of stock that cannot be sold, by their state, their place or their date."""
 
     def is_out(state: str) -> bool:
-        return says(f"{UNSELLABLE}|{COMMITTED}", state) and not says(_CLEARED, state)
+        is_held = says(f"{UNSELLABLE}|{COMMITTED}", state) and not says(_CLEARED, state)
+        return is_held or says(_NOT_FOR_SALE, state)
 
     out = _by_state(lines, options, is_out, _FOR_SALE)
     for column in (lines.site, *lines.marks.get("bin", ())):
@@ -65,7 +72,9 @@ def never_coming(lines: Lines, options: ReadingOptions) -> Bools:
     """Return the rows that are no order, or no longer one."""
 
     def is_out(state: str) -> bool:
-        return movements.is_cancelled(state) or says(f"{NEVER_COMING}|{_CLOSED}", state)
+        return movements.is_cancelled(state) or says(
+            f"{NEVER_COMING}|{_NOT_PLACED}|{_CLOSED}", state
+        )
 
     return _by_state(lines, options, is_out, _COMING)
 
@@ -99,7 +108,7 @@ def _by_state(
         is_status = any(column is each for each in lines.marks.get("status", ()))
         rows = column.rows_where(is_out)
         out |= _noted(lines, column, rows, is_status or says("type|kind", column.header))
-        is_known = column.rows_where(lambda state: not state or says(counting, state))
+        is_known = column.rows_where(partial(_is_known, counting))
         unknown = lines.used & ~rows & ~is_known
         if unknown.any() and not chosen and (is_status or len(column.values) > 1):
             example = f"{column.header}!={column.cell(np.flatnonzero(unknown)[0])}"
@@ -113,6 +122,10 @@ def _by_state(
     for column in lines.marks.get("counts", ()):
         out |= _noted(lines, column, column.rows_where(lambda flag: form(flag) in _NO))
     return out
+
+
+def _is_known(counting: str, state: str) -> bool:
+    return not state or says(_KNOWN_DENIALS if says(_NOT, state) else counting, state)
 
 
 def _noted(lines: Lines, column: Labels, rows: Bools, is_sure: bool = True) -> Bools:

@@ -83,6 +83,8 @@ def join(
         for written, fault in lines.faults.items()
     }
     log.refuse(*(fault for item, fault in faults.items() if item in known["item"]))
+    if sales:
+        _count_new_items(items, counts, counted[0].log)
     stocked = [_with_stock(item, counts, orders, day) for item in items]
     if not (faults or any(site.stock for item in stocked for site in item.sites)):
         raise counted[0].refusal(
@@ -96,6 +98,16 @@ def join(
         _remark_on_unclaimed(ordered[-1].log, orders, known["item"])
     kept = [old if old.name in faults else new for old, new in zip(items, stocked, strict=True)]
     return kept, _days_seen(items, counted, ordered)
+
+
+def _count_new_items(items: Sequence[Item], counts: _BySite, log: Log) -> None:
+    """An item that is planned from a typed rate, and was never sold or counted, has no stock."""
+    counted = {item for item, _ in counts}
+    if new := [i for i in items if i.has_demand and not i.history and i.name not in counted]:
+        none = _Row(units=0, on_order=0, backorders=0, committed=0, day=NO_DAY)
+        counts.update({(item.name, site.name): [none] for item in new for site in item.sites})
+        named = listed([item.name for item in new])
+        log.warn(f"new items that it lacks are taken to have no stock: {named}.")
 
 
 def _days_seen(

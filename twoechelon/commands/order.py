@@ -1,12 +1,12 @@
 """`order`: what each shop needs today, what the warehouse can send, and what to buy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import Unpack
 
 from analytic.optimiser.corrections import Correction
 from twoechelon.catalogue.catalogue import Catalogue
-from twoechelon.catalogue.item import Item, Location
+from twoechelon.catalogue.item import Item
 from twoechelon.commands import order_lists, steps
 from twoechelon.commands.execution import Job
 from twoechelon.commands.options import Running, Tables
@@ -19,34 +19,8 @@ from twoechelon.model import stalls
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, listed, option
 from twoechelon.model.remarks import Log
-from twoechelon.model.results import Record
 from twoechelon.planning import calibration as calibrating
 from twoechelon.planning import ordering, reorder_points
-from twoechelon.planning.ordering import Review
-from twoechelon.planning.plans import Plan
-from twoechelon.planning.projection import Projection, Shortage
-
-_VALUE = ("unit_cost", "value", "on_hand", "days_of_cover")
-_COLUMNS = {
-    "records": (
-        "system",
-        "site",
-        "on_hand",
-        "position",
-        *POLICY,
-        "order",
-        "ship_now",
-        "days_of_cover",
-    ),
-    "purchases": ("system", "site", "units", *_VALUE),
-    "transfers": ("system", "site", "units", "waiting", *_VALUE),
-    "shortages": ("system", "site", "on_hand", *Shortage._fields),
-}
-_LEGEND = (
-    "Days of cover are the stock on hand, less backorders, over the mean daily demand. Units short "
-    "are at the forecast, in the days that today's order covers. A warehouse runs out when it "
-    "cannot send what would keep a shelf from being empty."
-)
 
 
 def order(
@@ -86,12 +60,12 @@ def order(
     """
     with Run("order", network, options, Running) as run:
         order_lists.check(budget)
-        catalogue, _ = run.read(stock=stock, open_orders=open_orders, today=today)
+        catalogue, forecaster = run.read(stock=stock, open_orders=open_orders, today=today)
         planned = {each.item.identity: each for each in steps.forecast_by_day(run)}
         items = [each.item for each in planned.values()]
         items = catalogue.complete(items, POLICY, run.log, chosen=["reorder_point"])
         _remark_on_given_points(catalogue, items, run.log)
-        to_choose = [item for item in items if not item.has_policy]
+        to_choose = forecaster.as_usual(item for item in items if not item.has_policy)
         every = calibrating.rhythm(to_choose)
         correction = steps.todays_correction(run, to_choose, calibration, every=every)
 
@@ -105,7 +79,7 @@ def order(
             for item in items
         ]
         outcomes = run.solve(Job("order", _order), tasks)
-        report = order_lists.report(run, items, outcomes, budget, _rows, _COLUMNS, _LEGEND)
+        report = order_lists.report(run, items, outcomes, budget)
         return run.finish(outcomes, report)
 
 
@@ -142,43 +116,5 @@ def _order(
         system = item.system() if knows_demand else item.outline()
         for warning in stalls.warnings(system, hub.position if hub else 0):
             log.warn(warning)
-    records = [_record(item, site, None) for site in item.sites]
+    records = [{key: getattr(site, key) for key in POLICY} for site in item.sites]
     return Outcome({"records": records}, item.spec() if item.has_demand else None)
-
-
-def _rows(plan: Plan) -> dict[str, list[Record]]:
-    rows: dict[str, list[Record]] = {table: [] for table in _COLUMNS}
-    item, known = plan.item, {site.number: site for site in plan.sites}
-    for number, site in enumerate(item.sites):
-        own = known.get(number)
-        rows["records"].append(record := _record(item, site, own.review if own else None))
-        for table, row in _to_do(item, own.review, own.projection) if own else ():
-            rows[table].append({key: (record | row)[key] for key in _COLUMNS[table]})
-    return rows
-
-
-def _record(item: Item, site: Location, review: Review | None) -> Record:
-    record = {"system": item.name, "site": site.name} | {key: getattr(site, key) for key in POLICY}
-    if not review:
-        return record
-    figures = ("on_hand", "position", "order", "ship_now")
-    return record | {key: getattr(review, key) for key in figures} | {"days_of_cover": review.cover}
-
-
-def _to_do(item: Item, review: Review, projected: Projection) -> Iterator[tuple[str, Record]]:
-    """Yield a site's rows of the lists, each with the name of its list."""
-    site = review.site
-    if short := projected.shortage():
-        yield "shortages", short._asdict()
-    if not review.order:
-        return
-    costs = (each.unit_cost for each in (site, *item.sites))
-    cost = next((cost for cost in costs if cost is not None), None)
-    is_transfer = bool(item.warehouse) and not site.is_warehouse
-    units = review.ship_now if is_transfer else review.order
-    value = None if cost is None or units is None else round(units * cost, 2)
-    row = {"units": units, "unit_cost": cost, "value": value}
-    if is_transfer:
-        yield "transfers", row | {"waiting": None if units is None else review.order - units}
-    else:
-        yield "purchases", row

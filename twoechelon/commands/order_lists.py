@@ -4,13 +4,13 @@ None of this is in the journal, so another budget needs no item to be optimised 
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
 from numbers import Real
 from pathlib import Path
 
-from twoechelon.catalogue.item import Item
+from twoechelon.catalogue.item import Item, Location
 from twoechelon.commands.finished import Listing, Report
 from twoechelon.commands.run import Run
 from twoechelon.commands.tasks import Outcomes
@@ -21,10 +21,33 @@ from twoechelon.model.errors import InputError, listed, option, quoted
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Record
 from twoechelon.planning import exceptions, ordering, plans, reasons
-from twoechelon.planning.plans import Plan
+from twoechelon.planning.ordering import Review
+from twoechelon.planning.plans import Plan, SitePlan
+from twoechelon.planning.projection import Shortage
 from twoechelon.report import order_page, papers
 
-_MORE_COLUMNS = ("supplier", "description", "packs", "pack_size", "due")  # of the purchases
+_VALUE = ("unit_cost", "value", "on_hand", "days_of_cover")
+_FOR_SUPPLIERS = ("supplier", "description", "packs", "pack_size", "due")
+_COLUMNS = {
+    "records": (
+        "system",
+        "site",
+        "on_hand",
+        "position",
+        *POLICY,
+        "order",
+        "ship_now",
+        "days_of_cover",
+    ),
+    "purchases": ("system", "site", "units", *_VALUE, *_FOR_SUPPLIERS),
+    "transfers": ("system", "site", "units", "waiting", *_VALUE),
+    "shortages": ("system", "site", "on_hand", *Shortage._fields),
+}
+_LEGEND = (
+    "Days of cover are the stock on hand, less backorders, over the mean daily demand. Units short "
+    "are at the forecast, in the days that today's order covers. A warehouse runs out when it "
+    "cannot send what would keep a shelf from being empty."
+)
 _SHOWN = 20  # rows of each table in a terminal
 
 Rows = dict[str, list[Record]]
@@ -39,32 +62,22 @@ def check(budget: object) -> None:
         )
 
 
-def report(
-    run: Run,
-    items: Sequence[Item],
-    outcomes: Outcomes,
-    budget: float | None,
-    rows_of: Callable[[Plan], Rows],
-    columns: Mapping[str, Sequence[str]],
-    legend: str,
-) -> Report:
-    """`rows_of` gives an item's rows of the tables that have these `columns`."""
+def report(run: Run, items: Sequence[Item], outcomes: Outcomes, budget: float | None) -> Report:
     today, budget = run.inputs.catalogue.today, None if budget is None else float(budget)
     settled = plans.settled(list(_plans(items, outcomes)), budget, run.log)
-    rows: Rows = {table: [] for table in columns}
+    rows: Rows = {table: [] for table in _COLUMNS}
     for plan in settled:
-        for table, own in rows_of(plan).items():
-            rows[table] += (_described(plan, table, row, today) for row in own)
+        for table, own in _rows(plan, today).items():
+            rows[table] += own
     rows["exceptions"] = exceptions.exceptions(settled, today)
     unmet = {s.name: s.minimum_value or 0 for s in plans.under_minimum(settled)}
-    day = order_page.Day(today, settled, rows, unmet, budget, plans.cut(settled))
+    whole = sum(len(plan.sites) == len(plan.item.sites) for plan in settled)
+    unplanned = whole < len(items) or bool(run.log.faults)
+    day = order_page.Day(today, settled, rows, unmet, budget, plans.cut(settled), unplanned)
     _remark(day, run.log)
 
-    columns = {**columns, "exceptions": exceptions.COLUMNS}
+    columns = {**_COLUMNS, "exceptions": exceptions.COLUMNS}
     listings = {table: Listing(partial(iter, rows[table]), columns[table]) for table in columns}
-    listings["purchases"] = listings["purchases"]._replace(
-        columns=(*columns["purchases"], *_MORE_COLUMNS)
-    )
     listings["reasons"] = Listing(
         lambda: (reasons.reason(plan, site) for plan in settled for site in plan.sites),
         reasons.COLUMNS,
@@ -85,7 +98,7 @@ def report(
         opening=day.opening,
         heading="Warnings and notes",
         sections=day.sections,
-        legend=legend,
+        legend=_LEGEND,
         has_item_sections=False,
     )
 
@@ -101,19 +114,46 @@ def _plans(items: Sequence[Item], outcomes: Outcomes) -> Iterator[Plan]:
             yield plan._replace(has_given_points=item.has_policy)
 
 
-def _described(plan: Plan, table: str, row: Record, today: date) -> Record:
-    """Add what a supplier or a picker needs to know."""
-    if table not in ("purchases", "transfers"):
-        return row
-    site = next(site for site in plan.sites if site.review.site.name == row["site"])
-    pack, units = site.review.site.value("pack_size"), row["units"]
-    return row | {
+def _rows(plan: Plan, today: date) -> dict[str, list[Record]]:
+    rows: dict[str, list[Record]] = {table: [] for table in _COLUMNS}
+    item, known = plan.item, {site.number: site for site in plan.sites}
+    for number, site in enumerate(item.sites):
+        own = known.get(number)
+        rows["records"].append(record := _record(item, site, own.review if own else None))
+        for table, row in _to_do(plan, own, today) if own else ():
+            rows[table].append(record | row)
+    return rows
+
+
+def _record(item: Item, site: Location, review: Review | None) -> Record:
+    record = {"system": item.name, "site": site.name} | {key: getattr(site, key) for key in POLICY}
+    if not review:
+        return record
+    figures = ("on_hand", "position", "order", "ship_now")
+    return record | {key: getattr(review, key) for key in figures} | {"days_of_cover": review.cover}
+
+
+def _to_do(plan: Plan, site: SitePlan, today: date) -> Iterator[tuple[str, Record]]:
+    """Yield a site's rows of the lists, each with the name of its list."""
+    if short := site.projection.shortage():
+        yield "shortages", short._asdict()
+    if not (order := site.review.order):
+        return
+    units, pack = order if site.buys else site.review.ship_now, site.review.site.value("pack_size")
+    row = {
+        "units": units,
+        "unit_cost": site.unit_cost,
+        "value": site.value(units),
         "supplier": plan.supplier,
         "description": plan.item.description or None,
         "packs": None if units is None else math.ceil(units / pack),
         "pack_size": pack,
         "due": plans.date_in(site.projection.lead, today),
     }
+    if site.buys:
+        yield "purchases", row
+    else:
+        yield "transfers", row | {"waiting": None if units is None else order - units}
 
 
 def _cells(listing: Listing) -> Iterator[list[object]]:

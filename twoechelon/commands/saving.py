@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from twoechelon.commands.finished import Finished
@@ -25,6 +25,9 @@ def save(finished: Finished, folder: Path) -> list[str]:
     """Write every file, and return notes on them."""
     command, report, inputs = finished.command, finished.report, finished.inputs.catalogue.paths
     path = prepare(command, folder, inputs)
+    _, keys, journal = finished.outcomes
+    saved = journal if journal.path == path else Journal(path)
+    before = saved[_WRITTEN] if _WRITTEN in saved else {}  # noqa: SIM401
     with output.staged(folder, inputs) as stage, quietly():
         for table, (rows, columns) in finished.listings.items():
             if columns:
@@ -40,16 +43,13 @@ def save(finished: Finished, folder: Path) -> list[str]:
             file.relative_to(stage).as_posix(): _hash(file)
             for file in (*stage.glob(f"{command}-*"), *papers)
         }
-    _, keys, journal = finished.outcomes
-    saved = journal if journal.path == path else Journal(path)
+        if report.subfolder:
+            notes += _set_aside(folder / report.subfolder, (before, written), inputs)
     for key in keys:
         if key not in saved:
             saved[key] = journal[key]
-    if _WRITTEN in saved:
-        _remove_leftovers(folder, saved[_WRITTEN], written, inputs)
+    _remove_leftovers(folder, before, written, inputs)
     saved[_WRITTEN] = written
-    if report.subfolder:
-        notes += _set_aside(folder / report.subfolder, {file.name for file in papers}, inputs)
     first = "report.html" if report.title else f"{command}.csv"
     return [*notes, f"the results are in {folder / first}."]
 
@@ -71,10 +71,14 @@ def _remove_leftovers(
             path.unlink()
 
 
-def _set_aside(folder: Path, now: Collection[str], inputs: Collection[Path]) -> list[str]:
-    """Move the files that this run did not write, and that may be a user's, to a new folder."""
+def _set_aside(folder: Path, ours: Sequence[dict[str, str]], inputs: Collection[Path]) -> list[str]:
+    """Move the files that are not as we write them, and so may be a user's, to a new folder."""
     read = {path.resolve() for path in inputs}
-    left = sorted(p for p in folder.glob("[!.]*") if p.name not in now and p.is_file())
+    left = [
+        path
+        for path in sorted(folder.glob("[!.]*"))
+        if path.is_file() and _hash(path) not in (o.get(f"{folder.name}/{path.name}") for o in ours)
+    ]
     notes = [f"{p} is an input, and no order of today." for p in left if p.resolve() in read]
     if others := [path for path in left if path.resolve() not in read]:
         places = (folder.with_name(f"{folder.name}-earlier-{k}") for k in itertools.count(1))
@@ -82,5 +86,5 @@ def _set_aside(folder: Path, now: Collection[str], inputs: Collection[Path]) -> 
         for path in others:
             path.rename(aside / path.name)
         names = listed([path.name for path in others])
-        notes.append(f"files that are no orders of today were moved to {aside}: {names}.")
+        notes.append(f"edited or unknown files were moved to {aside}: {names}.")
     return notes

@@ -72,8 +72,11 @@ class Project(NamedTuple):
                     f"correct `files` under [{kind}]."
                 )
             if kind not in HISTORIES and len(paths) > 1:
-                *older, newest = sorted(paths, key=_age)
-                say = log.about(newest).note if _age(newest)[0] else log.about(newest).warn
+                are_dated = all(map(_date_in_name, paths))
+                *older, newest = sorted(
+                    paths, key=lambda p: (_date_in_name(p) if are_dated else "", p.stat().st_mtime)
+                )
+                say = log.about(newest).note if are_dated else log.about(newest).warn
                 others = listed([path.name for path in older])
                 say(f"it is the newest that matches {quoted(pattern)}, so {others} is not read.")
                 paths = [newest]
@@ -98,10 +101,10 @@ class Project(NamedTuple):
             )
 
 
-def _age(path: Path) -> tuple[str, float]:
+def _date_in_name(path: Path) -> str:
     """A date in the name, with the year first, says more than when the file was copied."""
     dated = re.search(_YEAR_FIRST, path.name.lower())
-    return re.sub(r"\D", "", dated[0]) if dated else "", path.stat().st_mtime
+    return re.sub(r"\D", "", dated[0]) if dated else ""
 
 
 def _is_read(path: Path, ignored: Sequence[str]) -> bool:

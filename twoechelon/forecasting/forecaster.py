@@ -76,6 +76,12 @@ class Forecaster:
     def __bool__(self) -> bool:
         return bool(self._items)
 
+    def as_usual(self, items: Iterable[Item]) -> list[Item]:
+        """Return these items as a replay of the past takes them: with no stock, and no closure."""
+        usual = {item.identity: item for item in self._items}
+        found = (usual.get(item.identity, item) for item in items)
+        return [i._replace(sites=tuple(s._replace(stock=None) for s in i.sites)) for i in found]
+
     @cached_property
     def chooser(self) -> Chooser:
         panel = Panel(sample(self._items, _SAMPLED_ROWS))

@@ -19,7 +19,6 @@ from twoechelon.planning.projection import Projection
 
 # What the rule would buy within two more orders, or two weeks, may fill up a supplier's minimum.
 _SOON_ORDERS, _SOON_DAYS = 2, 14
-_MOST_DAYS = 728  # a forecast says nothing of later ones
 
 
 class SitePlan(NamedTuple):
@@ -61,8 +60,22 @@ class Plan(NamedTuple):
     def supplier(self) -> str | None:
         return self.item.supplier.name if self.item.supplier else None
 
+    @property
+    def supplier_is_closed(self) -> bool:
+        return bool(self.item.supplier and self.item.supplier.reopens)
+
+    @property
+    def may_buy(self) -> bool:
+        return not (self.item.is_discontinued or self.supplier_is_closed)
+
+    @property
+    def is_stocked(self) -> bool:
+        """Where sales are lost, an R under 0 says that a site is not to have the item."""
+        selling = (site for site in self.item.sites if site.demand_rate)
+        return any(s.value("shortage") != "lost" or (s.reorder_point or 0) >= 0 for s in selling)
+
     def is_cut(self, site: SitePlan) -> bool:
-        return site.review.order < site.due and not self.item.is_discontinued
+        return site.review.order < site.due and self.may_buy
 
     def shortage(self, site: SitePlan, units: Floats) -> Floats:
         """Return the mean units short from this purchase's arrival until the next one's."""
@@ -79,7 +92,9 @@ class Plan(NamedTuple):
         A shop takes no more than its policy asks for, however much is bought.
         """
         lead, days = min(hub.projection.lead, hub.projection.days - 1), hub.projection.days
-        longest = min(days + max(site.projection.lead for site in self.sites), _MOST_DAYS)
+        longest = min(
+            days + max(site.projection.lead for site in self.sites), projected_stock.MOST_DAYS
+        )
         forecast = projection.ahead(self.item, self.daily, longest)
         coming = sum(site.on_order for site in self.sites[1:])
         unsent = min(max(-hub.review.level, 0), coming)  # of the shops' open orders
@@ -164,6 +179,8 @@ def settled(plans: Sequence[Plan], budget: float | None, log: Log) -> list[Plan]
         log.note(
             f"discontinued items are not bought, and their stock is sent out: {listed(names)}."
         )
+    _warn_of_closures(plans, log)
+    plans = [p if p.may_buy else p.with_orders(_no_purchase(p)) for p in plans]
     unpriced = [p.item for p, site in buyers(plans) if site.review.order and site.unit_cost is None]
     if budget is not None:
         text = f"it is not bought, since {option('budget')} needs its unit_cost. Give that."
@@ -174,10 +191,26 @@ def settled(plans: Sequence[Plan], budget: float | None, log: Log) -> list[Plan]
     return [p.with_orders({s.number: next(bought) for s in p.sites if s.buys}) for p in plans]
 
 
+def _no_purchase(plan: Plan) -> dict[int, int]:
+    return {site.number: 0 for site in plan.sites if site.buys}
+
+
+def _warn_of_closures(plans: Sequence[Plan], log: Log) -> None:
+    closed = defaultdict(list)
+    for plan, site in buyers(plans):
+        if plan.item.supplier and plan.supplier_is_closed and site.review.order:
+            closed[plan.item.supplier].append(plan.item.name)
+    for supplier, names in closed.items():
+        log.warn(
+            f"{supplier.name} takes no order until {supplier.reopens}, so nothing is bought of "
+            f"{listed(names)}. Order then, or buy elsewhere."
+        )
+
+
 def _run_down(plan: Plan) -> Plan:
     """A shop waits for nothing, unless a purchase is still on its way."""
     is_coming = any(site.buys and site.review.open_orders for site in plan.sites)
-    orders = {site.number: 0 for site in plan.sites if site.buys}
+    orders = _no_purchase(plan)
     for site in plan.sites:
         if site.review.ship_now is not None and not is_coming:
             orders[site.number] = site.review.ship_now
@@ -189,7 +222,7 @@ def _line(
 ) -> purchasing.Line:
     review, supplier = site.review, plan.item.supplier
     due = soon = 0 if site.unit_cost is None and budget is not None else review.order
-    if site.unit_cost and review.rate and not plan.item.is_discontinued:
+    if site.unit_cost and review.rate and plan.may_buy and plan.is_stocked:
         days = max(_SOON_ORDERS * review.site.value("review_period"), _SOON_DAYS)
         above = review.position + due - (review.site.reorder_point or 0)
         if (falls := review.rate * days - above) >= 0:

@@ -61,8 +61,6 @@ class Projection(NamedTuple):
 
     def expected_shortage(self, units: Floats | float) -> Floats:
         """Return the mean units short from day `lead` on, if so many are ordered today."""
-        if self.pooled:
-            return self.pooled.expected_shortage(units)
         due, lead = by_day(self.open_orders, self.days), min(self.lead, self.days - 1)
         lacking, _ = projected_stock.lacks(
             self.level, due, self.forecast, self.dispersion, lead, self.days, self.loses_sales

@@ -47,7 +47,8 @@ def _lost_first(plan: Plan, site: SitePlan) -> int:
     ahead, is_reviewed = site.projection, site.review.site.value("review_period") >= 1
     if plan.item.warehouse or plan.has_given_points or not (ahead.loses_sales and is_reviewed):
         return 0
-    return round(float(ahead.short(with_order=False)[: ahead.lead].sum()))
+    lost = ahead.short(with_order=False)[: ahead.lead].sum()
+    return max(round(float(lost)) - ahead.overdue, 0)  # the rule counts on those, as due today
 
 
 def _adjustments(plan: Plan, site: SitePlan, need: int) -> Iterator[tuple[int, str]]:
@@ -69,5 +70,7 @@ def _adjustments(plan: Plan, site: SitePlan, need: int) -> Iterator[tuple[int, s
         yield site.due - least, f"whole packs of {pack:,}"
     if order > site.due:
         yield order - site.due, "bought early, for the supplier's minimum value"
+    elif plan.supplier_is_closed:
+        yield order - site.due, "the supplier is closed"
     else:
         yield order - site.due, "cut for the budget"

@@ -74,7 +74,8 @@ def _narrowing(batch_means: Sequence[Sequence[Sequence[float]]]) -> Floats:
     """Return, by metric, the interval of several sites' mean over the mean of their intervals."""
     means = np.array(batch_means)  # [site, batch, metric]
     pooled, single = means.mean(axis=0).std(axis=0), means.std(axis=1).mean(axis=0)
-    return np.divide(pooled, single, out=np.ones(len(METRICS)), where=single > 0).round(3)
+    ratio = np.divide(pooled, single, out=np.ones(len(METRICS)), where=single > 0)
+    return np.asarray(ratio.round(3))
 
 
 def footnote(confidence: float, seed: int, has_errors: bool) -> TextTable:

@@ -30,6 +30,7 @@ class Day:
     unmet: Mapping[str, float]
     budget: float | None
     cut: Cut
+    unplanned: bool  # some item was refused, or its stock is not known at some site
 
     def printed(self, most: int) -> list[TextTable]:
         title, *headlines = f"Orders for {self.today}", *self._headlines()
@@ -65,9 +66,13 @@ class Day:
         elif not self.rows["transfers"]:
             spent = "There is nothing to order today."
         lines = [spent, *([of_budget(self.budget, self.cut)] if self.budget is not None else [])]
+        if self.unplanned:
+            lines.append(
+                "That leaves out items or sites that could not be planned: see the warnings."
+            )
         if items := {row["system"] for row in short}:
             lines.append(f"{plural(len(items), 'item')} will run out at some site.")
-        elif any(plan.item.has_demand for plan in self.plans):
+        elif not self.unplanned and any(plan.item.has_demand for plan in self.plans):
             lines.append("Nothing will run out, if sales are as forecast.")
         count = len(self.rows["exceptions"])
         needs = (
@@ -75,7 +80,7 @@ class Day:
             if count > 1
             else f"{'One matter' if count else 'Nothing'} needs"
         )
-        return [*lines, f"{needs} a decision."]
+        return lines if self.unplanned and not count else [*lines, f"{needs} a decision."]
 
     def _spending(self, most: int) -> list[TextTable]:
         by_supplier = grouped(self.rows["purchases"], "supplier")

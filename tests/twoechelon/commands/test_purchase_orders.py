@@ -89,6 +89,37 @@ def test_a_minimum_value_is_filled_with_what_is_due_soon_or_is_flagged(tmp_path)
     assert "under the minimum" in (tmp_path / "purchase-orders/buy-acme.html").read_text()
 
 
+def test_nothing_is_bought_from_a_supplier_who_is_closed_until_a_later_review():
+    suppliers = pd.DataFrame({"supplier": ["Acme"], "closed": "2026-03-01 to 2026-03-20"})
+    done = order(suppliers=suppliers)
+    assert done.to_frame("purchases").empty
+    assert "Acme takes no order until 2026-03-21" in done.warnings[0]
+    assert "the supplier is closed" in done.to_frame("reasons")["reason"][0]
+
+
+def test_an_item_that_is_not_stocked_fills_no_minimum():
+    network = table(
+        "item,site,demand,R,Q,lead time,unit cost,shortage | A,North,4,20,10,2,1,lost"
+        " | B,North,2,-1,1,2,1,lost"
+    )
+    done = order(network, on_hand={4: 0}, minimum=45)
+    assert set(done.to_frame("purchases")["system"]) == {"A"}
+
+
+def test_there_is_no_all_clear_while_a_stock_is_not_known():
+    text = str(order(on_hand={0: 200, 1: 40, 3: 90, 4: ""}))
+    assert "could not be planned" in text
+    assert "Nothing" not in text
+
+
+def test_an_edited_paper_is_kept_when_it_is_written_again(tmp_path):
+    order(out=tmp_path)
+    (tmp_path / "purchase-orders/buy-acme.csv").write_text("mine")
+    order(out=tmp_path)
+    [kept] = (tmp_path / "purchase-orders-earlier-1").iterdir()
+    assert kept.read_text() == "mine" != (tmp_path / "purchase-orders/buy-acme.csv").read_text()
+
+
 def test_a_budget_keeps_what_prevents_most_and_says_what_it_cut():
     """B is just at its reorder point, which is far above its demand. A is nearly out."""
     done = order(on_hand={0: 10, 3: 30}, budget=160)

@@ -204,6 +204,16 @@ def test_next_weeks_exports_are_found_and_a_stray_one_is_named(folder):
     items, said = today(folder)
     assert items["A"].sites[0].stock.on_hand == 9
     assert "no pattern matches new.csv" in said
+    write(folder, {"stock_corrected.csv": FILES["stock.csv"].replace("20", "5")})
+    os.utime(folder / "stock_corrected.csv", (5e9, 5e9))
+    items, said = today(folder)
+    assert items["A"].sites[0].stock.on_hand == 5
+    assert "warning: " + str(folder / "stock_corrected.csv") in said
+
+
+def test_a_new_item_that_the_stock_list_lacks_has_none(folder):
+    write(folder, {"items.csv": "SKU,Cost,Daily demand | A,1, | B,1, | C,1, | D,1,2"})
+    assert [site.stock.on_hand for site in today(folder)[0]["D"].sites] == [0, 0, 0]
 
 
 @pytest.mark.parametrize(
