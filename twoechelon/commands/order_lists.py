@@ -70,7 +70,11 @@ def report(run: Run, items: Sequence[Item], outcomes: Outcomes, budget: float | 
         for table, own in _rows(plan, today).items():
             rows[table] += own
     rows["exceptions"] = exceptions.exceptions(settled, today)
-    unmet = {s.name: s.minimum_value or 0 for s in plans.under_minimum(settled)}
+    unmet = {
+        supplier.name: supplier.minimum_value or 0
+        for supplier, lines in plans.under_minimum(settled).items()
+        if all(site.unit_cost is not None for _, site in lines)
+    }
     whole = sum(len(plan.sites) == len(plan.item.sites) for plan in settled)
     unplanned = whole < len(items) or bool(run.log.faults)
     day = order_page.Day(today, settled, rows, unmet, budget, plans.cut(settled), unplanned)

@@ -181,6 +181,8 @@ def read_inputs(network: AnyNetwork, options: Mapping[str, Any], log: Log) -> In
     if not exports["stock"]:
         raise InputError(f"order needs the stock on hand. Give {option('stock', 'FILE')}.")
     catalogue, forecaster = _joined(network, exports, options, log)
+    for path in catalogue.exports["stock"] if catalogue.project else ():
+        project.warn_of_old_count(path, catalogue.today, log)
     if any(item.supplier for item in catalogue.items):
         from twoechelon.catalogue import lead_times
 

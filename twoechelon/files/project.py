@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from twoechelon.files.options import SETTABLE
 from twoechelon.model.errors import InputError, listed, quoted, suggestion
 from twoechelon.model.remarks import Log
 
+_WEEKEND = 3  # days: a count of Friday serves on Monday
 NAME = "twoechelon.toml"
 VERSION = 1
 UNCLEAR = "?"  # in place of the warehouse's name
@@ -105,6 +107,16 @@ def _date_in_name(path: Path) -> str:
     """A date in the name, with the year first, says more than when the file was copied."""
     dated = re.search(_YEAR_FIRST, path.name.lower())
     return re.sub(r"\D", "", dated[0]) if dated else ""
+
+
+def warn_of_old_count(path: Path, today: date, log: Log) -> None:
+    """New sales beside last week's stock list would order the same again."""
+    named, recent = _date_in_name(path), f"{today - timedelta(_WEEKEND):%Y%m%d}"
+    if named < recent[: len(named)]:
+        log.about(path).warn(
+            f"by the date in its name it is older than the orders, which are for {today}. Export "
+            "the stock and the open orders again."
+        )
 
 
 def _is_read(path: Path, ignored: Sequence[str]) -> bool:

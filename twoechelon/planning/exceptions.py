@@ -82,18 +82,24 @@ def _shortage(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
         return
     day = today + timedelta(int(short.runs_out))
     if short.delivery is not None and (saved := short.saved or 0) >= _NOTABLE:
-        action = (
-            f"Ask {_source(plan, site)} to deliver by {day}, and not on "
-            f"{plans.date_in(short.delivery, today)}. Otherwise {about(saved)} will be short."
-        )
+        source, due = _source(plan, site), plans.date_in(short.delivery, today)
+        action = f"Ask {source} to deliver by {day}, and not on {due}"
+        if short.delivery == site.projection.lead and site.review.order:
+            action = (
+                f"It runs out on {day}, and today's order comes on {due}. Ask {source} to hurry"
+            )
+        elif site.buys and short.delivery > site.projection.lead:
+            action += ", or bridge the gap with another order"
+        action += f". Otherwise {about(saved)} will be short."
         yield _Found(site, "late", saved, action)
     elif short.delivery is None and not plan.is_cut(site):
-        action = "Order more, or raise its reorder point."
+        goal = "reorder point" if plan.has_given_points else "service goal"
+        action = f"Order more, or raise its {goal}."
         if plan.item.is_discontinued:
             action = "It is discontinued: offer another item in its place."
         elif short.overdue:
             action = "Get the overdue order delivered, or close it and order again."
-        action += f" It runs out on {day} with nothing to come, {about(short.short)} short."
+        action += f" It runs out on {day} with nothing more on order, {about(short.short)} short."
         yield _Found(site, "no supply", short.short, action)
 
 

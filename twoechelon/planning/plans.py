@@ -89,7 +89,8 @@ class Plan(NamedTuple):
         Until the purchase arrives, the shops sell independently, and the warehouse makes up what
         they lack. It then shares out all that it has, to give each the same chance of running
         out, since stock in one shop serves no other. So from there on their quantiles add up.
-        A shop takes no more than its policy asks for, however much is bought.
+        A shop takes no more than its policy asks for, however much is bought. A policy that we
+        choose will by then have risen with the forecast.
         """
         lead, days = min(hub.projection.lead, hub.projection.days - 1), hub.projection.days
         longest = min(
@@ -112,7 +113,10 @@ class Plan(NamedTuple):
                 continue
             left = stock - shuffling.permutation(_demand(forecast[site.number, :lead], site))
             wanted = _demand(forecast[site.number, lead:end], site)
-            wanted = wanted if site.buys else wanted.clip(max=site.most)
+            if not site.buys:
+                then, now = (forecast[site.number, a : a + end - lead].sum() for a in (lead, 0))
+                rise = 0 if self.has_given_points else max(then - now, 0)
+                wanted = wanted.clip(max=site.most + rise)
             lacking += (wanted - left.clip(0)).clip(0)
             drawn -= left.clip(max=0)
         floor = min(spare, 0) if hub.customers.loses_sales else -math.inf

@@ -84,7 +84,8 @@ class Projection(NamedTuple):
             is_notable = is_waiting or total >= _NOTABLE
             return Shortage(runs_out, None, total, None, self.overdue) if is_notable else None
         _, still = self._walk([(day if due == late[0] else due, units) for due, units in coming])
-        return Shortage(runs_out, late[0], total, total - float(still.sum()), self.overdue)
+        saved = max(total - float(still.sum()), 0.0)
+        return Shortage(runs_out, late[0], total, saved, self.overdue)
 
     def _walk(self, deliveries: Iterable[Delivery]) -> tuple[Floats, Floats]:
         return _walk(self.level, by_day(deliveries, self.days), self.forecast, self.loses_sales)

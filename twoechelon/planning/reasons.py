@@ -55,7 +55,7 @@ def _adjustments(plan: Plan, site: SitePlan, need: int) -> Iterator[tuple[int, s
     """Yield the steps from what the site needs to what it orders, each with its cause."""
     keys, order = site.review.site, site.review.order
     if need <= 0 and not (site.due and plan.item.is_discontinued):
-        yield site.due - need, "more in stock than is needed"
+        yield site.due - need, "more in stock and on order than is needed"
     elif plan.item.is_discontinued and (site.buys or order < site.due):
         yield order - need, "the item is discontinued"
         return

@@ -128,6 +128,28 @@ def test_a_budget_keeps_what_prevents_most_and_says_what_it_cut():
     assert "cuts 60.00 from 1 line" in str(done)
 
 
+def test_a_cut_before_a_promotion_is_expected_to_lose_what_the_projection_does():
+    network = table(
+        "item,site,role,Q,lead time,unit cost,review_period,shortage,service_target,holding_cost"
+        " | A,DC,warehouse,10,10,1,7,,,1 | A,North,shop,1,2,1,7,lost,95%,1"
+    )
+    days = pd.date_range("2025-12-01", "2026-04-30")
+    is_promoted = (days >= "2026-03-16") & (days < "2026-03-23")
+    units = pd.DataFrame({"item": "A", "site": "North", "date": days, "units": 20})
+    units["units"] += 60 * is_promoted
+    files = {"sales": units[days < "2026-03-02"], "forecast": units[days >= "2026-03-02"]}
+    done = order(network, {0: 200, 1: 130}, MASTER[:1], budget=50, calibration=False, **files)
+    [at_stake] = done.to_frame("exceptions").query("kind == 'cut'")["at_stake"]
+    short = done.to_frame("shortages").query("site == 'DC'")["short"].item()
+    assert at_stake == pytest.approx(short, rel=0.25)
+
+
+def test_an_order_of_unknown_value_is_not_said_to_be_under_its_minimum():
+    done = order(NETWORK.assign(**{"unit cost": ""}), minimum=500)
+    assert not any("minimum values" in warning for warning in done.warnings)
+    assert "some lines have no unit cost" in str(done.to_frame("exceptions")["action"].tolist())
+
+
 def test_a_budget_buys_no_line_of_unknown_cost():
     network = NETWORK.replace("2.5", "")
     with pytest.raises(te.InputError, match=r"A: .*`budget` needs its unit_cost"):

@@ -198,12 +198,13 @@ def test_an_unclear_warehouse_is_a_line_to_fill_in(folder):
 
 def test_next_weeks_exports_are_found_and_a_stray_one_is_named(folder):
     (folder / "stock.csv").rename(old := folder / "stock_2026-03-30.csv")
-    te.init(folder)
+    assert "older than the orders" in today(folder)[1]
     write(folder, {"stock_2026-04-06.csv": FILES["stock.csv"].replace("20", "9"), "new.csv": "x"})
     os.utime(old, (4e9, 4e9))
     items, said = today(folder)
     assert items["A"].sites[0].stock.on_hand == 9
     assert "no pattern matches new.csv" in said
+    assert "older than the orders" not in said
     write(folder, {"stock_corrected.csv": FILES["stock.csv"].replace("20", "5")})
     os.utime(folder / "stock_corrected.csv", (5e9, 5e9))
     items, said = today(folder)
