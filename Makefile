@@ -20,6 +20,7 @@ studies: .venv/ready
 	$(BIN)/twoechelon study accuracy
 	$(BIN)/twoechelon study optimiser
 	$(BIN)/twoechelon study weights
+	$(BIN)/twoechelon study zipkin
 
 # The peers get an environment of their own, because they pin old versions of shared tools.
 benchmarks: .venv/ready

@@ -4,8 +4,6 @@ Also the CPU time of weekly orders with lost sales, beside that of a release fro
 """
 
 import os
-import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.catalogues import cost
+from benchmarks.release import RELEASE, unpacked
 from benchmarks.timing import Row
 from twoechelon.runtime.installation import ROOT
 
 _SHOPS, _DAYS = ("North", "South", "East"), pd.date_range("2025-01-01", periods=364)
-_RELEASE = "a1c8a61"
 _WEEKLY = ("--set", "review_period=7", "--set", "shortage=lost", "--jobs", 1)
 
 
@@ -54,7 +52,7 @@ def weekly(folder: Path, release: Path, ordered: int = 1000, tested: int = 20) -
         (before, _), (now, most) = (cpu(source, line(command, items)) for source in (release, ROOT))
         yield (
             f"weekly {command} of {items:,} items with lost sales: CPU time over release "
-            f"{_RELEASE}'s, and memory over one item's",
+            f"{RELEASE}'s, and memory over one item's",
             f"{now / before:.2f}×, {most / least:.2f}× ({now:.0f} s, {most:.0f} MB)",
         )
 
@@ -63,10 +61,7 @@ def measure() -> Iterator[Row]:
     from distributed import LocalCluster
 
     with tempfile.TemporaryDirectory() as folder:
-        archive, release = Path(folder, "release.tar"), Path(folder, "release")
-        subprocess.run(["git", "archive", "-o", archive, _RELEASE], cwd=ROOT, check=True)
-        shutil.unpack_archive(archive, release)
-        yield from weekly(Path(folder), release)
+        yield from weekly(Path(folder), unpacked(Path(folder)))
         lines = [files(Path(folder), items) for items in (100, 1000)]
         few, many = (cost(*line) for line in lines)
         growth = (

@@ -27,14 +27,19 @@ ROUNDS = 3  # of which the least counts: the first also compiles
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        subprocess.run(["git", "archive", "-o", folder / "old.tar", RELEASE], cwd=ROOT, check=True)
-        shutil.unpack_archive(folder / "old.tar", folder / "old")
+        unpacked(folder)
         for label, line in _commands(folder).items():
             runs = [[_cost(copy, line) for copy in (folder / "old", ROOT)] for _ in range(ROUNDS)]
             before, now = np.min(runs, axis=0)
             time, memory = now / before
             yield label, f"{time:.2f}×, {memory:.2f}× ({now[0]:.1f} s, {now[1]:.0f} MB)"
         yield from project(folder)
+
+
+def unpacked(folder: Path) -> Path:
+    subprocess.run(["git", "archive", "-o", folder / "old.tar", RELEASE], cwd=ROOT, check=True)
+    shutil.unpack_archive(folder / "old.tar", folder / "old")
+    return folder / "old"
 
 
 def project(folder: Path) -> Iterator[Row]:

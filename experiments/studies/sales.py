@@ -119,7 +119,7 @@ def _totals(rows: list[Record]) -> TextTable:
     header = ["sales", "method", "target", "mean fill rate", "fill rate by units"]
     cells = [
         [
-            f"{row['sales']} ({row['items']})" * (row["method"] == "optimized"),
+            f"{row['sales']} ({row['items']})" if row["method"] == "optimized" else "",
             row["method"],
             *(share(row[key]) for key in ("promised", "mean_fill_rate", "fill_rate")),
             share(row["near"], 0),

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 
 def backtest(
-    network: AnyNetwork,
+    network: AnyNetwork = None,
     *,
     start: date | str | None = None,
     every: int = 28,

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def compare(
-    network: AnyNetwork,
+    network: AnyNetwork = None,
     *,
     methods: Mapping[str, Method] | None = None,
     sweep: Sweeps = None,

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def evaluate(
-    network: AnyNetwork,
+    network: AnyNetwork = None,
     *,
     method: str = "refined",
     reading: str = "tables",

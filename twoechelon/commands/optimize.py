@@ -34,7 +34,7 @@ _MOST_PROVEN = 5  # items. Nobody reads more proofs, so "auto" gives more the qu
 
 
 def optimize(
-    network: AnyNetwork,
+    network: AnyNetwork = None,
     *,
     order_quantities: bool = False,
     calibration: bool = True,

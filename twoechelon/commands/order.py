@@ -37,7 +37,7 @@ def order(
 
     Args:
         network: A `System`, a path, a DataFrame, a list of these, or what `read` gave. Reorder
-            points that it lacks are optimised first.
+            points that it lacks are optimised first. A project's folder gives all the files.
         stock: A row for each item and site, with `on_hand`, and perhaps `on_order` and
             `backorders`.
         open_orders: A row for each, with `item`, `site`, `units` and perhaps `due`. They stand in

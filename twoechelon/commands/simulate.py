@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    network: AnyNetwork,
+    network: AnyNetwork = None,
     *,
     precision: float | None = None,
     sweep: Sweeps = None,

@@ -12,6 +12,7 @@ from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR
 from twoechelon.forecasting.model import USUAL_HOLD
 from twoechelon.forecasting.past import USUAL_DAYS
 from twoechelon.model.arrays import Floats
+from twoechelon.model.errors import option
 from twoechelon.model.remarks import Log
 
 # They take a 95% target from 85% to 99.5%, and a cost from a third of itself to eleven times.
@@ -23,6 +24,7 @@ _WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the first trial
 _FEWEST_WEEKS = (FEWEST_TRIALS - 1) * USUAL_HOLD // WEEK + 1
 _WEEKLY_STEP = 0.15  # the most that a shift rises in a week: stock once bought cannot be unbought
 _AVERAGED_WEEKS = 4  # so that a sale which enters or leaves the year does so by quarters
+_FAR_LOWER = 0.03  # a target that is lowered by more than this would surprise whoever set it
 _NOTABLE = 0.005  # a difference in fill rates
 _FAR_SHORT = 0.03  # and one that is more than a year differs from the next
 _PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is believed
@@ -82,6 +84,10 @@ class Calibration(NamedTuple):
             )
         elif self.kept and not self.correction.shift and self.achieved > self.target:
             log.note(f"{text}, and we keep that target {self.kept}.")
+        elif self.correction.target(self.target) < self.target - _FAR_LOWER:
+            log.warn(
+                f"{text}, so we plan for only {planned}. {option('no-calibration')} keeps yours."
+            )
         else:
             log.note(f"{text}, so we plan for {planned}.")
 
