@@ -78,7 +78,7 @@ def _on_common_customers(points: list[Task]) -> list[Task]:
 
 def packed_batches(result: SimulationResult) -> list[Record]:
     """As text, the batch means would take longer to save and read than a short run does."""
-    means = np.array([[batch[metric] for metric in METRICS] for batch in result.batches()])
+    means = result._batch_means.swapaxes(0, 1)
     sites = [site.site for site in result.sites]
     return [{"sites": sites, "means": base64.b64encode(means.astype("<f8").tobytes()).decode()}]
 

@@ -390,12 +390,12 @@ class Retailer(Site):
         """Whether `demand_sd` is lower than customers who come at random can give."""
         return _is_too_steady(self.demand_rate, self.demand_sd)
 
-    @property
+    @cached_property
     def geometric_p(self) -> float:
         """p = (σ² − λ) / (σ² + λ), the parameter of a customer's geometric order size."""
         return (self.dispersion - 1) / (self.dispersion + 1)
 
-    @property
+    @cached_property
     def customer_rate(self) -> float:
         """ν = λ(1 − p), the customers per unit of time."""
         return self.demand_rate * (1 - self.geometric_p)
@@ -407,7 +407,7 @@ class Retailer(Site):
             return resolved("interarrival", self.interarrival, 1 / self.customer_rate)
         return Gamma(1 / self.customer_rate, 1)
 
-    @property
+    @cached_property
     def is_poisson(self) -> bool:
         """Whether customers come as a Poisson process, whatever each of them takes."""
         return not self.interarrival or _is_exponential(self.interarrival_time)
