@@ -109,9 +109,8 @@ def _order(
             )
         item = reorder_points.completed(item, daily, correction, log)
         log.note("the network lacks some reorder points, so those were optimised.")
-    reviews = ordering.review(item)
-    hub = reviews[0] if item.warehouse else None
     if item.warehouse and any(site.value("shortage") == "lost" for site in item.sites):
+        hub = ordering.review(item)[0]
         knows_demand = all(site.demand_rate or site.is_warehouse for site in item.sites)
         system = item.system() if knows_demand else item.outline()
         for warning in stalls.warnings(system, hub.position if hub else 0):
