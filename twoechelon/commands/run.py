@@ -22,8 +22,7 @@ from twoechelon.model.results import Record
 from twoechelon.report import console, tables
 from twoechelon.report.console import progress, say
 from twoechelon.report.tables import TextTable
-from twoechelon.runtime import journal
-from twoechelon.runtime.journal import Journal
+from twoechelon.runtime.journal import Journal, key_of
 
 
 class Run:
@@ -75,8 +74,8 @@ class Run:
         self._require(tasks)
         if not self._is_brief:
             self._say(self._unsaid())
-        saved, shown = self._journal, bool(self.how.format)
-        keys = [journal.key_of(job.name, task.content) for task in tasks]
+        saved, shown = self.journal, bool(self.how.format)
+        keys = [key_of(job.name, task.content) for task in tasks]
         work = dict(zip(keys, tasks, strict=True))
         todo = [key for key in work if key not in saved or saved[key]["status"] == "crashed"]
         pending = [work[key] for key in todo]
@@ -99,7 +98,7 @@ class Run:
         return Outcomes(tasks, keys, saved)
 
     @cached_property
-    def _journal(self) -> Journal:
+    def journal(self) -> Journal:
         paths = self.inputs.catalogue.paths
         return Journal(saving.prepare(self.name, self._out, paths) if self._out else None)
 

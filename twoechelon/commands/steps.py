@@ -20,6 +20,7 @@ from twoechelon.planning import calibration
 from twoechelon.planning.calibration import RunningTotals, Trials
 from twoechelon.planning.calibration_rule import Calibration
 from twoechelon.report import views
+from twoechelon.runtime import journal
 
 
 def read_with_sales(run: Run) -> Inputs:
@@ -71,7 +72,16 @@ def todays_correction(
         return NONE
     if not is_wanted:
         return NONE
-    [found] = calibrations(run, items, [forecaster.today.day], order_quantities, every)
+    days, said = [forecaster.today.day], len(run.log.remarks)
+    # Another budget or another count of the stock changes nothing here, so it is kept as a whole.
+    grounds = forecaster.content, [item.content for item in items], order_quantities, every
+    if (key := journal.key_of("calibration", *grounds)) in run.journal:
+        correction, *figures = run.journal[key]
+        found = Calibration(Correction(*correction), *figures)
+    else:
+        [found] = calibrations(run, items, days, order_quantities, every)
+        if len(run.log.remarks) == said:  # no replay crashed
+            run.journal[key] = found
     found.explain(run.log)
     return found.correction
 

@@ -82,6 +82,11 @@ class Forecaster:
         found = (usual.get(item.identity, item) for item in items)
         return [i._replace(sites=tuple(s._replace(stock=None) for s in i.sites)) for i in found]
 
+    @property
+    def content(self) -> list[object]:
+        """All that it learns from."""
+        return [item.content for item in self.as_usual(sample(self._items, _SAMPLED_ROWS))]
+
     @cached_property
     def chooser(self) -> Chooser:
         panel = Panel(sample(self._items, _SAMPLED_ROWS))

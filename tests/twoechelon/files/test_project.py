@@ -3,10 +3,12 @@
 import os
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import twoechelon as te
+from twoechelon.commands import steps
 from twoechelon.commands.reading import read_inputs, resolved
 from twoechelon.files import headers, kinds, project
 from twoechelon.model.remarks import Log
@@ -253,6 +255,26 @@ def test_a_files_kind_is_told_by_its_columns(tmp_path, name, head, kind):
 )
 def test_a_pattern_takes_other_dates_and_no_other_file(name, others, pattern):
     assert project.pattern_for(name, [name, *others]) == pattern
+
+
+def test_the_kept_calibration_changes_no_answer_and_gives_way_to_new_sales(tmp_path, monkeypatch):
+    days = pd.date_range("2025-09-01", "2026-04-05")
+    units = np.random.default_rng(1).poisson(4, len(days))
+    sales = pd.DataFrame({"date": days, "item": "A", "site": "N", "units": units})
+    site = {"item": "A", "site": "N", "order_quantity": 6, "transit_mean": 3, "service_target": 0.9}
+
+    def order(sales, on_hand, out=None):
+        stock = pd.DataFrame({"item": ["A"], "site": "N", "on_hand": on_hand, "on_order": 0})
+        files = {"sales": sales, "stock": stock, "today": "2026-04-06", "out": out}
+        done = te.order(pd.DataFrame([site]), **files, jobs=1)
+        return done.to_frame().to_csv(), [note for note in done.notes if "we plan" in note]
+
+    order(sales, 9, out := tmp_path / "out")
+    afresh, other = order(sales, 2), sales.assign(units=units * (1 + (days.month == 2)))
+    assert order(other, 2, out) == order(other, 2) != afresh
+    monkeypatch.setattr(steps, "calibrations", None)
+    assert order(sales, 2, out) == afresh
+    assert afresh[1]
 
 
 def test_a_shop_alone_buys_for_itself(tmp_path):
