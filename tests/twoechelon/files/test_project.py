@@ -267,7 +267,7 @@ def test_the_kept_calibration_changes_no_answer_and_gives_way_to_new_sales(tmp_p
         stock = pd.DataFrame({"item": ["A"], "site": "N", "on_hand": on_hand, "on_order": 0})
         files = {"sales": sales, "stock": stock, "today": "2026-04-06", "out": out}
         done = te.order(pd.DataFrame([site]), **files, jobs=1)
-        return done.to_frame().to_csv(), [note for note in done.notes if "we plan" in note]
+        return done.to_frame().to_csv(), [note for note in done.notes if "would have" in note]
 
     order(sales, 9, out := tmp_path / "out")
     afresh, other = order(sales, 2), sales.assign(units=units * (1 + (days.month == 2)))
