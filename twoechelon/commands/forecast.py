@@ -20,7 +20,7 @@ from twoechelon.commands.tasks import Done, Outcome, Task
 from twoechelon.forecasting import averages, demand
 from twoechelon.forecasting.choosing import quantiles
 from twoechelon.forecasting.forecaster import Panel, history_of
-from twoechelon.forecasting.model import USUAL_HOLD, Model
+from twoechelon.forecasting.model import USUAL_HOLD, Forecast, Model
 from twoechelon.model.errors import InputError, option, quoted
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Record
@@ -89,7 +89,8 @@ def forecast(
 
 
 def _forecast(item: Item, log: Log, model: Model, weeks: int, names_items: bool) -> Outcome:
-    if not (sites := _weekly(item, model, weeks)):
+    found = (panel := Panel([item])).forecast(model, 7 * weeks)
+    if not (sites := _weekly(panel, found, weeks)):
         log.warn("there is no forecast, since it is not expected to sell in those weeks.")
         return Outcome()
     rows: dict[str, list[Record]] = {"records": [], "range": []}
@@ -100,14 +101,16 @@ def _forecast(item: Item, log: Log, model: Model, weeks: int, names_items: bool)
             rows["records"].append(week | {"units": float(f"{units:.{_DIGITS}g}")})
             rows["range"].append(week | {"low": low, "high": high})
     rows["totals"] = [_added([site._asdict() for site in sites])]
-    fitted = item.with_demand(*(x.tolist() for x in Panel([item]).demand(model, USUAL_HOLD)))
+    covered = panel.covered(USUAL_HOLD)
+    is_known = covered.max() <= 7 * weeks and not item.forecast  # so no second forecast is needed
+    planned = found.demand(covered) if is_known else panel.demand(model, USUAL_HOLD)
+    fitted = item.with_demand(*(figure.tolist() for figure in planned))
     spec = fitted.spec() if fitted.has_demand else None
     return Outcome(rows, spec, [forecasts.by_site(item.name, sites)])
 
 
-def _weekly(item: Item, model: Model, weeks: int) -> list[Weekly]:
-    panel = Panel([item])
-    found, calendar = panel.forecast(model, 7 * weeks), panel.totals.calendar
+def _weekly(panel: Panel, found: Forecast, weeks: int) -> list[Weekly]:
+    [item], calendar = panel.items, panel.totals.calendar
     units = found.daily.reshape(len(found.daily), weeks, 7).sum(axis=2)
     low, high = quantiles(units, found.dispersion[:, None], _RANGE).round().astype(int)
     edges = calendar.days + 7 * np.arange(-min(calendar.days // 7, _SHOWN_WEEKS), 1)
@@ -135,4 +138,5 @@ def _plots(sites: Sequence[Weekly], start: date) -> Iterator["Chart"]:
 
 def _item_plots(start: date, done: list[Done]) -> Iterator["Chart"]:
     [(task, _)] = done
-    return _plots(_weekly(task.item, task.arguments["model"], task.arguments["weeks"]), start)
+    panel, weeks = Panel([task.item]), task.arguments["weeks"]
+    return _plots(_weekly(panel, panel.forecast(task.arguments["model"], 7 * weeks), weeks), start)
