@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import analytic
@@ -49,14 +48,7 @@ def measure() -> Iterator[Row]:
     )
     with tempfile.TemporaryDirectory() as folder:
         network = catalogues.table(Path(folder, "network.csv"), ITEMS)
-        stock = Path(folder, "stock.csv")
-        sites = ["warehouse", *(f"retailer {k}" for k in range(1, 11))]
-        counts = pd.DataFrame(
-            {"item": np.arange(ITEMS).repeat(len(sites)), "site": sites * ITEMS, "on_order": 0}
-        )
-        counts.assign(on_hand=np.random.default_rng(1).integers(40, size=len(counts))).to_csv(
-            stock, index=False
-        )
+        stock = catalogues.stock(Path(folder, "stock.csv"), ITEMS)
         reading = seconds(lambda: (te.read(network), pd.read_csv(stock)))
         whole = seconds(lambda: te.order(network, stock=stock).to_frame())
         yield (

@@ -67,8 +67,8 @@ def report(run: Run, items: Sequence[Item], outcomes: Outcomes, budget: float | 
     settled = plans.settled(list(_plans(items, outcomes)), budget, run.log)
     rows: Rows = {table: [] for table in _COLUMNS}
     for plan in settled:
-        for table, own in _rows(plan, today).items():
-            rows[table] += own
+        for table, row in _rows(plan, today):
+            rows[table].append(row)
     rows["exceptions"] = exceptions.exceptions(settled, today)
     unmet = {
         supplier.name: supplier.minimum_value or 0
@@ -118,15 +118,15 @@ def _plans(items: Sequence[Item], outcomes: Outcomes) -> Iterator[Plan]:
             yield plan._replace(has_given_points=item.has_policy)
 
 
-def _rows(plan: Plan, today: date) -> dict[str, list[Record]]:
-    rows: dict[str, list[Record]] = {table: [] for table in _COLUMNS}
+def _rows(plan: Plan, today: date) -> Iterator[tuple[str, Record]]:
+    """Yield an item's rows, each with the name of its table."""
     item, known = plan.item, {site.number: site for site in plan.sites}
     for number, site in enumerate(item.sites):
         own = known.get(number)
-        rows["records"].append(record := _record(item, site, own.review if own else None))
+        record = _record(item, site, own.review if own else None)
+        yield "records", record
         for table, row in _to_do(plan, own, today) if own else ():
-            rows[table].append(record | row)
-    return rows
+            yield table, record | row
 
 
 def _record(item: Item, site: Location, review: Review | None) -> Record:

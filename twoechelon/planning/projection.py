@@ -144,7 +144,7 @@ def project(
 ) -> list[Projection | None]:
     """Project each site that has a review. `daily` [site, day] is its own customers' forecast."""
     hub = reviews[0] if item.warehouse else None
-    own = [_covered(site) for site in item.sites]
+    own = [covered(site) for site in item.sites]
     longest = min(max(own) + (own[0] if hub else 0), MOST_DAYS)
     forecast = ahead(item, daily, longest)
     found = [r and _alone(r, forecast[k]) for k, r in enumerate(reviews)]
@@ -159,7 +159,7 @@ def project(
     return [p and p._replace(forecast=p.forecast[:n]) for p, n in zip(found, own, strict=True)]
 
 
-def _covered(site: Location) -> int:
+def covered(site: Location) -> int:
     """Today's order must last until the next one can arrive."""
     days = whole_days(site.value("transit_mean")) + max(whole_days(site.value("review_period")), 1)
     return min(days, MOST_DAYS)

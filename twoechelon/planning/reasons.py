@@ -9,8 +9,8 @@ projected stock, R has been lowered by the sales that will be lost first, and th
 from collections.abc import Iterator
 
 from twoechelon.model.results import Record
+from twoechelon.planning import projection
 from twoechelon.planning.plans import Plan, SitePlan
-from twoechelon.planning.rule import whole_days
 
 FIGURES = ("forecast", "safety_stock", "on_hand", "on_order", "owed", "adjustment", "order")
 COLUMNS = ("system", "site", "days", *FIGURES, "reason")
@@ -20,9 +20,7 @@ def reason(plan: Plan, site: SitePlan) -> Record:
     review = site.review
     days = site.projection.days
     if not site.buys:  # its projection goes on while it waits for supply
-        days = min(
-            days, site.projection.lead + max(whole_days(review.site.value("review_period")), 1)
-        )
+        days = min(days, projection.covered(review.site))
     forecast, lost = site.customers.forecast[:days].sum(), _lost_first(plan, site)
     level = (review.site.reorder_point or 0) + 1 + lost
     need = level - review.position

@@ -39,9 +39,7 @@ class Day:
         if found := self.rows["exceptions"]:
             rows = [[_in_a_line(row)] for row in found[:_DECISIONS]] + _more(found, _DECISIONS)
             tables.append(TextTable(f"Needs a decision: {len(found):,}", [], rows))
-        if self.rows["purchases"] or self.rows["transfers"]:
-            tables += orders.to_do([], self.rows["purchases"], self.rows["transfers"], most)
-        return tables
+        return tables + orders.to_do(self.rows["purchases"], self.rows["transfers"], most)
 
     def opening(self) -> Section:
         tables = [*self._spending(_ON_PAGE), *self._shortages(_ON_PAGE), *self._decisions()]
@@ -53,7 +51,7 @@ class Day:
         if sent := [row for row in self.rows["transfers"] if row["units"] != 0]:
             yield self._lines("Send from the warehouse", sent, "site")
         if waiting := [row | {"units": 0} for row in self.rows["transfers"] if row["waiting"]]:
-            yield Section("Not sent today", tables=orders.to_do([], [], waiting, _ON_PAGE))
+            yield Section("Not sent today", tables=orders.to_do([], waiting, _ON_PAGE))
 
     def _headlines(self) -> list[str]:
         purchases, short = self.rows["purchases"], self.rows["shortages"]
@@ -105,7 +103,7 @@ class Day:
 
     def _shortages(self, most: int) -> list[TextTable]:
         short = self.rows["shortages"]
-        return orders.to_do(short, [], [], most)[:1] if short else []
+        return [orders.shortages(short, most)] if short else []
 
     def _decisions(self) -> list[TextTable]:
         if not (found := self.rows["exceptions"]):

@@ -9,13 +9,12 @@ from twoechelon.report.tables import TextTable
 
 
 def to_do(
-    short: Sequence[Record],
     purchases: Sequence[Record],
     transfers: Sequence[Record],
     most: int | None = None,
 ) -> list[TextTable]:
     """Each table has at `most` so many rows, and then says how many more there are."""
-    tables = [_shortages(short, most)] if short else []
+    tables = []
     if purchases:
         tables.append(_orders("Buy", purchases, "units", "units", most))
     if sent := [row for row in transfers if row["units"] != 0]:
@@ -23,12 +22,10 @@ def to_do(
     if waiting := [row for row in transfers if row["waiting"]]:
         unvalued = [row | {"value": None} for row in waiting]
         tables.append(_orders("Must wait for supply", unvalued, "waiting", "units", most))
-    if not (purchases or transfers):
-        tables.append(TextTable("There is nothing to order today.", [], []))
     return tables
 
 
-def _shortages(short: Sequence[Record], most: int | None) -> TextTable:
+def shortages(short: Sequence[Record], most: int | None) -> TextTable:
     short = sorted(short, key=lambda row: (row["runs_out"], -row["short"]))
     rows = [
         [
