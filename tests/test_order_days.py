@@ -12,6 +12,8 @@ from scipy import stats
 import analytic
 import simulation
 import twoechelon as te
+from analytic.refined.network import Network
+from analytic.refined.solution import solve
 from simulation import replay
 from simulation.engines import replica
 from simulation.engines.compiled import blocks
@@ -260,3 +262,27 @@ def test_high_volumes_with_unrelated_periods_and_lost_sales_meet_their_target():
         network(policy(0, 60_001, 14, review_period=365 / 12, holding_cost=1), shop)
     )
     assert optimum.sites[1].service_level == pytest.approx(0.951, abs=0.001)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_phases_added_up_in_time_give_the_demand_of_those_added_up_in_units(seed):
+    rng = np.random.default_rng(seed)
+    rates = 10 ** rng.uniform(-1, 2.5) * rng.lognormal(0, 0.7, 3)
+    period, lead = rng.choice([1, 3.5, 7, 28]), rng.uniform(1, 40)
+    shops = [
+        policy(0, int(1 + rate * rng.uniform(0, 5)), rng.choice([0, 2]), review_period=period)
+        | {"demand_rate": rate, "demand_sd": math.sqrt(rate * rng.choice([1, 8]))}
+        for rate in rates
+    ]
+    point = int(rates.sum() * lead * rng.uniform(-0.2, 1.3))
+    lane = {"transit_sd": lead / 5, "lane": "measured"} if seed % 2 else {}
+    hub = policy(point, int(1 + 7 * rates.sum()), lead, review_period=rng.choice([0, 7]), **lane)
+    waiting, losing = (
+        solve(Network(network(hub, *(shop | {"shortage": kind} for shop in shops))))
+        for kind in ("backorder", "lost")
+    )
+    for exact, ours in zip(waiting.shops.values(), losing.shops.values(), strict=True):
+        points = np.linspace(0, exact.demand.most, 400).astype(int)
+        served = ours.demand._replace(loses_sales=False).metrics(points, 1).service_level
+        expected = exact.demand.metrics(points, 1).service_level
+        assert served[expected > 0.5] == pytest.approx(expected[expected > 0.5], abs=5e-4)

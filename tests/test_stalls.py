@@ -135,3 +135,12 @@ def test_on_random_networks_order_meets_its_target_and_large_errors_are_warned_o
     assert (chosen["simulated_service_level"] < 0.93).mean() <= 0.05
     assert (unwarned["service_level"] - unwarned["simulated_service_level"]).abs().max() < 0.05
     assert rows["simulated_service_level"].min() == 0  # so some of the lowered policies stall
+
+
+def test_a_warehouse_keeps_its_target_where_its_shops_are_planned_for_more():
+    weekly = {"review_period": 7, "holding_cost": 1}
+    shops = [policy(0, 5 * rate, 2, demand_rate=rate, **GOAL | weekly) for rate in (12, 20, 33, 47)]
+    hub = policy(0, 396, 9.7, service_target=0.9, **weekly)
+    found = optimum.best(network(hub, *shops), False, quickly=True)
+    assert "planned for more than the target" in found.notes[-1]
+    assert found.sites[0].service_level >= 0.9

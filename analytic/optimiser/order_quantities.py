@@ -7,7 +7,7 @@ any single Q. The moves therefore include rounding every Q to a common base, and
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -26,6 +26,7 @@ Quantities = tuple[int, ...]  # one for each of `System.policy_nodes`
 
 ONE_BY_ONE = 6  # with more retailers than this, the retailers' quantities only move together
 MOST_TRIALS = 600
+_KEPT = 4  # trials, for the moves that start from one of the last
 _STRIDE = 1.3  # a long move: near its least, a cost rises by 3.5% over this factor
 _NEIGHBOURS = range(-4, 5)  # the powers of a spacing that are tried around a quantity
 _SHORT_MOVES = 50  # a short move is this fraction of Q, or one pack
@@ -69,7 +70,12 @@ class _LocalSearch:
         self.system, self.sites = system, [node.site for node in system.policy_nodes]
         self.rates = [node.demand_rate for node in system.policy_nodes]
         self.costs: dict[Quantities, float] = {}
-        self.best_alone = cache(self._best_alone)
+        self.screens = quickly and not self.sites[0].keeps_reorder_point
+        self.cheapest: Trial | None = None
+        self.best_alone, self.price = cache(self._best_alone), lru_cache(_KEPT)(self._price)
+        # With no order cost a larger Q gains only by the luck of rounding, which `best_alone` finds
+        # most of. So a quick search tries no other move.
+        self.moves_shops = not quickly or any(site.order_cost for site in system.retailers)
 
     def run(self) -> System:
         """Descend from unrelated quantities, and from the best with a common base."""
@@ -82,14 +88,28 @@ class _LocalSearch:
         based = min(self.rebased(start), key=self.cost, default=start)
         return with_quantities(self.system, min(map(self.descend, (start, based)), key=self.cost))
 
-    def price(self, quantities: Quantities) -> Trial:
-        return self.search(Network(with_quantities(self.system, quantities), DRAFT)).best
+    def _price(self, quantities: Quantities) -> Trial:
+        trial = self.search(self.network(quantities)).best
+        if not self.cheapest or trial.cost < self.cheapest.cost:
+            self.cheapest = trial
+        return trial
+
+    def network(self, quantities: Quantities) -> Network:
+        return Network(with_quantities(self.system, quantities), DRAFT)
+
+    def _estimate(self, quantities: Quantities) -> float:
+        """A quick search prices in full only what may be the cheapest so far."""
+        if self.screens and self.cheapest:
+            hope = quick.hoped_for(self.network(quantities), self.cheapest)
+            if hope > self.cheapest.cost:
+                return hope
+        return self.price(quantities).cost
 
     def cost(self, quantities: Quantities) -> float:
         if quantities not in self.costs and len(self.costs) < MOST_TRIALS:
             self.costs[quantities] = math.inf
             with suppress(InputError):  # too large for the method: not a candidate
-                self.costs[quantities] = self.price(quantities).cost
+                self.costs[quantities] = self._estimate(quantities)
         return self.costs.get(quantities, math.inf)
 
     def allowed(self, index: int, wanted: float, base: int = 1) -> int:
@@ -108,6 +128,10 @@ class _LocalSearch:
         return quantities
 
     def moves(self, quantities: Quantities) -> Iterator[Quantities]:
+        if not self.moves_shops:
+            if self.sites[0].order_cost:
+                yield from self.moves_of_one(quantities, 0)
+            return
         unit = math.gcd(*quantities)
         units = {unit + 1, unit - 1, round(unit * _STRIDE), round(unit / _STRIDE)} - {0, unit}
         for scaled in units:
@@ -144,7 +168,7 @@ class _LocalSearch:
 
     def rebased(self, quantities: Quantities) -> Iterator[Quantities]:
         """Round every Q to a base near the retailers', with a few multiples at the warehouse."""
-        if not (self.system.warehouse and (own := sorted(quantities[1:]))):
+        if not (self.moves_shops and self.system.warehouse and (own := sorted(quantities[1:]))):
             return
         least, spacing = own[0], _STRIDE**0.5
         bases = {round(least * spacing**power) for power in _NEIGHBOURS}

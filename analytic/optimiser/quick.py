@@ -15,7 +15,7 @@ from analytic.optimiser.reorder_points import BranchAndBound, Effort, Found, tri
 from analytic.optimiser.trials import Trial
 from analytic.refined.network import Network
 from analytic.refined.resolution import DRAFT, GLANCE
-from twoechelon.model.arrays import Ints
+from twoechelon.model.arrays import Floats, Ints
 
 TIE = 2e-3  # of the cost: the error of any forecast is far larger
 USUAL_FILL_RATE = 0.55
@@ -24,6 +24,7 @@ _FIRST_FILL_RATES = (0.2, USUAL_FILL_RATE, 0.85)
 # cost.
 _FEW_KINDS, _MORE_FILL_RATES = 2, (0, 0.1, 0.25, 0.4, 0.55, 0.7, 0.9)
 _LOOKED_UP = 400  # reorder points, among which those fill rates are found
+_LUCK = 0.3  # of what overshot targets cost: about what the best R_W nearby takes off
 
 
 def search(network: Network) -> Found:
@@ -35,7 +36,7 @@ def search(network: Network) -> Found:
     if point is not None and (trial := trial_at(network, point)).feasible:
         return Found(trial, False)
     draft = network.at_resolution(DRAFT)
-    if reorder_points.is_smooth(draft):
+    if network.system.loses_sales or reorder_points.is_smooth(draft):
         draft = draft.at_resolution(GLANCE)
     bottom, top = reorder_points.bottom(draft), reorder_points.never_short(draft)
     wanted = _FIRST_FILL_RATES if len(draft.lanes) > _FEW_KINDS else _MORE_FILL_RATES
@@ -54,13 +55,32 @@ def search(network: Network) -> Found:
     return found
 
 
+def hoped_for(network: Network, other: Trial) -> float:
+    """Return about the least that a search may find, if it found `other` for other quantities.
+
+    The warehouse's best fill rate hardly moves with them. So one solve there gives the cost, but
+    for the luck of rounding.
+    """
+    if len(network.lanes) <= _FEW_KINDS:
+        return 0.0
+    network, theirs = network.at_resolution(GLANCE), other.solution.network
+    points, fill_rates = _fill_rates(network)
+    wanted = theirs.warehouse_demand.metrics(other.point, theirs.quantity).service_level
+    trial = trial_at(network, int(points[np.abs(fill_rates - wanted).argmin()]))
+    return trial.cost - _LUCK * trial.overshoot
+
+
 def points_for(network: Network, fill_rates: ArrayLike) -> Ints:
     """Return the least safe R_W at which the warehouse has each of these fill rates."""
+    points, each = _fill_rates(network)
+    return np.asarray(points[np.searchsorted(each, np.asarray(fill_rates)).clip(max=len(each) - 1)])
+
+
+def _fill_rates(network: Network) -> tuple[Ints, Floats]:
     bottom, top = reorder_points.bottom(network), reorder_points.never_short(network)
     points = scans.spread(bottom, top, _LOOKED_UP)
     metrics = network.warehouse_demand.metrics(points, network.quantity)
-    least = np.searchsorted(np.maximum.accumulate(metrics.service_level), np.asarray(fill_rates))
-    return np.asarray(points[least.clip(max=len(points) - 1)])
+    return points, np.maximum.accumulate(metrics.service_level)
 
 
 def _may_fall(network: Network, solved: list[Trial], end: Trial) -> bool:

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic.optimiser import reorder_points, trials
+from analytic.optimiser import raising, reorder_points, trials
 from analytic.optimiser.reorder_points import Search
 from analytic.refined import lost_sales, method
 from analytic.refined.accuracy import locking
@@ -96,6 +96,11 @@ def _allowing_for_locks(found: Result) -> Result:
         found = method.evaluate(_merged(system, planned))
     if not names:
         return found
+    # The shops now sell more, and the warehouse's own target was set for less.
+    if system.warehouse and (target := system.warehouse.service_target):
+        served = found.sites[-1 if system.own_customers else 0].service_level
+        if served < target:
+            found = method.evaluate(raising.raised(found.system, {0: target - served}))
     note = (
         f"{listed(list(names))}: planned for more than the target, because with demand this steady "
         "orders can keep falling where they wait longest."

@@ -46,6 +46,7 @@ def with_no_wait(system: System) -> Floats:
     return sold
 
 
+@lru_cache(maxsize=1)  # the optimiser evaluates the policy that it has just polished
 def before_shortages(system: System) -> Network:
     """Return the network with the shares that are sold in the time before the warehouse runs out.
 

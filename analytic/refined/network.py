@@ -5,14 +5,16 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
-from analytic.numerics import compound, lattice
+import numpy as np
+
+from analytic.numerics import compound, lattice, nodes
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TAIL
 from analytic.refined import reviews
 from analytic.refined.demand.aggregate import Demand
 from analytic.refined.lanes import measured, pipeline, queue, reviewed
 from analytic.refined.resolution import FULL, Resolution
-from analytic.refined.reviews import Cycle, Phase
+from analytic.refined.reviews import Cycle
 from analytic.refined.stock import lead_time_demand, levels
 from analytic.refined.stock.levels import LeadTimeDemand
 from analytic.refined.supply import late_batches, lead_time
@@ -34,7 +36,8 @@ class Lane:
 
     retailer: Retailer
     parts: list[Lattice]
-    _units: dict[Hashable, Lattice] = field(default_factory=dict)
+    _units: dict[int, Lattice] = field(default_factory=dict)
+    _by_phase: dict[Hashable, list[Lattice]] = field(default_factory=dict)
 
     @cached_property
     def range(self) -> lead_time_demand.Range:
@@ -53,19 +56,21 @@ class Lane:
             self._units[grain] = reduce(Lattice.plus, each)
         return self._units[grain]
 
-    def demand_in(self, phase: Phase, grain: int) -> Lattice:
-        """Return its demand during these times and the time u since its review, in one phase.
+    def demand_in(self, cycle: Cycle, grain: int) -> list[Lattice]:
+        """Return its demand during these times and the time u since its review, in each phase.
 
-        The pmf adds up to the phase's weight.
+        Each pmf adds up to its phase's weight.
         """
         retailer = self.retailer
-        if (key := (phase.share, grain)) not in self._units:
-            ages, weights = phase.ages(retailer.customer_rate)
-            units = compound.mixture(
-                retailer.demand_rate * ages, weights, retailer.geometric_p, grain
+        if (key := (cycle.shares, grain)) not in self._by_phase:
+            ages, weights = cycle.ages(nodes.edges(retailer.customer_rate, 0, cycle.edges[-1]))
+            each = (
+                compound.mixture(retailer.demand_rate * ages, own, retailer.geometric_p, grain)
+                for own in weights
             )
-            self._units[key] = units.trimmed(TAIL / retailer.dispersion).plus(self.demand(grain))
-        return self._units[key]
+            tail = TAIL / retailer.dispersion
+            self._by_phase[key] = [units.trimmed(tail).plus(self.demand(grain)) for units in each]
+        return self._by_phase[key]
 
 
 def _reviewed(site: Site, period: float, rate: float, dispersion: float) -> Lattice:
@@ -163,7 +168,9 @@ class Network:
         """Return the weight and the warehouse's transit w of each phase."""
         if not period:
             return [(1.0, self.unreviewed_supply)]
-        return [(phase.weight, phase.supply_time) for phase in self.cycles[period].phases]
+        cycle = self.cycles[period]
+        pairs = zip(cycle.weights.tolist(), cycle.supply_times.tolist(), strict=True)
+        return [(weight, Lattice(time, 0.0, np.ones(1))) for weight, time in pairs]
 
     @cached_property
     def warehouse_demand(self) -> LeadTimeDemand:

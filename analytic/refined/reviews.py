@@ -14,7 +14,7 @@ and u is uniform on (0, T). A *phase* is one value of w, with the values of u th
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ import numpy as np
 from analytic.numerics import lattice, nodes
 from analytic.numerics.lattice import Lattice
 from analytic.numerics.tolerances import TOLERANCE
-from twoechelon.model.arrays import Floats
+from twoechelon.model.arrays import Floats, Ints
 
 _SAME = 1e-9  # of a period: a delivery that is this close after a review is in time for it
 _MOST_DELAYS = 64  # values of δ. Periods whose common cycle is longer count as unrelated
@@ -33,30 +33,20 @@ _STRETCHES = 8  # of u, at the least, where a random V makes the share of a phas
 _MOST_STRETCHES = 512  # each adds five values of u to every retailer's demand
 
 
-class Phase(NamedTuple):
-    """P(w | u) is `share`, which jumps only at the `edges` from 0 to T."""
-
-    supply_time: Lattice  # w
-    weight: float
-    edges: Floats
-    share: Callable[[Floats], Floats]
-
-    def ages(self, customer_rate: float) -> tuple[Floats, Floats]:
-        """Return values of u, close enough for this demand, and their parts of the weight."""
-        period = self.edges[-1]
-        times, widths = nodes.quadrature(
-            np.union1d(self.edges, nodes.edges(customer_rate, 0, period))
-        )
-        weights = widths / period * self.share(times)
-        return times[weights > 0], weights[weights > 0]
-
-
 class Cycle(NamedTuple):
     """The phases for retailers with one period."""
 
-    phases: list[Phase]
+    supply_times: Floats  # w
+    weights: Floats
     at_review: Floats  # each phase's probability at u = 0
+    edges: Floats  # of u, from 0 to T. The shares jump only at these
+    shares: Callable[[Floats], Floats]  # P(w | u) [phase, u]
     exact: bool
+
+    def ages(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Return values of u between these edges, and their parts [phase, u] of the weights."""
+        ages, widths = nodes.quadrature(np.union1d(self.edges, edges))
+        return ages, widths / self.edges[-1] * self.shares(ages)
 
 
 def with_own_reviews(transit: Lattice, period: float) -> Lattice:
@@ -82,7 +72,7 @@ def cycle(transit: Lattice, period: float, warehouse_period: float) -> Cycle:
         edges = np.unique(np.append(jumps, [0, period]))
 
         def exceeds(times: Floats) -> Floats:
-            return np.asarray((supply_times[:, None] > times).mean(axis=0))
+            return np.asarray((supply_times > times[..., None]).mean(axis=-1))
     else:
         edges = _edges(transit, delays, period)
         middles, survival = transit.points[:-1] + transit.step / 2, transit.survival
@@ -90,24 +80,19 @@ def cycle(transit: Lattice, period: float, warehouse_period: float) -> Cycle:
 
         def exceeds(times: Floats) -> Floats:
             return np.asarray(
-                np.interp(times - delays[:, None], middles, survival, 1, 0).mean(axis=0)
+                np.interp(times[..., None] - delays, middles, survival, 1, 0).mean(axis=-1)
             )
 
     first = max(math.floor((transit.origin + delays.min()) / period) - 1, 0)
     last = math.ceil((transit.end + delays.max()) / period)
     stride = math.ceil((last - first) / _MOST_PHASES) or 1
-    phases = [
-        _phase(exceeds, k, stride, period, edges) for k in range(first, last + stride, stride)
-    ]
-    at_review = np.array([phase.share(np.zeros(1))[0] for phase in phases])
-    used = (np.array([phase.weight for phase in phases]) > _LEAST_WEIGHT) | (
-        at_review > _LEAST_WEIGHT
-    )
-    return Cycle(
-        [p for p, is_used in zip(phases, used, strict=True) if is_used],
-        at_review[used],
-        exact and stride == 1,
-    )
+    reviews = np.arange(first, last + stride, stride)
+    shares = partial(_shares, exceeds, stride, period)
+    ages, widths = nodes.quadrature(edges)
+    weights, at_review = shares(reviews, ages) @ widths / period, shares(reviews, np.zeros(1))[:, 0]
+    used = np.maximum(weights, at_review) > _LEAST_WEIGHT
+    figures = period * reviews[used], weights[used], at_review[used]
+    return Cycle(*figures, edges, partial(shares, reviews[used]), exact and stride == 1)
 
 
 @lru_cache
@@ -126,22 +111,17 @@ def _edges(transit: Lattice, delays: Floats, period: float) -> Floats:
     return np.union1d((ends[:, None] + delays) % period, [0, period])
 
 
-def _phase(
-    exceeds: Callable[[Floats], Floats], k: int, stride: int, period: float, edges: Floats
-) -> Phase:
+def _shares(
+    exceeds: Callable[[Floats], Floats], stride: int, period: float, reviews: Ints, ages: Floats
+) -> Floats:
     """P(w > jT | u) = P(V > jT + u). With a stride, each w is split so as to keep its mean."""
-    steps = np.unique(np.linspace(0, stride - 1, min(stride, _STRETCHES)))
+    steps = np.linspace(0, stride - 1, min(stride, _STRETCHES))
 
-    def beyond(j: int, ages: Floats) -> Floats:
-        return np.asarray(np.mean([exceeds((j + step) * period + ages) for step in steps], axis=0))
+    def beyond(counts: Ints) -> Floats:
+        return np.asarray(sum(exceeds((counts[:, None] + s) * period + ages) for s in steps))
 
-    def share(ages: Floats) -> Floats:
-        return (beyond(k - stride, ages) if k else 1) - beyond(k, ages)
-
-    ages, widths = nodes.quadrature(edges)
-    return Phase(
-        Lattice(k * period, 0.0, np.ones(1)), float(widths @ share(ages)) / period, edges, share
-    )
+    reached = np.where(reviews[:, None], beyond(reviews - stride), len(steps))
+    return np.asarray((reached - beyond(reviews)) / len(steps))
 
 
 def _delays(period: float, warehouse_period: float) -> tuple[Floats, bool]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from analytic.refined.stock.levels import LeadTimeDemand
 from analytic.refined.supply.lead_time import independent
 from analytic.refined.waiting import supplying_order
 from analytic.refined.waiting import waits as all_waits
+from analytic.refined.waiting.delays import Delays, delays_of
 from analytic.refined.waiting.supplying_order import SupplyingOrder
 from analytic.refined.waiting.waits import Waits
 from twoechelon.model.arrays import Floats
@@ -156,9 +157,11 @@ def _periodic(network: Network, reorder_point: int) -> Solution:
         for period, each in times.items()
     }
     own_parts, shops = _own_parts(supplying), {}
+    delays = cache(lambda period: delays_of(network.cycles[period], phases[period]))
     for key, lane in network.lanes.items():
         if period := lane.retailer.review_period:
-            shops[key] = _reviewed_shop(network, lane, phases[period], own_parts)
+            on_lattice = delays(period) if lane.retailer.loses_sales else None
+            shops[key] = _reviewed_shop(network, lane, phases[period], own_parts, on_lattice)
         else:
             shops[key] = _shop(network, lane, phases[0][0], own_parts)
     return Solution(network, shops, next(iter(phases.values()))[0], phases)
@@ -200,17 +203,22 @@ def _behind_warehouse(lane: Lane, demand: Lattice, not_waiting: float) -> LeadTi
 def _lone(network: Network, lane: Lane) -> Shop:
     retailer, grain = lane.retailer, _grain(network, lane)
     if period := retailer.review_period:
-        return Shop(
-            _tabulated(retailer, lane.demand_in(network.cycles[period].phases[0], grain), 1.0)
-        )
+        return Shop(_tabulated(retailer, lane.demand_in(network.cycles[period], grain)[0], 1.0))
     return Shop(_tabulated(retailer, lane.demand(grain), 1.0))
 
 
 def _while_waiting(retailer: Retailer, waits: Waits, own: Lattice | None, grain: int) -> Lattice:
+    supply_time = waits.lead_times[waits.supplying.demand.stream(retailer)]
     demand = lead_time_demand.while_waiting(waits, retailer, grain)
+    return _with_own_part(demand, supply_time, retailer, own)
+
+
+def _with_own_part(
+    demand: Lattice, supply_time: Lattice, retailer: Retailer, own: Lattice | None
+) -> Lattice:
     if not own:
         return demand
-    supply_time = waits.lead_times[waits.supplying.demand.stream(retailer)]
+    grain = int(demand.step)
     during_supply = lead_time_demand.during(supply_time, retailer, grain)
     return demand.changed_by(own.rebinned(grain, own.origin % grain).plus(during_supply))
 
@@ -227,20 +235,24 @@ def _shop(network: Network, lane: Lane, waits: Waits, own_parts: list[Lattice]) 
 
 
 def _reviewed_shop(
-    network: Network, lane: Lane, phases: list[Waits], own_parts: list[Lattice]
+    network: Network,
+    lane: Lane,
+    phases: list[Waits],
+    own_parts: list[Lattice],
+    delays: Delays | None,
 ) -> Shop:
     """Add up its demand over its wait, its lane and the time since its review, in each phase."""
     retailer, stream = lane.retailer, network.demand.stream(lane.retailer)
-    each = zip(network.cycles[retailer.review_period].phases, phases, strict=True)
-    pairs = [(phase, waits) for phase, waits in each if phase.weight]
-    mean_wait = max(sum(phase.weight * float(waits.mean[stream]) for phase, waits in pairs), 0.0)
-    own = own_parts[stream] if own_parts else None
+    cycle, own = network.cycles[retailer.review_period], own_parts[stream] if own_parts else None
+    mean_wait = max(float(cycle.weights @ [waits.mean[stream] for waits in phases]), 0.0)
     grain = _grain(network, lane, Range(phases[0].low, phases[-1].high, mean_wait, 0.0), own)
-    parts = [
-        _while_waiting(retailer, waits, own, grain).plus(lane.demand_in(phase, grain))
-        for phase, waits in pairs
-    ]
-    return Shop(_behind_warehouse(lane, lattice.summed(parts), 0.0), None, mean_wait)
+    if delays:
+        demand = lead_time_demand.during(delays.of(stream), retailer, grain)
+        demand = _with_own_part(demand, delays.with_supply, retailer, own).plus(lane.demand(grain))
+    else:
+        each = zip(phases, lane.demand_in(cycle, grain), strict=True)
+        demand = lattice.summed([_while_waiting(retailer, w, own, grain).plus(x) for w, x in each])
+    return Shop(_behind_warehouse(lane, demand, 0.0), None, mean_wait)
 
 
 def _interplay(network: Network, waits: Waits, retailer: Retailer) -> Lattice | None:

@@ -13,7 +13,6 @@ from scipy import special
 
 from analytic.numerics import lattice
 from analytic.numerics.lattice import Lattice
-from twoechelon.model.arrays import Floats
 
 _QUANTILES = 64  # that stand for the demand in a period
 _MOST_REVIEWS = 200  # factors of the product; past that, each stands for several
@@ -23,14 +22,12 @@ def lane_time(transit: Lattice, period: float, mean: float, variance: float) -> 
     """Return the distribution of L. `mean` and `variance` are of a period's demand, in batches."""
     shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
     demand = special.gammaincinv(mean**2 / variance, shares) + 1e-300
+    # A demand between two whole numbers of batches gives one or the other.
     whole, part = np.divmod(demand * (mean / demand.mean()), 1)
-
-    def all_arrived(cdf: Floats) -> Floats:
-        """E F^N: a demand between two whole numbers of batches gives one or the other."""
-        return np.asarray((cdf[:, None] ** whole * (1 - part + part * cdf[:, None])).mean(axis=1))
-
+    batches, which = np.unique([*whole, *whole + 1], return_inverse=True)
+    chances = np.bincount(which, np.append(1 - part, part)) / _QUANTILES
     cdf = np.cumsum(transit.pmf).clip(0, 1 - 1e-12)
-    for_each_review = all_arrived(cdf)
+    for_each_review = np.exp(np.outer(np.log(cdf.clip(1e-300)), batches)) @ chances  # E F^N
     arrived = (cdf * (1 - for_each_review) / ((1 - cdf) * mean)).clip(0, 1)
     reviews = (transit.end - transit.origin) / period
     stride = math.ceil(reviews / _MOST_REVIEWS) or 1
