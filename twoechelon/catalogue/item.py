@@ -27,6 +27,7 @@ _LEAST_RATE = 1 / limits.MAGNITUDE
 class OpenOrder(NamedTuple):
     due_in: int | None  # days, under 0 if it is overdue
     units: int
+    reference: str = ""  # its number, as the file has it
 
 
 class StockStatus(NamedTuple):
@@ -73,6 +74,11 @@ class Location(NamedTuple):
     def value(self, key: str) -> Any:
         """Return one of the `keys`, or its default."""
         return self.keys[key] if key in self.keys else Retailer.model_fields[key].default
+
+    def least_order(self, units: int) -> int:
+        """Return the fewest units in whole packs that make these, and the minimum order."""
+        pack: int = self.value("pack_size")
+        return pack * math.ceil(max(units, self.value("minimum_order")) / pack)
 
     @property
     def given(self) -> dict[str, Any]:

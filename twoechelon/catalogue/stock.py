@@ -31,6 +31,10 @@ class _Row(NamedTuple):
     day: int
     unshipped: float = 0.0  # of an order, or NaN if the file does not say
     source: str | None = None
+    reference: str = ""
+
+    def due_in(self, today: int) -> int | None:
+        return None if self.day == NO_DAY else self.day - today
 
 
 _BySite = dict[tuple[str, str], list[_Row]]  # by an item's name and a site's
@@ -210,7 +214,7 @@ def _with_stock(item: Item, counts: _BySite, orders: _BySite | None, today: int)
             coming = [OpenOrder(None, max(_total(row.on_order for row in rows), 0))]
         else:
             coming = [
-                OpenOrder(None if row.day == NO_DAY else row.day - today, _total([row.units]))
+                OpenOrder(row.due_in(today), _total([row.units]), row.reference)
                 for row in take(orders, site.name, is_alone or site.is_warehouse)
             ]
         if rows and not any(math.isnan(row.units) for row in rows):

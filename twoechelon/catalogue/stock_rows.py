@@ -209,8 +209,9 @@ def outstanding(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
         rows["units"] -= received
     by_state = rows["units"] * states.unshipped(lines)[rows.index]
     rows["unshipped"] = (rows["units"] + received - rows["shipped"]).clip(0).fillna(by_state)
-    sources = lines.marks.get("source")
-    rows["source"] = sources[0].mapped(str, object)[rows.index] if sources else None
+    for key, otherwise in (("source", None), ("reference", "")):
+        found = lines.marks.get(key)
+        rows[key] = found[0].mapped(str, object)[rows.index] if found else otherwise
     is_blank = lines.marks["units"][0].rows_where(numbers.is_blank)[rows.index]
     if is_blank.any():
         lines.log.warn(

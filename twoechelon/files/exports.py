@@ -113,7 +113,7 @@ class _Export:
         if first is None or first.empty:
             raise InputError("there are no rows under its header. Add some.")
         self.table, self.figure, self.options, self.log = table, kind.figure, options, log
-        self.first = first
+        self.first, self.kind = first, kind
         found = export_columns.choose(table.head, first, kind.vocabulary, options, known, log)
         if kind in (STOCK, OPEN_ORDERS):
             stock_columns.close(found, first, kind.figure, options, known)
@@ -193,6 +193,8 @@ class _Export:
         """Return an empty store for each column that is kept, by its key and position."""
         wanted = {k: [c] for k, c in self.columns.items() if k not in ("date", "year", "month")}
         wanted |= {key: found for key, found in self.marks.items() if key not in _HASHED}
+        if self.kind is OPEN_ORDERS:
+            wanted["reference"] = self.marks.get("reference", [])
         cells = {
             (key, column.position): Cells(
                 column.header, key in {*_NAMES, *self.marks} - {*_QUANTITIES}

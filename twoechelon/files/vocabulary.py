@@ -174,7 +174,9 @@ OPEN_ORDERS = _WHERE | {
     "date": "due date?, eta, mean date, mean sale date, mean transit date?, mean arrival date?,"
     " transit date, arrival date?, promised date?, required date?, supplier sale date,"
     " scheduled date? > date",
-    **{key: MARKS[key] for key in ("status", "cancelled", "line_id", "reference")},
+    **{key: MARKS[key] for key in ("status", "cancelled", "line_id")},
+    "reference": "order code? reference?, order name, transfer order? code, order sale code?,"
+    " purchasing sale code?, purch doc, sale code, voucher code, ebeln > transfer order, tranid",
 }
 
 _SUPPLIER = "supplier name? preferred? default? primary? main? > supplier code"

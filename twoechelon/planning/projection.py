@@ -118,7 +118,7 @@ def expected(site: Location, orders: Iterable[OpenOrder]) -> list[Delivery]:
     lead, period = (whole_days(site.value(key)) for key in ("transit_mean", "review_period"))
     days = range(lead - period, -1, -period)[:MOST_DAYS] if 0 < period <= lead else [lead // 2]
     found: list[Delivery] = []
-    for due, units in orders:
+    for due, units, _ in orders:
         if due is None:
             shares = (((units + k) // len(days), day) for k, day in enumerate(days))
             found += [(day, share) for share, day in shares if share]

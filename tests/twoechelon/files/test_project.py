@@ -214,6 +214,12 @@ def test_next_weeks_exports_are_found_and_a_stray_one_is_named(folder):
     assert "warning: " + str(folder / "stock_corrected.csv") in said
 
 
+@pytest.mark.parametrize("header", ["PO #", "Order No", "Purchasing Document", "Document No."])
+def test_an_open_order_keeps_its_number(folder, header):
+    write(folder, {"open.csv": f"{header},SKU,Site,Open Qty,Due | 007,A,Main,12,2026-04-09"})
+    assert today(folder)[0]["A"].sites[0].stock.open_orders == ((3, 12, "007"),)
+
+
 def test_a_new_item_that_the_stock_list_lacks_has_none(folder):
     write(folder, {"items.csv": "SKU,Cost,Daily demand | A,1, | B,1, | C,1, | D,1,2"})
     assert [site.stock.on_hand for site in today(folder)[0]["D"].sites] == [0, 0, 0]
