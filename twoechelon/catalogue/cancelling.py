@@ -1,10 +1,12 @@
 """Rows that undo or repeat others: reversals, returns, and exports that overlap."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from twoechelon.files.coding import hashed
 from twoechelon.files.lines import Lines, Reason, date_of
 from twoechelon.files.options import ReadingOptions
 from twoechelon.model.arrays import Bools, Ints
@@ -17,23 +19,18 @@ _FEWEST_DOUBLED = 3  # dates in such a run
 _RARELY_REPEATED = 0.05  # of lines; where more are, only an even count's chance of ½ is safe to use
 _SAMPLED = 300_000  # lines that are searched for such runs, before all of those dates' lines are
 _SAME_EXPORT = 0.8  # of a file's lines on the dates that it shares with another
-# 2⁶⁴ over the golden ratio, which spreads near values apart.
-_MIXING = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _key(lines: Lines, which: Any, *more: np.ndarray | None) -> np.ndarray:
     """Return a hash of these lines' item, site and size, and of `more` columns."""
-    key = np.abs(lines.units[which]).view(np.uint64)
-    for column in (lines.item.codes, lines.site.codes, *more):
-        if column is not None:
-            key = (key ^ (key >> np.uint64(32))) * _MIXING + column[which].astype(np.uint64)
-    return np.asarray(key)
+    columns = (lines.item.codes, lines.site.codes, *more)
+    size = np.abs(lines.units[which]).view(np.uint64)
+    return hashed(chain([size], (column[which] for column in columns if column is not None)))
 
 
 def _content(lines: Lines, which: Any) -> np.ndarray:
-    return _key(
-        lines, which, lines.day, lines.seconds, lines.units < 0, lines.reference, lines.line_id
-    )
+    more = lines.day, lines.seconds, lines.units < 0, lines.reference, lines.line_id
+    return _key(lines, which, *more)
 
 
 def _repeats(keys: np.ndarray) -> Bools:
@@ -51,9 +48,7 @@ def repeated_ids(lines: Lines, options: ReadingOptions) -> None:
     shared = named[pd.Index(lines.line_id[named]).duplicated(keep=False)]
     again = _repeats(_content(lines, shared))
     first = shared[~again]
-    is_of_orders = _repeats(
-        _MIXING * lines.line_id[first] + lines.file[first].astype(np.uint64)
-    ).any()
+    is_of_orders = _repeats(hashed([lines.line_id[first], lines.file[first]])).any()
     if not is_of_orders and len(left := lines.leave_out(shared[again], Reason.REPEATED_LINES)):
         lines.log.note(
             f"lines that repeat an earlier line and its id count once: {lines.places(left)}."

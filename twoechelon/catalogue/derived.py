@@ -9,6 +9,7 @@ import numpy as np
 from twoechelon.catalogue import names
 from twoechelon.catalogue.masters import Masters
 from twoechelon.files import network_files, stock_columns
+from twoechelon.files.headers import says
 from twoechelon.files.lines import Lines, form
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.project import UNCLEAR, Project
@@ -89,7 +90,7 @@ def warehouse_in(found: Ranges, supplied: Collection[str]) -> str:
         return ""
     usual = found.sold.total() / max(len(found.sold), 1)
     quiet = [site for site in found.stocked if site and found.sold[site] <= _HARDLY * usual]
-    named = [site for site in quiet or found.sites if stock_columns.says(_WAREHOUSE, site)]
+    named = [site for site in quiet or found.sites if says(_WAREHOUSE, site)]
     buying = [site for site in quiet if form(site) in set(map(form, supplied))]
     return next((sites[0] for sites in (quiet, named, buying) if len(sites) == 1), UNCLEAR)
 

@@ -8,33 +8,37 @@ import numpy as np
 
 from twoechelon.catalogue import movements, sales_rows
 from twoechelon.files import coding, headers
+from twoechelon.files.headers import says, says_only
 from twoechelon.files.lines import NO_DAY, Labels, Lines, form
 from twoechelon.files.options import ReadingOptions
-from twoechelon.files.stock_columns import COMMITTED, NET, NEVER_COMING, SELLABLE, UNSELLABLE, says
+from twoechelon.files.stock_columns import COMMITTED, NET, NEVER_COMING, SELLABLE, UNSELLABLE
+from twoechelon.files.vocabulary import NO
 from twoechelon.model.arrays import Bools, Floats
 from twoechelon.model.errors import InputError, listed, option, quoted
 
 _NAMED = 12  # states in one remark
 _FOR_SALE = (
     rf"{NET}|{SELLABLE}|ok|good|new|active|released|approved|passed|normal|regular|standard"
-    r"|(?:in|low|out of) stock|on hand|stock|discontinued"
+    r"|(?:in|low|out of) stock|on hand|stock|own(?:ed)?|discontinued"
 )
 _CLEARED = r"passed|approved|released|ok|no|not (?:on|blocked|reserved)"  # as in "QC passed"
-_CLOSED = r"^(?:fully )?(?:closed|completed?|received|delivered|done|finished)$"
+_ELSEWHERE = r"returns?|rma|mrb|transit"  # places whose stock is most likely not for sale
+_CLOSED = r"closed|completed?|received|delivered|done|finished|cancell?ed"
+# Words that change the meaning of no state. Any other may, as in "Open, on hold".
+_NEUTRAL = r"stock|goods|order|line|use|qc|qa|for sale|fully|in full|short|on|by \w+"
 _NOT_SHIPPED = r"not (?:yet )?(?:shipped|sent|dispatched)|unshipped|to ship|awaiting \w+|pick\w+"
 _SHIPPED = r"in ?transit|shipped|dispatched|sent|part\w* (?:received|delivered)"
 _UNDER_WAY = r"open|released|approved|confirmed|pending|requested|submitted|ready"
 _COMING = (
-    rf"{_NOT_SHIPPED}|{_SHIPPED}|{_UNDER_WAY}|^(?:purchase |transfer |standard )?order$|ordered"
+    r"pending bill\w* partially received|"
+    rf"{_NOT_SHIPPED}|{_SHIPPED}|{_UNDER_WAY}|order|ordered|to (?:supplier|vendor|bill)|and"
     r"|purchase|po|transfer|partial\w*|to receive|not received|issued|placed|acknowledged|accepted"
-    r"|back ?order\w*|late|overdue|active|standard|normal|item"
+    r"|back ?order\w*|late|overdue|active|standard|normal|item|receipt|receiving|part|authori[sz]ed"
 )
 _NOT = r"(?:not|non|no|never)(?: yet)?"
 _NOT_FOR_SALE = rf"{_NOT} (?:{NET}|{SELLABLE}|passed|approved|released|ok|good|for sale)"
 _NOT_PLACED = rf"{_NOT} (?:released|approved|placed|ordered|issued|submitted)"
-# Any other denial is not understood, whatever word it denies.
 _KNOWN_DENIALS = rf"{_NOT_SHIPPED}|{_NOT} (?:received|on hold|blocked|reserved|in stock|stock)"
-_NO = ("no", "n", "false", "0")
 
 
 def unsellable(lines: Lines, options: ReadingOptions, today: int) -> Bools:
@@ -46,9 +50,10 @@ def unsellable(lines: Lines, options: ReadingOptions, today: int) -> Bools:
 
     out = _by_state(lines, options, is_out, _FOR_SALE)
     for column in (lines.site, *lines.marks.get("bin", ())):
-        inner = r"^[^/>\\:|]*" if column is lines.site else "^"
-        rows = column.rows_where(lambda name, inner=inner: is_out(re.sub(inner, "", name)))  # type: ignore[misc]
-        out |= _noted(lines, column, rows)
+        outer = r"^[^/>\\:|]*" if column is lines.site else "^"
+        inner = column._replace(values=[re.sub(outer, "", name) for name in column.values])
+        out |= _noted(lines, column, inner.rows_where(is_out))
+        out |= _noted(lines, column, inner.rows_where(partial(says, _ELSEWHERE)) & ~out, False)
     for column in lines.marks.get("expiry", ()):
         try:
             [days] = coding.days_in([column], options.dates, lines.row, lines.log)
@@ -72,9 +77,8 @@ def never_coming(lines: Lines, options: ReadingOptions) -> Bools:
     """Return the rows that are no order, or no longer one."""
 
     def is_out(state: str) -> bool:
-        return movements.is_cancelled(state) or says(
-            f"{NEVER_COMING}|{_NOT_PLACED}|{_CLOSED}", state
-        )
+        has_ended = movements.is_cancelled(state) or says_only(_CLOSED, state, _NEUTRAL)
+        return has_ended or says(f"{NEVER_COMING}|{_NOT_PLACED}", state)
 
     return _by_state(lines, options, is_out, _COMING)
 
@@ -87,9 +91,14 @@ def unshipped(lines: Lines) -> Floats:
     found = np.full(len(lines.row), np.nan)
     for words, value in ((_UNDER_WAY, 1), (_SHIPPED, 0), (_NOT_SHIPPED, 1)):
         if words != _UNDER_WAY or "source" in lines.marks:
-            for column in columns_of(lines):
-                found[column.rows_where(lambda state, words=words: says(words, state))] = value  # type: ignore[misc]
+            found[says_any(lines, words)] = value
     return found
+
+
+def says_any(lines: Lines, words: str) -> Bools:
+    """Return the rows with these words in any of their states."""
+    each = [column.rows_where(partial(says, words)) for column in columns_of(lines)]
+    return np.asarray(np.any([np.zeros(len(lines.row), bool), *each], axis=0))
 
 
 def columns_of(lines: Lines) -> list[Labels]:
@@ -120,23 +129,22 @@ def _by_state(
     for column in lines.marks.get("cancelled", ()):
         out |= _noted(lines, column, column.rows_where(movements.is_set))
     for column in lines.marks.get("counts", ()):
-        out |= _noted(lines, column, column.rows_where(lambda flag: form(flag) in _NO))
+        out |= _noted(lines, column, column.rows_where(lambda flag: form(flag) in NO))
     return out
 
 
 def _is_known(counting: str, state: str) -> bool:
-    return not state or says(_KNOWN_DENIALS if says(_NOT, state) else counting, state)
+    return not state or says_only(f"{_KNOWN_DENIALS}|{counting}", state, _NEUTRAL)
 
 
 def _noted(lines: Lines, column: Labels, rows: Bools, is_sure: bool = True) -> Bools:
     if (rows := rows & lines.used).any():
-        text = (
-            f"rows were left out by their {quoted(column.header)}: {_units(lines, column, rows)}."
-        )
+        text = f"rows were left out by their {quoted(column.header)}: {_units(lines, column, rows)}"
         if is_sure:
-            lines.log.note(text)
+            lines.log.note(f"{text}.")
         else:
-            lines.log.warn(f"{text} If they count, give {option('column', f'{column.header}=')}.")
+            ignoring = option("column", f"{column.header}=")
+            lines.log.warn(f"{text}. If they count, change those words, or give {ignoring}.")
     return rows
 
 

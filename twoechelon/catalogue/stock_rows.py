@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 
 from twoechelon.catalogue import sales_rows, states
-from twoechelon.files import headers, numbers, stock_columns
+from twoechelon.files import coding, numbers, stock_columns
+from twoechelon.files.headers import says
 from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, date_of
 from twoechelon.files.options import ReadingOptions
-from twoechelon.files.stock_columns import says
 from twoechelon.model import limits
 from twoechelon.model.errors import Fault, listed, option, quoted
 from twoechelon.model.remarks import Log
 
 FIGURES = ["units", "on_order", "backorders", "committed"]
-_MIXING = np.uint64(1_000_003)  # a prime, and more than any column has different bins
 _SITE = ["item", "site"]
 _SAME = 0.5  # figures that differ by less differ only by rounding
-_BARE_QUANTITY = {"quantity", "qty", "unit", "units"}
+_BARE_QUANTITY = r"^(?:(?:quantity|qty|units?) ?)+$"
 
 Naming = Callable[[pd.DataFrame, Lines], pd.DataFrame]  # gives a file's rows the network's names
 
@@ -51,9 +50,8 @@ def open_orders(
     """
     rows = pd.concat([named(outstanding(lines, options), lines) for lines in files])
     is_numbered = rows["part"] != 0
-    rows = pd.concat(
-        [rows[~is_numbered], without_repeats(rows[is_numbered], files[0].log, options)]
-    )
+    numbered = without_repeats(rows[is_numbered], files[0].log, options)
+    rows = pd.concat([rows[~is_numbered], numbered])
     if len(late := rows[(rows["day"] != NO_DAY) & (rows["day"] < today)]):
         files[0].log.warn(
             f"orders that were due before {date_of(today)} still count, as due today: "
@@ -62,8 +60,11 @@ def open_orders(
     return rows
 
 
-def table(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
-    """Return the rows that `--where` keeps, in single units."""
+def table(lines: Lines, key: str, options: ReadingOptions) -> pd.DataFrame:
+    """Return the rows that `--where` keeps, in single units. `key` is that of their figure.
+
+    A row's `part` tells its bin, lot or order from the others', and is 0 if nothing does.
+    """
     sales_rows.filters(lines, options)
     if lines.item.header:
         lines.leave_out(lines.item.rows_where(lambda name: not name), Reason.NO_ITEM)
@@ -71,7 +72,8 @@ def table(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
     lines.refuse_items(
         unreadable[lines.used[unreadable]], lambda k: lines.problems[k].removeprefix(": ")
     )
-    figures = {"units": lines.units, **lines.quantities}
+    packs = _pack_sizes(lines, lines.marks[key][0].header)
+    figures = {k: v * packs for k, v in {"units": lines.units, **lines.quantities}.items()}
     lines.refuse_items(
         np.flatnonzero(lines.used & (np.abs([*figures.values()]) > limits.REORDER_POINT).any(0)),
         lambda _: f"a figure is over the limit of {limits.REORDER_POINT:,} units. Correct it.",
@@ -82,8 +84,8 @@ def table(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
     frame = pd.DataFrame(figures).reindex(columns=wanted).mul(lines.units, axis=0)
     lines.units = frame["units"].to_numpy()
     part = [column.codes + 1 for column in lines.marks.get("bin", ())]
-    if "on_hand" in lines.marks:
-        apart = (c for key in ("expiry", "cancelled", "counts") for c in lines.marks.get(key, ()))
+    if key == "on_hand":
+        apart = (c for k in ("expiry", "cancelled", "counts") for c in lines.marks.get(k, ()))
         part += [column.codes + 1 for column in (*states.columns_of(lines), *apart)]
         part.append((lines.site.codes + 1) * lines.site.rows_where(_is_inner))
     part += [ids for ids in (lines.line_id, lines.reference) if ids is not None]
@@ -92,7 +94,7 @@ def table(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
         site=lines.site.mapped(str, object),
         day=lines.day,
         stamp=lines.day.astype(np.int64) * DAY_SECONDS + lines.seconds,
-        part=_hashed(part, len(frame)),
+        part=coding.hashed([np.zeros(len(frame)), *part]),
         place=[f"{lines.files[0]}, row {row}" for row in lines.row.tolist()],
     )[lines.used]
 
@@ -103,7 +105,7 @@ def _is_inner(site: str) -> bool:
 
 def sellable(lines: Lines, options: ReadingOptions, today: int) -> pd.DataFrame:
     """Return the rows of a stock list, less what cannot be sold or is committed to others."""
-    rows, header = table(lines, options), lines.marks["on_hand"][0].header
+    rows, header = table(lines, "on_hand", options), lines.marks["on_hand"][0].header
     gross, parts = rows["units"], ["unsellable", "committed"]
     if says(f"{stock_columns.NET}|{stock_columns.SELLABLE}", header):
         parts = [] if says(stock_columns.NET, header) else ["committed"]
@@ -134,14 +136,6 @@ def sellable(lines: Lines, options: ReadingOptions, today: int) -> pd.DataFrame:
     return rows.assign(units=rows["units"].mask(is_out, 0))
 
 
-def _hashed(columns: list[np.ndarray], count: int) -> np.ndarray:
-    """Return what tells a row's bin, lot or order from the others', or 0 if nothing does."""
-    total = np.zeros(count, np.uint64)
-    for column in columns:
-        total = total * _MIXING + column.astype(np.uint64)
-    return total
-
-
 def balances(lines: Lines, rows: pd.DataFrame) -> pd.DataFrame:
     """Of a ledger, keep each site's last running balance. One that has only movements is refused.
 
@@ -149,7 +143,7 @@ def balances(lines: Lines, rows: pd.DataFrame) -> pd.DataFrame:
     """
     header, is_typed = lines.marks["on_hand"][0].header, bool(lines.marks.get("movement_type"))
     has_history = (rows.groupby(_SITE)["stamp"].nunique() > 1).any()
-    if set(headers.words(header)) <= _BARE_QUANTITY and (is_typed or has_history):
+    if says(_BARE_QUANTITY, header) and (is_typed or has_history):
         raise lines.refusal(
             f"it looks like a ledger, whose {quoted(header)} is of each movement and not of the "
             "stock. Export the stock on hand, or a running balance. If these are counts of stock, "
@@ -198,15 +192,17 @@ def rivals(rows: pd.DataFrame, log: Log, options: ReadingOptions) -> pd.DataFram
 
 def outstanding(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
     """Return what is still to come of each order, and how much of that is `unshipped`."""
-    header, packs = lines.marks["units"][0].header, _pack_sizes(lines)
-    lines.units = lines.units * packs
-    for key in {"received", "shipped"} & set(lines.quantities):
-        lines.quantities[key] = lines.quantities[key] * packs
-    rows = table(lines, options)
+    rows, header = table(lines, "units", options), lines.marks["units"][0].header
     rows = rows[~states.never_coming(lines, options)[rows.index]].copy()
     received = rows["received"].fillna(0)
     if not says(f"{stock_columns.OUTSTANDING}|pending|to receive|on order", header):
         rows["units"] -= received
+        is_partial = states.says_any(lines, r"part\w*")[rows.index]
+        if is_partial.any() and "received" not in lines.marks and says("order|ordered", header):
+            lines.log.warn(
+                f"all of {quoted(header)} counts, though a part has come: "
+                f"{_places(rows[is_partial])}. Export what was received too."
+            )
     by_state = rows["units"] * states.unshipped(lines)[rows.index]
     rows["unshipped"] = (rows["units"] + received - rows["shipped"]).clip(0).fillna(by_state)
     for key, otherwise in (("source", None), ("reference", "")):
@@ -220,24 +216,31 @@ def outstanding(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
     return rows[rows["units"] > 0]
 
 
-def _pack_sizes(lines: Lines) -> np.ndarray:
-    """Return the units in one of each order's quantity. Warn where those may be packs."""
-    header, ones = lines.marks["units"][0].header, np.ones(len(lines.row))
-    size = np.fmax(lines.quantities.get("pack", ones), 1)
-    total, used = lines.quantities.get("total", np.nan * ones), lines.used
-    is_borne_out = "pack" in lines.marks and (abs(lines.units * size - total) < _SAME)[used].all()
-    if is_borne_out or ("pack" in lines.marks and stock_columns.counts_packs(header)):
-        lines.log.note(f"{quoted(header)} is in packs of {quoted(lines.marks['pack'][0].header)}.")
-        lines.marks.pop("unit", None)
-        return np.asarray(size)
-    doubts = {"pack": lines.units % size > 0, "total": abs(total - lines.units) >= _SAME}
-    named = [quoted(lines.marks[k][0].header) for k, rows in doubts.items() if rows[used].any()]
-    if named or stock_columns.counts_packs(header):
+def _pack_sizes(lines: Lines, header: str) -> np.ndarray:
+    """Return the units in one of each row's quantity. Warn where those may be packs."""
+    size, used = np.ones(len(lines.row)), lines.used
+    total, doubts = np.nan * size, []
+    if "total" in lines.marks and "on_hand" not in lines.marks:
+        total = lines.quantities["total"]
+        if (abs(total - lines.units) >= _SAME)[used].any():
+            doubts.append(quoted(lines.marks["total"][0].header))
+    if "pack" in lines.marks:
+        pack, packed = np.fmax(lines.quantities["pack"], 1), quoted(lines.marks["pack"][0].header)
+        if (
+            says(stock_columns.PACKS, header)
+            or (abs(lines.units * pack - total) < _SAME)[used].all()
+        ):
+            lines.log.note(f"{quoted(header)} is in packs of {packed}.")
+            lines.marks.pop("unit", None)
+            return np.asarray(pack)
+        if "on_hand" not in lines.marks and (lines.units % pack > 0)[used].any():
+            doubts.append(packed)
+    if doubts or says(f"{stock_columns.PACKS}|dozens?|thousands|000", header):
         lines.log.warn(
-            f"{quoted(header)} is taken as single units, but {listed(named) or 'its name'} "
-            f"suggests packs. If so, name one of units with {option('column', 'HEADER=units')}."
+            f"{quoted(header)} is taken as single units, but {listed(doubts) or 'its name'} "
+            "suggests packs. If so, add a column for the pack size, or export units."
         )
-    return ones
+    return size
 
 
 def _places(rows: pd.DataFrame) -> str:

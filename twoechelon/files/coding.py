@@ -1,7 +1,7 @@
 """An export's cells as arrays of names, dates, numbers and flags. Each is read only once."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from twoechelon.files.workbooks import UNCALCULATED, Uncalculated
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, option, quoted
 from twoechelon.model.remarks import Log
+
+_MIXING = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio spreads near values apart
 
 
 def _distinct(cells: Any) -> tuple[np.ndarray, list[Any]]:
@@ -64,8 +66,16 @@ def hashes(cells: "pd.Series[Any]") -> np.ndarray:
     """Return a hash of each cell, or 0 if it is empty: for columns in which few cells repeat."""
     texts = cells.to_numpy(object)
     if pd.api.types.infer_dtype(texts, skipna=False) != "string":
-        texts = np.array([text_of(frames.plain(cell)) for cell in texts], object)
+        texts = np.array(list(map(frames.text, texts)), object)
     return np.where(texts == "", np.uint64(0), pd.util.hash_array(texts, categorize=False))
+
+
+def hashed(columns: Iterable[np.ndarray]) -> np.ndarray:
+    """Return one hash for each row of these whole numbers. It is 0 where all of them are."""
+    key: Any = np.uint64(0)
+    for column in columns:
+        key = (key ^ (key >> np.uint64(32))) * _MIXING + column.astype(np.uint64)
+    return np.asarray(key)
 
 
 def decoded(cells: "pd.Series[Any]") -> "pd.Series[Any]":

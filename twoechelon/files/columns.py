@@ -34,6 +34,11 @@ class Layout(NamedTuple):
         if column := self.columns.pop(key, None):
             self.unused[column.position] = column.header
 
+    def take(self, key: str, position: int) -> None:
+        """Give a key an unused column, in place of any that it has."""
+        self.drop(key)
+        self.columns[key] = Column(position, self.unused.pop(position), Meaning(key, 1))
+
     def note_reading(self) -> None:
         """Show every header that was interpreted or ignored."""
         read = [
@@ -140,8 +145,8 @@ def _precedence(column: Column) -> tuple[int, bool, bool]:
     meaning = column.meaning
     if meaning.key not in _LABELS or meaning.rank == _CHOSEN:
         return meaning.rank, False, False
-    words = set(headers.words(column.header))
-    return meaning.rank, "name" in words, not words & {"code", "id", "no", "number", "sku"}
+    is_code = headers.says("code|id|no|number|sku", column.header)
+    return meaning.rank, headers.says("name", column.header), not is_code
 
 
 def _bare_sd(header: str, own: Meaning, left: list[Meaning | None], layout: Layout) -> Meaning:

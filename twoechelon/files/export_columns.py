@@ -6,17 +6,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from twoechelon.files import (
-    columns,
-    dates,
-    frames,
-    headers,
-    numbers,
-    time_units,
-    vocabulary,
-)
+from twoechelon.files import columns, dates, frames, headers, numbers, time_units, vocabulary
 from twoechelon.files.columns import Column, Layout
-from twoechelon.files.headers import Meaning, Vocabulary
+from twoechelon.files.headers import Meaning, Vocabulary, says
 from twoechelon.files.lines import form
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.table import text_of
@@ -25,24 +17,12 @@ from twoechelon.model.remarks import Log
 
 _FEWEST_PERIODS = 3  # columns with dates as headers, in a table that is laid out wide
 _SAMPLED = 5000  # rows from all over the first lot
-_CODES = {"code", "id", "no", "number", "sku", "reference", "material", "article", "part", "plant"}
-_NO_SALES = {
-    "hand",
-    "stock",
-    "balance",
-    "return",
-    "returned",
-    "refunded",
-    "remaining",
-    "open",
-    "per",
-    "in",
-    "cancelled",
-    "price",
-    "to",
-}
-FORECASTS = {"forecast", "fcst", "yhat", "prediction", "predicted"}
-_BOUNDS = {"lo", "hi", "low", "high", "lower", "upper", "index", "unnamed"}
+_CODES = r"code|id|no|number|sku|reference|material|article|part|plant"
+_NO_SALES = r"hand|stock|balance|return(?:ed)?|refunded|remaining|open|per|in|cancelled|price|to"
+_BOUNDS = r"lo|hi|low|high|lower|upper|index|unnamed"
+FORECASTS = r"forecast|fcst|yhat|prediction|predicted"
+CURRENCY = re.compile(r"(?i)[$€£¥₹]|\b(?:usd|eur|gbp|chf|cad|aud|value)\b")
+_MONEY = re.compile(r"[$€£¥₹]|[.,](?!00)\d\d$|\d[.,]00$")
 FLAGS = ("on_hand", "in_stock", "out_of_stock", "open", "closed")
 Known = Mapping[str, Collection[str]]  # the network's names, by "item" and "site"
 
@@ -73,27 +53,21 @@ def choose(
     sample = first.iloc[:: len(first) // _SAMPLED + 1]
     cells: dict[int, list[str]] = {}
     for position, cell in enumerate(head):
-        if (
-            position in periods
-            or not (header := headers.shown(cell))
-            or columns.chosen(cell, options) == ""
-        ):
+        header = headers.shown(cell)
+        if position in periods or not header or columns.chosen(cell, options) == "":
             continue
-        layout.unused[position] = header
-        texts = (text_of(frames.plain(value)) for value in sample[position].unique())
-        cells[position] = [text for text in texts if text]
+        layout.unused[position], cells[position] = header, frames.texts_in(sample[position])
         if meaning := _meaning(header, cells[position], head, rules, options):
             rivals.setdefault(meaning.key, []).append(Column(position, header, meaning))
     several = (*vocabulary.MARKS, "bin")
-    marks = {key: sorted(rivals.pop(key), key=_rank) for key in several if key in rivals}
+    marks = {
+        key: sorted(rivals.pop(key), key=lambda c: c.meaning.rank)
+        for key in several
+        if key in rivals
+    }
     for key, found in rivals.items():
         filled = [column for column in found if cells[column.position] or column.meaning.rank < 0]
-        is_empty_label = (
-            not filled
-            and key in ("site", "item")
-            and first[found[0].position].replace("", None).isna().all()
-        )
-        if filled or not is_empty_label:
+        if filled or key not in ("site", "item") or frames.texts_in(first[found[0].position]):
             _settle(layout, key, filled or found, cells, known)
     for key in ("open", "closed"):
         column = layout.columns.get(key)
@@ -101,18 +75,14 @@ def choose(
         if is_bare and {"movement_type", "line_id", "status"} & set(marks):
             layout.drop(key)  # in a ledger it is about the entry, and not about the site
     # A quantity's unit of measure is the nearest on its right.
-    if "units" in layout.columns and (own := marks.get("unit")):
-        own.sort(
-            key=lambda c: (
-                c.meaning.rank >= 0,
-                (c.position - layout.columns["units"].position) % len(head),
-            )
+    measures = marks.get("unit", [])
+    if units := layout.columns.get("units"):
+        measures.sort(
+            key=lambda c: (c.meaning.rank >= 0, (c.position - units.position) % len(head))
         )
     if "entrytype" in map(headers.plain, head):  # Business Central, whose Quantity is in base units
-        marks["unit"] = [
-            c for c in marks.get("unit", []) if headers.plain(c.header) != "unitofmeasurecode"
-        ]
-    marks["line_id"], marks["unit"] = marks.get("line_id", [])[:1], marks.get("unit", [])[:1]
+        measures = [c for c in measures if headers.plain(c.header) != "unitofmeasurecode"]
+    marks["line_id"], marks["unit"] = marks.get("line_id", [])[:1], measures[:1]
     for column in [*layout.columns.values(), *(c for found in marks.values() for c in found)]:
         layout.unused.pop(column.position, None)
     return Columns(layout, marks, periods)
@@ -125,22 +95,12 @@ def as_forecast(layout: Layout, first: pd.DataFrame, is_wide: bool) -> None:
     """
     rivals = []
     for position, header in list(layout.unused.items()):
-        cells = [
-            text
-            for cell in first[position].iloc[:_SAMPLED].unique()
-            if (text := text_of(frames.plain(cell)))
-        ]
+        cells = frames.texts_in(first[position].iloc[:_SAMPLED])
         if headers.plain(header) == "cutoff":
-            layout.columns["cutoff"] = Column(
-                position, layout.unused.pop(position), Meaning("cutoff", 0)
-            )
-        elif (
-            cells
-            and all(map(numbers.is_number, cells))
-            and not _BOUNDS & set(headers.words(header))
-        ):
+            layout.take("cutoff", position)
+        elif cells and all(map(numbers.is_number, cells)) and not says(_BOUNDS, header):
             rivals.append(Column(position, header, Meaning("forecast", 0)))
-    named = [c for c in rivals if FORECASTS & set(headers.words(c.header))]
+    named = [column for column in rivals if says(FORECASTS, column.header)]
     if units := layout.columns.pop("units", None):
         if units.meaning.rank < 0 or not (named or (rivals and units.header == "y")):
             named = [units]
@@ -160,10 +120,6 @@ def as_forecast(layout: Layout, first: pd.DataFrame, is_wide: bool) -> None:
         layout.faults.append(layout.missing("units", settable=False))
 
 
-def _rank(column: Column) -> int:
-    return column.meaning.rank
-
-
 def _meaning(
     header: str,
     cells: list[str],
@@ -172,10 +128,9 @@ def _meaning(
     options: ReadingOptions,
 ) -> Meaning | None:
     meaning = columns.meaning_of(header, rules, options)
-    plain = headers.plain(header)
-    words = set(headers.words(header))
     if meaning and meaning.rank < 0:
         return meaning
+    plain, key = headers.plain(header), meaning.key if meaning else ""
     others = {word for other in head if other != header for word in headers.words(other)}
     if plain == "id" and others & {"item", "sku", "product", "material", "article"}:
         return Meaning("line_id", 2)
@@ -184,26 +139,21 @@ def _meaning(
     if plain in ("inqty", "qtyin", "inquantity", "quantityin"):  # a ledger's receipts
         return None
     are_numbers = 2 * sum(map(numbers.is_number, cells)) > len(cells)
-    if plain in ("unit", "units") and not are_numbers and others & {"qty", "quantity"}:
+    if plain in ("unit", "units", "orderunit") and not are_numbers and others & {"qty", "quantity"}:
         return Meaning("unit", 1)
+    if rules is not headers.SALES and are_numbers and (CURRENCY.search(header) or "%" in header):
+        return None
+    if plain == "ordered" and rules is headers.OPEN_ORDERS:
+        return Meaning("units", 4)
     if plain == "name" and any(headers.plain(other).startswith("lineitem") for other in head):
         return Meaning("reference", 0)  # Shopify's name of an order
-    if (
-        meaning
-        and meaning.key == "date"
-        and meaning.days == time_units.YEAR
-        and not words & {"week", "month"}
-    ):
+    is_of_years = key == "date" and meaning and meaning.days == time_units.YEAR
+    if is_of_years and not says("week|month", header):
         return Meaning("year", 1)
     if plain in ("stockout", "stockouts") and rules is headers.SALES:
         return Meaning("out_of_stock", 1)
-    if (
-        not meaning
-        and words & {"qty", "quantity"}
-        and not words & _NO_SALES
-        and are_numbers
-        and rules is headers.SALES
-    ):
+    is_quantity = are_numbers and says("qty|quantity", header) and not says(_NO_SALES, header)
+    if is_quantity and not meaning and rules is headers.SALES:
         return Meaning("units", 3)  # a quantity of some kind, which beats a word that may be money
     return meaning
 
@@ -215,19 +165,16 @@ def _settle(
 
     def precedence(column: Column) -> tuple[Any, ...]:
         """A label that the network's names are in comes first. Then a code beats a name."""
-        words, rank = set(headers.words(column.header)), column.meaning.rank
+        header, rank = column.header, column.meaning.rank
         if key == "date":  # whole dates, before the number of a day, a week or a month
-            return (
-                rank >= 0,
-                not any(map(dates.looks_like_one, cells[column.position][:9])),
-                rank,
-                column.meaning.days or 0,
-                not words & {"posting", "pstng"},
-            )
+            is_part = not any(map(dates.looks_like_one, cells[column.position][:9]))
+            is_posting = says("posting|pstng", header)
+            return rank >= 0, is_part, rank, column.meaning.days or 0, not is_posting
         if key not in ("item", "site"):
             return rank >= 0, rank
-        is_known = bool(names & set(map(form, cells[column.position])))
-        return rank >= 0, not is_known, max(rank, 1), "name" in words, not words & _CODES, rank
+        is_unknown = names.isdisjoint(map(form, cells[column.position]))
+        is_name, is_code = says("name", header), says(_CODES, header)
+        return rank >= 0, is_unknown, max(rank, 1), is_name, not is_code, rank
 
     first, *others = sorted(found, key=precedence)
     layout.columns[key] = first
@@ -239,15 +186,8 @@ def _settle(
         layout.columns.update(
             ("month", c) for c in others if c.meaning.days == time_units.YEAR / 12
         )
-    is_money = any(
-        re.search(r"[$€£¥₹]|[.,](?!00)\d\d$|\d[.,]00$", cell) for cell in cells[first.position]
-    )
-    if (
-        key == "units"
-        and first.meaning.rank > 3
-        and "sales" in headers.words(first.header)
-        and is_money
-    ):
+    is_vague = key == "units" and first.meaning.rank > 3 and says("sales", first.header)
+    if is_vague and any(map(_MONEY.search, cells[first.position])):
         layout.log.warn(
             f"{quoted(first.header)} was read as units, but is written like money. If it is, give "
             f"a column of quantities. If not, {option('column', f'{first.header}=units')} says so."

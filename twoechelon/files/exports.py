@@ -64,7 +64,7 @@ def read(
         is_wide = kind.vocabulary is headers.SALES and export_columns.periods_in(row)
         found = columns.score(row, kind.vocabulary, options) + (FEWEST_KEYS if is_wide else 0)
         if found and kind is FORECAST:
-            return found + any(export_columns.FORECASTS & set(headers.words(cell)) for cell in row)
+            return found + any(headers.says(export_columns.FORECASTS, cell) for cell in row)
         if found and kind is STOCK:
             return found + bool(stock_columns.sites_across(row, sites))
         return found
@@ -178,7 +178,7 @@ class _Export:
                 column.add(lot[position])
             for key in _HASHED:
                 if each := [coding.hashes(lot[c.position]) for c in self.marks.get(key, ())]:
-                    parts[key].append(sum(h * np.uint64(2 * k + 1) for k, h in enumerate(each)))  # type: ignore[arg-type]
+                    parts[key].append(coding.hashed(each))
                     if key == "reference":
                         parts["order"].append(each[0])
         labels: dict[str, list[Labels]] = {}
@@ -244,7 +244,7 @@ class _Export:
         if (unread := day == dates.UNREADABLE).any():
             if is_bytes:
                 lot[written.name] = coding.decoded(written)
-            texts = lot[unread].astype(object).map(lambda cell: _text(cell).strip("\0\x1a"))
+            texts = lot[unread].astype(object).map(lambda cell: frames.text(cell).strip("\0\x1a"))
             kept = ~unread
             kept[unread] = (texts != "").any(axis=1).to_numpy()
             for row, date, first in zip(texts.index, texts[written.name], texts[0], strict=True):
@@ -260,7 +260,7 @@ class _Export:
         if "year" not in found:
             return lot[found["date"].position]
         keys = (key for key in ("year", "month", "date") if key in found)
-        year, *rest = (lot[found[key].position].astype(object).map(_text) for key in keys)
+        year, *rest = (lot[found[key].position].astype(object).map(frames.text) for key in keys)
         days = found["date"].meaning.days or 0
         sign = "W" if days == 7 else "Q" if days > 80 else ""
         number = rest[-1].str.replace(r"(?i)^(?:w|wk|cw|week|q|qtr) ?(?=\d)", "", regex=True)
@@ -339,10 +339,6 @@ class _Export:
         if self.figure != "on_hand":
             lines.in_stock, lines.is_open = coding.availability(lines, mark)
         return lines
-
-
-def _text(cell: object) -> str:
-    return text_of(frames.plain(cell))
 
 
 class _Wide:

@@ -18,7 +18,7 @@ import pandas as pd
 
 from twoechelon.files import dates, delimited, encodings
 from twoechelon.files.sources import BLOCK, File, too_large
-from twoechelon.files.table import Scorer, Table
+from twoechelon.files.table import Scorer, Table, text_of
 from twoechelon.model import limits
 from twoechelon.model.errors import InputError
 from twoechelon.model.remarks import Log
@@ -49,6 +49,15 @@ def plain(cell: Any) -> Any:
     if isinstance(cell, Decimal | Real) and not isinstance(cell, int):
         return float(cell) if cell == cell else ""
     return cell if isinstance(cell, int) else str(cell)
+
+
+def text(cell: object) -> str:
+    return text_of(plain(cell))
+
+
+def texts_in(column: "pd.Series[Any]") -> list[str]:
+    """Return the different cells that are not empty."""
+    return list(filter(None, map(text, column.unique())))
 
 
 _CELLS = 2_000_000  # in one lot of rows: about 100 MB while it is parsed

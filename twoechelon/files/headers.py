@@ -94,6 +94,17 @@ def words(text: object) -> list[str]:
     return [word.casefold() for word in _WORD.findall(text)]
 
 
+def says(pattern: str, text: object) -> bool:
+    """Say whether some whole words of a header or a cell fit a pattern."""
+    return bool(re.search(rf"\b(?:{pattern})\b", " ".join(words(text))))
+
+
+def says_only(pattern: str, text: object, besides: str) -> bool:
+    """Say whether they do, and it has no other words than those `besides`."""
+    allowed = rf"(?:(?:{pattern}|{besides})(?: |$))+"
+    return says(pattern, text) and not re.sub(rf"\b{allowed}", "", " ".join(words(text)))
+
+
 @cache
 def _pieces(word: str) -> tuple[str, ...]:
     """Return the known words that are run together in this one, or none."""
@@ -130,7 +141,8 @@ def _ideas(found: list[str]) -> frozenset[str]:
 @lru_cache(maxsize=4096)
 def meaning(header: object, rules: Vocabulary) -> Meaning | None:
     """Try the header's words, then its letters run together, then both without any brackets."""
-    if rules is SALES and (inner := _LINE_OF_ORDER.sub("", shown(header))) != shown(header):
+    inner = _LINE_OF_ORDER.sub("", shown(header))
+    if rules in (SALES, OPEN_ORDERS) and inner != shown(header):
         return meaning("item name" if plain(inner) == "name" else inner, rules)
     days, percent = unit_of(header), "percent" in _ideas(words(header))
     if (key := rules.names.get(plain(header))) and not percent and rules is not UNMODELLED:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from twoechelon.files import columns, export_columns, headers, masters, reader, stock_columns
+from twoechelon.files.headers import says
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
-from twoechelon.files.stock_columns import DUE, says
+from twoechelon.files.stock_columns import DUE
 from twoechelon.files.table import FEWEST_KEYS
 from twoechelon.model.errors import InputError
 from twoechelon.model.remarks import Log

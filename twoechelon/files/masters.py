@@ -9,11 +9,12 @@ import numpy as np
 
 from twoechelon.files import coding, columns, headers, numbers, reader, site_keys, time_units
 from twoechelon.files.columns import Layout
+from twoechelon.files.headers import says
 from twoechelon.files.lines import NO_DAY, Labels, date_of
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
-from twoechelon.files.stock_columns import says
 from twoechelon.files.table import Table
+from twoechelon.files.vocabulary import NO, YES
 from twoechelon.model.errors import Fault, InputError, listed, option, quoted
 from twoechelon.model.remarks import Log
 
@@ -32,7 +33,6 @@ _ENDED = (
     r"|archived|blocked|deleted|disabled|retired|withdrawn|do not (?:re)?order|superseded"
 )
 _CURRENT = r"active|new|current|live|enabled|released|regular|normal|ok|stocked|core|seasonal"
-_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 
@@ -146,9 +146,9 @@ def _date(day: int) -> date:
 
 
 def _flag(text: str) -> bool:
-    if text.lower() not in _YES + _NO:
+    if text.lower() not in YES + NO:
         raise ValueError('which is neither "yes" nor "no". Write one of those.')
-    return text.lower() in _YES
+    return text.lower() in YES
 
 
 def _weekdays(text: str) -> tuple[int, ...]:

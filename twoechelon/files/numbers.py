@@ -13,7 +13,7 @@ _COUNTS = (*WHOLE, "max", "units")
 _SHARES = ("service_target", "holding_rate")
 
 _SIGNS = str.maketrans("−–—‒‐’", "-----'")
-_BLANK = ("", "-", "n/a", "na", "none", "null")
+_BLANK = ("", "-", "n/a", "na", "none", "null", "not stocked")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])(\d{3})")
 _FORMS = {
     mark: re.compile(

@@ -7,6 +7,7 @@ from twoechelon.files import headers, numbers, time_units, workbooks
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.table import text_of
 from twoechelon.files.time_units import POWERS, YEAR
+from twoechelon.files.vocabulary import NO, YES
 from twoechelon.model.errors import Fault, listed, option, quoted
 from twoechelon.model.remarks import Log
 
@@ -191,7 +192,6 @@ def settle_holding(keys: dict[str, Any], clock: Clock) -> dict[str, str]:
 
 
 SHORTAGE_KEYS = ("shortage", "lost_sales", "backorders_allowed")
-_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 _WORDS = dict.fromkeys(("lost", "lostsale", "lostsales", "lose"), "lost")
 _WORDS |= dict.fromkeys(("backorder", "backorders", "backordered", "backlog", "wait"), "backorder")
 
@@ -201,8 +201,8 @@ def settle_shortage(keys: dict[str, Any]) -> dict[str, str]:
     found = {}
     for key in (key for key in SHORTAGE_KEYS if key in keys):
         word = headers.plain(text_of(cell := keys.pop(key)))
-        if key != "shortage" and word in _YES + _NO:
-            word = "lost" if (word in _YES) == (key == "lost_sales") else "backorder"
+        if key != "shortage" and word in YES + NO:
+            word = "lost" if (word in YES) == (key == "lost_sales") else "backorder"
         if word not in _WORDS:
             advice = (
                 "" if key == "shortage" else f", or ignore it with {option('column', 'HEADER=')}"

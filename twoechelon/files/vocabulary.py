@@ -45,6 +45,7 @@ cancelled canceled void voided
 fulfillment fulfilment
 """
 FILLERS = "a an the of in per for at by current last past"
+YES, NO = ("yes", "y", "true", "t", "1", "x"), ("no", "n", "false", "f", "0")  # in a cell
 
 SITES = {
     "item": "item code?, item name > stock code, stock keeping unit, item code code,"
@@ -149,13 +150,15 @@ SALES = {
 _WHERE = {key: SALES[key] for key in ("item", "site")} | {"unit": MARKS["unit"]}
 _OPEN = "open, outstanding, remaining, pending, unreceived"
 STOCK = _WHERE | {
-    "on_hand": ON_HAND + " > quantity unit?, unit",
+    "site": SALES["site"].replace("site name >", "site name, inventory site >"),
+    "on_hand": ON_HAND + " > quantity unit?, unit, on hand site, inventoried quantity"
+    " > on hand pack quantity?",
     "on_order": "on order quantity? unit? stock?, onorder quantity?, quantity on order order?,"
-    " open order quantity? unit? > incoming quantity? stock? unit?, inbound quantity? unit?,"
-    " order quantity unit? > transit stock? quantity? unit?",
+    " open order quantity? unit? > incoming quantity? stock? unit?, inbound quantity? unit?"
+    " > transit stock? quantity? unit?",
     "backorders": "backorder quantity? unit?, backordered quantity? unit?, back order quantity?,"
     " owed quantity? unit?",
-    **{key: key for key in ("unsellable", "committed", "projected", "expiry", "status")},
+    **{key: key for key in ("unsellable", "committed", "projected", "expiry", "status", "pack")},
     "date": "date time? stock? inventory? snapshot? balance? report? sale?, as date?, snapshot",
     "time": "time sale?",
     "bin": "bin code? site?, lot code? name?, lot serial code?, serial code?, holding site, shelf",
@@ -168,7 +171,7 @@ OPEN_ORDERS = _WHERE | {
         " shipment to site?, transit to site? > holding site",
     ),
     "units": ", ".join(f"{word} order? quantity unit?, {word} unit?" for word in _OPEN.split(", "))
-    + ", quantity to receive, on order quantity? > quantity order? unit? item?, unit order?",
+    + ", on order quantity? > quantity to receive > quantity order? unit? item?, unit order?",
     "received": "received quantity? unit?, quantity transit",
     **{key: key for key in ("pack", "source")},
     "date": "due date?, eta, mean date, mean sale date, mean transit date?, mean arrival date?,"
