@@ -10,6 +10,7 @@ import openpyxl
 import pytest
 from rich.cells import cell_len
 
+import twoechelon as te
 from twoechelon.files.examples import EXAMPLES
 
 HEADER = "item,name,role,demand_rate,R,Q,transit_mean,holding_cost,backorder_cost\n"
@@ -196,3 +197,17 @@ def test_reproduce_writes_everything_or_nothing(command, monkeypatch):
     monkeypatch.setattr("experiments.paper.plots.all_of", interrupt)
     assert command("reproduce --customers 3000 --jobs 1").status == 1
     assert {path.name: path.read_bytes() for path in Path("results").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("typed", "budget"),
+    [("1,500", 1500), ("1,000", 1000), ("1,500.50", 1500.5), ("€1500", 1500), ("1.500,5", 1500.5)],
+)
+def test_a_budget_is_read_as_money_is_written(command, monkeypatch, typed, budget):
+    def order(files, **flags):
+        raise te.InputError(f"got {flags['budget']:g}.")
+
+    monkeypatch.setattr(te, "order", order)
+    assert f"got {budget:g}." in command(f"order --budget {typed}").err
+    assert "1500 or 1.5. Settle it with --decimal" in command("order --budget 1.500").err
+    assert "got 1500." in command("order --budget 1.500 --decimal comma").err

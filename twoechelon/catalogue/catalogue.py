@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -125,12 +126,16 @@ def join(
     has_masters = bool(project) or any(exports[kind] for kind in MASTERS)
     in_days = has_sales or has_masters or bool(exports["stock"])
     options = options._replace(has_sales=has_sales, has_masters=has_masters, in_days=in_days)
+    options = options._replace(sources=tuple(chain(*exports.values())))
+    if options.empty_site and not has_sales:
+        log.warn("empty_site has no effect, since there are no sales.")
     if has_masters:
         from twoechelon.catalogue.masters import Masters  # these need pandas, which is slow to load
 
         if not (network or project):
             raise InputError('there is no network. Give one, or a folder after "twoechelon init".')
-        options = options._replace(columns_by_kind=project.columns if project else {})
+        if project:
+            options = options._replace(in_project=True, columns_by_kind=project.columns)
         masters = Masters(exports, project, options, log)
     files, refused = [NetworkFile(*source) for source in network], list[str]()
     items, sales = list[Item](), None
@@ -164,7 +169,7 @@ def _derived(
     options: ReadingOptions,
     log: Log,
 ) -> tuple[Iterator[Draft], Lines | None]:
-    """Return the project's other items, and its sales. Only names are read from the stock."""
+    """Return the project's other items, and its sales. Only names are read from other files."""
     from twoechelon.catalogue import derived, histories
     from twoechelon.files import exports
 
@@ -174,7 +179,10 @@ def _derived(
     known = derived.known_from(sales, masters.items, project.warehouse)
     lists = sources["stock"] or list(map(Source, project.files("stock", Log())))
     found = derived.ranges(sales, exports.read(lists, exports.STOCK, options, known, Log()), known)
-    return derived.drafts(project, found, masters, given, options, log.about(project.path)), sales
+    plain = options._replace(where=())
+    forecasts = exports.read(sources["forecast"], exports.FORECAST, plain, known, Log())
+    derived.add_new_items(found, masters.items, forecasts)
+    return derived.drafts(project, found, given, options, log.about(project.path)), sales
 
 
 def with_stock(catalogue: Catalogue, exports: dict[str, list[Source]], log: Log) -> Catalogue:
@@ -185,13 +193,12 @@ def with_stock(catalogue: Catalogue, exports: dict[str, list[Source]], log: Log)
 
     if catalogue.project and catalogue.sales and catalogue.calendar:
         closed = derived.days_closed(catalogue.sales, catalogue.today.weekday())
-        if (
-            catalogue.calendar.period == "day"
-            and catalogue.today + timedelta(closed) <= date.today()
-        ):
+        has_come = catalogue.today + timedelta(closed) <= date.today()
+        if has_come and catalogue.calendar.period == "day":
             catalogue = replace(catalogue, days_closed=closed)
+    options = catalogue.options._replace(sources=tuple(chain(*exports.values())))
     items, dates = stock.join(
-        catalogue.items, exports, catalogue.sales, catalogue.today, catalogue.options, log
+        catalogue.items, exports, catalogue.sales, catalogue.today, options, log
     )
     if catalogue.calendar:
         _check_dates(catalogue, catalogue.calendar, dates, log.about(catalogue.name_of("sales")))

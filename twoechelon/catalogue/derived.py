@@ -1,19 +1,20 @@
 """The network that a project's files imply: its sites, its warehouse, and where each item is."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from twoechelon.catalogue import names
-from twoechelon.catalogue.masters import Masters
 from twoechelon.files import network_files, stock_columns
 from twoechelon.files.headers import says
-from twoechelon.files.lines import Lines, form
+from twoechelon.files.lines import Lines, form, pairs
+from twoechelon.files.masters import MasterRow
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.project import UNCLEAR, Project
 from twoechelon.files.site_keys import Draft
+from twoechelon.files.stock_columns import outermost
 from twoechelon.model.arrays import Bools
 from twoechelon.model.errors import InputError, listed, plural, quoted, suggestion
 from twoechelon.model.remarks import Log
@@ -54,23 +55,30 @@ def ranges(sales: Lines | None, stock: Sequence[Lines], known: dict[str, set[str
         item_names, site_names = lines.item.values, lines.site.values
         if lines is not sales:
             item_names = [n if n in known["item"] else stock_columns.item_in(n) for n in item_names]
-            site_names = [stock_columns.site_in(name, known_sites) for name in site_names]
-            site_names = [
-                n if form(n) in known_sites else stock_columns.outermost(n) for n in site_names
-            ]
+            inner = (stock_columns.site_in(name, known_sites) for name in site_names)
+            site_names = [n if form(n) in known_sites else outermost(n) for n in inner]
         item_names = [items.setdefault(n if n in distinct else form(n), n) for n in item_names]
         site_names = [sites.setdefault(form(name), name) for name in site_names]
-        rows, count = _recent(lines) if lines is sales else lines.used, len(site_names)
-        pairs = lines.item.codes[rows].astype(np.int64) * count + lines.site.codes[rows]
-        for pair, times in zip(*np.unique(pairs, return_counts=True), strict=True):
-            item, site = item_names[pair // count], site_names[pair % count]
+        rows = _recent(lines) if lines is sales else lines.used
+        for item_code, site_code, times in pairs(lines.item, lines.site, rows):
+            item, site = item_names[item_code], site_names[site_code]
             if item and (site or not lines.site.header):
                 found.sites_of.setdefault(item, set()).add(site)
                 if lines is sales:
-                    found.sold[site] += int(times)
+                    found.sold[site] += times
                 elif site not in found.stocked:
                     found.stocked.append(site)
     return found
+
+
+def add_new_items(found: Ranges, master: Mapping[str, MasterRow], forecast: list[Lines]) -> None:
+    """Add the items that only the master has, if there is something to plan them from."""
+    has_rows = set(map(form, found.sites_of))
+    foreseen = {form(name) for lines in forecast for name in lines.item.values}
+    for name, row in master.items():
+        is_planned = form(name) in foreseen or {"demand_rate", "replaces"} & set(row.keys)
+        if is_planned and form(name) not in has_rows:
+            found.sites_of[name] = set()
 
 
 def _recent(sales: Lines) -> Bools:
@@ -98,7 +106,6 @@ def warehouse_in(found: Ranges, supplied: Collection[str]) -> str:
 def drafts(
     project: Project,
     found: Ranges,
-    masters: Masters,
     given: Collection[str],
     options: ReadingOptions,
     log: Log,
@@ -119,11 +126,7 @@ def drafts(
             *([(hub, "warehouse", "warehouse")] if hub else []),
         )
     }
-    sites_of, skipped = dict(found.sites_of), set(map(form, given))
-    has_rows = set(map(form, sites_of))
-    for name, row in masters.items.items():
-        if form(name) not in has_rows and {"demand_rate", "replaces"} & set(row.keys):
-            sites_of[name] = set()
+    sites_of, skipped = found.sites_of, set(map(form, given))
     if not sites_of:
         raise InputError("no file names an item. Say which column does, under its `columns`.")
     items = [item for item in sites_of if form(item) not in skipped]

@@ -12,10 +12,10 @@ from twoechelon.catalogue.item import Item, Location
 from twoechelon.catalogue.sales import Ledger, Series
 from twoechelon.files import exports
 from twoechelon.files.export_columns import Known
-from twoechelon.files.lines import Lines, Reason, form
+from twoechelon.files.lines import Lines, Reason, form, pairs
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
-from twoechelon.model.errors import Fault, listed, option
+from twoechelon.model.errors import Fault, InputError, listed, option, quoted, suggestion
 from twoechelon.model.remarks import Log
 
 _USUAL_LEAD_TIME = 14  # days, of a site in sales that come with no network
@@ -44,6 +44,9 @@ def join(
         "item": {item.name for item in items or () if not item.is_template},
         "site": {site.name for item in items or () for site in item.sites},
     }
+    if options.empty_site and items and form(options.empty_site) not in map(form, known["site"]):
+        advice = suggestion(options.empty_site, sorted(known["site"]))
+        raise InputError(f"empty_site is {quoted(options.empty_site)}, which is no site. {advice}")
     lines = lines or read(sources, options, known, log)
     in_stock = exports.read(sources["in_stock"], exports.IN_STOCK, options, known, log)
     distinct = names.distinct_codes(lines.item.values)
@@ -82,10 +85,8 @@ def read(
 
 def _items_in(lines: Lines) -> list[Item]:
     """Return each item of the sales, at the sites that sold it."""
-    count, used = len(lines.site.values), lines.used
-    pairs = np.unique(lines.item.codes[used].astype(np.int64) * count + lines.site.codes[used])
     sites: dict[str, dict[str, Location]] = {}
-    for item_code, site_code in zip(*np.divmod(pairs, count), strict=True):
+    for item_code, site_code, _ in pairs(lines.item, lines.site, lines.used):
         item, site = lines.item.values[item_code], lines.site.values[site_code]
         if (item or not lines.item.header) and (site or not lines.site.header):
             keys = {"name": site, "transit_mean": _USUAL_LEAD_TIME}

@@ -109,6 +109,7 @@ class Item(NamedTuple):
     is_template: bool = False
     place: str = ""
     file: int = 0  # its number among the catalogue's
+    is_in_master: bool = False
 
     @property
     def warehouse(self) -> Location | None:

@@ -3,11 +3,9 @@
 A site's key is the network's, or else these files', or else that of `--set`, or else assumed.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
 
 from twoechelon.catalogue.item import Item, Supplier
 from twoechelon.catalogue.lead_times import Receipts
@@ -19,7 +17,6 @@ from twoechelon.files.project import Project
 from twoechelon.files.reader import Source
 from twoechelon.files.records import DEMAND, POLICY
 from twoechelon.files.site_keys import Draft, Entry
-from twoechelon.model import limits
 from twoechelon.model.errors import Fault, InputError, listed, option, plural, quoted
 from twoechelon.model.remarks import Log
 
@@ -42,6 +39,7 @@ class Masters:
         log: Log,
     ) -> None:
         self.project, self.options, self.log = project, options, log
+        self._log_of_project = log.about(project.path if project else "")
         self._files = {k: [str(s.path) for s in sources.get(k, ())] for k in masters.VOCABULARIES}
         rows = {k: masters.read(sources.get(k, ()), k, options, log) for k in self._files}
         self.items = _by_name(rows["items"], "item")
@@ -51,7 +49,10 @@ class Masters:
         supplied_by = {k: row.keys.get("supplier", "") for k, row in self._by_form.items()}
         self._receipts = Receipts(rows["receipts"], supplied_by, self._about("receipts"))
         self._assumed = dict(_assumptions(project)) if project else {}
-        self._found: dict[str, dict[str, None]] = defaultdict(dict)  # names, by what is to be said
+        self._gave: dict[str, dict[str, None]] = defaultdict(dict)  # the keys, by their source
+        self._timed: dict[str, dict[str, None]] = defaultdict(dict)  # items, by their lead time's
+        self._offered: set[str] = set()  # keys, by --set
+        self._costless: dict[str, None] = {}  # items
 
     def _about(self, kind: str) -> Log:
         return self.log.about(listed(self._files[kind], 2))
@@ -68,16 +69,15 @@ class Masters:
         name = str(draft.name)
         row, (_, supplier) = self._row(name), self._supplier(name)
         if draft.is_template and row is _NO_ROW and (self.items or self._files["receipts"]):
-            self._found["template"][draft.place] = None
+            self._log_of_project.warn(_TEMPLATE.format(draft.place))
         is_alone = all(entry.role != "warehouse" for entry in draft.entries)
         entries = [
             self._completed(name, entry, is_alone or entry.role == "warehouse")
             for entry in draft.entries
         ]
-        old = (each.strip() for each in row.keys.get("replaces", "").split(";"))
         return draft._replace(
             entries=entries,
-            replaces=draft.replaces or tuple(filter(None, old)),
+            replaces=draft.replaces or _replaced_by(row),
             faults=(*draft.faults, *row.faults, *supplier.faults),
         )
 
@@ -89,7 +89,7 @@ class Masters:
         if buys and not {"transit_mean", "transit"} & set(own):
             layers.append(self._lead_time(item, entry))
         layers.append(("set", MasterRow("", {k: v for k, v in entry.keys.items() if k not in own})))
-        self._found["offered by set"] |= dict.fromkeys(layers[-1][1].keys)
+        self._offered.update(layers[-1][1].keys)
         labels = [f"shops.{form(own.get('name', ''))}", "shops"] if is_shop else ["warehouse"]
         if is_shop and buys:
             labels.insert(1, "lone shops")
@@ -99,11 +99,15 @@ class Masters:
             for key, value in layer.keys.items():
                 if not {key, *site_keys.RIVALS.get(key, ())} & set(keys):
                     keys[key], places[key] = value, layer.place
-                    self._found[source][key] = None
+                    self._gave[source][key] = None
                     if buys and key == "transit_mean":
-                        self._found[f"lead time from {source}"][item] = None
-        if self.project:
-            self._derive(item, keys, buys)
+                        self._timed[source][item] = None
+        if (
+            self.project
+            and "holding_rate" in keys
+            and not {"unit_cost", "holding_cost"} & set(keys)
+        ):
+            keys["holding_cost"], self._costless[item] = keys.pop("holding_rate"), None
         unit_cost, has_rate = site_keys.unit_cost_of(keys, self.log)
         problems = site_keys.settle_shortage(keys) | site_keys.settle_holding(keys, _IN_DAYS)
 
@@ -128,80 +132,61 @@ class Masters:
                 return kind, each._replace(keys={k: each.keys[k] for k in _LANE if k in each.keys})
         return "items", _NO_ROW
 
-    def _derive(self, item: str, keys: dict[str, Any], buys: bool) -> None:
-        """Q is the fewest whole packs that make the minimum, until `described` knows the sales."""
-        has_cost = bool({"unit_cost", "holding_cost"} & set(keys))
-        if not has_cost and "holding_rate" in keys:
-            keys["holding_cost"] = keys.pop("holding_rate")
-            self._found["no cost"][item] = None
-        if "order_quantity" not in keys:
-            pack, minimum = keys.get("pack_size", 1), keys.get("minimum_order", 1)
-            try:
-                keys["order_quantity"] = max(math.ceil(minimum / pack) * math.ceil(pack), 1)
-            except (TypeError, ArithmeticError, ValueError):  # it is refused later, by name
-                return
-            if buys and has_cost:
-                self._found["economic"][item] = None
-
     def described(self, items: Sequence[Item]) -> list[Item]:
         """Return the items with all that is no key of a site. One that is replaced has ended."""
-        replaced = {form(old) for name in self.items for old in self._old_items(name)}
+        replaced = {form(old) for row in self.items.values() for old in _replaced_by(row)}
         found = []
         for item in items:
             keys, (name, row) = self._row(item.name).keys, self._supplier(item.name)
-            supplier = Supplier(
-                row.keys.get("supplier", name),
-                row.keys.get("minimum_value"),
-                row.keys.get("order_days", ()),
-                row.keys.get("closed", ()),
-            )
-            has_ended = bool(keys.get("discontinued")) or form(item.name) in replaced
-            for what, holds, named in (
-                ("unlisted", self.items and not keys, item.name),
-                ("unlisted supplier", self._suppliers and name and row is _NO_ROW, name),
-                ("ended", has_ended, item.name),
-                ("supplied", row is not _NO_ROW, name),
-            ):
-                if holds:
-                    self._found[what][named] = None
+            terms = {key: value for key, value in row.keys.items() if key in Supplier._fields}
             item = item._replace(
                 description=keys.get("description", ""),
-                supplier=supplier if name else None,
-                is_discontinued=has_ended,
+                supplier=Supplier(row.keys.get("supplier", name), **terms) if name else None,
+                is_discontinued=bool(keys.get("discontinued")) or form(item.name) in replaced,
+                is_in_master=bool(keys),
             )
-            found.append(_economic(item) if item.name in self._found["economic"] else item)
-        self._say()
+            if self.project:
+                item = _with_quantities(item, has_cost=item.name not in self._costless)
+            found.append(item)
+        self._remark_on_items(found)
+        self._remark_on_files(found)
         return found
 
-    def _old_items(self, name: str) -> list[str]:
-        return self.items[name].keys.get("replaces", "").split(";")  # type: ignore[no-any-return]
+    def _remark_on_items(self, items: Sequence[Item]) -> None:
+        unlisted = [item.name for item in items if self.items and not item.is_in_master]
+        ended = [item.name for item in items if item.is_discontinued]
+        named = dict.fromkeys(item.supplier.name for item in items if item.supplier)
+        unknown = [name for name in named if self._suppliers and form(name) not in self._suppliers]
+        log, master, suppliers = (
+            self._log_of_project,
+            self._about("items"),
+            self._about("suppliers"),
+        )
+        for names, say, text in (
+            (unlisted, master.warn, "it lacks {}, whose packs, minimums and costs are not known."),
+            (unknown, suppliers.warn, "it lacks {}. Add a row, or correct the name."),
+            (ended, master.note, "items that are discontinued or replaced are not bought: {}."),
+            (self._costless, log.note, "items with no unit_cost are held as if it were 1: {}."),
+            (self._timed["assumed"], log.warn, _ASSUMED_LEAD_TIME),
+        ):
+            if names:
+                say(text.format(listed(list(names), _NAMED)))
 
-    def _say(self) -> None:
-        found, log = self._found, self.log.about(self.project.path if self.project else "")
-        overruled = found["offered by set"].keys() - found["set"].keys()
+    def _remark_on_files(self, items: Sequence[Item]) -> None:
+        overruled = self._offered - self._gave["set"].keys()
         self.log.used.difference_update(
             ("set", s) for s in self.options.settings if s.key in overruled
         )
-        items, suppliers = self._about("items"), self._about("suppliers")
-        for what, say, text in (
-            ("unlisted", items.warn, "it lacks {}, whose packs, minimums and costs are not known."),
-            ("unlisted supplier", suppliers.warn, "it lacks {}. Add a row, or correct the name."),
-            ("ended", items.note, "items that are discontinued or replaced are not bought: {}."),
-            ("no cost", log.note, "items with no unit_cost are held as if it were 1: {}."),
-            ("lead time from assumed", log.warn, _ASSUMED_LEAD_TIME),
-            ("template", log.warn, _TEMPLATE),
-        ):
-            if found[what]:
-                say(text.format(listed(list(found[what]), _NAMED)))
+        is_supplied = any(self._supplier(item.name)[1] is not _NO_ROW for item in items)
         for kind in (kind for kind, files in self._files.items() if files):
-            gave = [key for key in found[kind] if key not in _LANE]
+            gave = [key for key in self._gave[kind] if key not in _LANE]
             if "demand_rate" in gave:
                 gave[gave.index("demand_rate")] = "demand_rate at each shop"
-            if timed := found[f"lead time from {kind}"]:
+            if timed := self._timed[kind]:
                 gave.append(f"the lead time of {plural(len(timed), 'item')}")
             if gave:
                 self._about(kind).note(f"as {option(kind)}, it gave {', '.join(gave)}.")
-            elif kind == "items" or (kind == "suppliers" and found["supplied"]):
+            elif kind == "items" or (kind == "suppliers" and is_supplied):
                 self._about(kind).note(f"as {option(kind)}, it gave no key that a site lacks.")
             else:
                 say = self._about(kind).note if self.project else self._about(kind).warn
@@ -234,6 +219,10 @@ def _assumptions(project: Project) -> Iterator[tuple[str, MasterRow]]:
             yield "lone shops", MasterRow(entry.place(""), of_buying)
 
 
+def _replaced_by(row: MasterRow) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, row.keys.get("replaces", "").split(";"))))
+
+
 def _with_closure(row: MasterRow) -> MasterRow:
     keys = dict(row.keys)
     first, last = keys.pop("closed_from", None), keys.pop("closed_to", None)
@@ -261,20 +250,21 @@ def _by_name(rows: Sequence[MasterRow], key: str) -> dict[str, MasterRow]:
     return found
 
 
-def _economic(item: Item) -> Item:
-    """Raise the Q of each site that buys to √(2 K λ / h), in whole packs."""
-    if not (history := item.history) or not any(s.value("order_cost") for s in item.sites):
+def _with_quantities(item: Item, has_cost: bool) -> Item:
+    """A Q that is not given is the least order, or the economic one where a site buys."""
+    is_free = [site.order_quantity is None for site in item.sites]
+    quantities = [site.order_quantity or site.least_order(1) for site in item.sites]
+    item, history = item.with_quantities(quantities), item.history
+    if not (history and has_cost and any(site.value("order_cost") for site in item.sites)):
         return item
-    calendar = history.calendar
-    day = calendar.edges[history.period]
-    first = max(day.min(initial=calendar.days - 1), calendar.days - _RECENT_DAYS)
-    quantities = [site.order_quantity for site in item.sites]
-    for row, site in enumerate(item.sites[:1] if item.warehouse else item.sites):
-        is_own = (day >= first) & (site.is_warehouse | (history.site == row))
-        rate, pack = history.units[is_own].sum() / (calendar.days - first), site.value("pack_size")
-        if holding := site.value("holding_cost"):
-            best = min(
-                math.sqrt(2 * site.value("order_cost") * rate / holding), limits.ORDER_QUANTITY
-            )
-            quantities[row] = max(site.order_quantity or 1, pack * round(best / pack))
+    from analytic.optimiser.one_site import allowed, economic_quantity  # which is slow to load
+
+    days, day = history.calendar.days, history.calendar.edges[history.period]
+    first = max(day.min(initial=days - 1), days - _RECENT_DAYS)
+    nodes = item.outline().policy_nodes
+    for row, node in enumerate(nodes[:1] if item.warehouse else nodes):
+        is_own = (day >= first) & (bool(item.warehouse) | (history.site == row))
+        rate = history.units[is_own].sum() / (days - first)
+        if is_free[row]:
+            quantities[row] = allowed(node.site, rate, economic_quantity(node.site, rate))
     return item.with_quantities(quantities)

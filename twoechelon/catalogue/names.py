@@ -14,7 +14,7 @@ import numpy as np
 
 from twoechelon.files.lines import Labels, Lines, Reason, commonest, form
 from twoechelon.model.arrays import Bools, Ints
-from twoechelon.model.errors import listed, quoted
+from twoechelon.model.errors import listed, option, quoted
 from twoechelon.model.remarks import Log
 
 
@@ -96,9 +96,8 @@ def outside_the_network(lines: Lines, wanted: dict[int, set[int]]) -> Bools:
     # Items have few different sets of sites, so one small table serves them all.
     sets: dict[frozenset[int], int] = {frozenset(): 0}
     set_of = np.zeros(len(is_item), np.int32)
-    set_of[list(wanted)] = [
-        sets.setdefault(frozenset(sites), len(sets)) for sites in wanted.values()
-    ]
+    for item, codes in wanted.items():
+        set_of[item] = sets.setdefault(frozenset(codes), len(sets))
     has_site = np.zeros((len(sets), len(is_site)), bool)
     for sites, number in sets.items():
         has_site[number, list(sites)] = True
@@ -113,7 +112,8 @@ def outside_the_network(lines: Lines, wanted: dict[int, set[int]]) -> Bools:
     if len(nowhere := other_sites[lines.site.rows_where(lambda name: not name)[other_sites]]):
         lines.log.warn(
             f"rows with no {quoted(lines.site.header)}, as a web shop's may be, are left out: "
-            f"{lines.places(nowhere)}. Which site ships them? Write its name in those cells."
+            f"{lines.places(nowhere)}. Which site ships them? Name it with "
+            f"{option('set', 'empty_site=NAME')}, or as empty_site under a project's [reading]."
         )
     _warn_of_near_misses(lines, is_item, other_items)
     at_our_sites = np.zeros(len(lines.row), bool)

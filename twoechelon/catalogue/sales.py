@@ -72,10 +72,8 @@ class Ledger:
             for item in series.items[::-1]:  # a newer item's stock counts from its first sale
                 is_oldest = item == series.items[-1]
                 start = 0 if is_oldest else self._sales[item]["period"].min(initial=shape[1])
-                none = availability.unavailable(
-                    [x.of_item(item) for x in self._stock], rows, selling
-                )
-                censored[:, start:] = none[:, start:]
+                readings = [each.of_item(item) for each in self._stock]
+                censored[:, start:] = availability.unavailable(readings, rows, selling)[:, start:]
             censored |= availability.unavailable(self._opening, rows, trading)
             censored[[not spellings for spellings in series.sites]] = False
         return History(
@@ -123,6 +121,8 @@ def sales_of(files: Sequence[Lines], options: ReadingOptions) -> Lines:
         files[0].log.use(name)
     for lines in files:
         sales_rows.filters(lines, options)
+        if options.empty_site:
+            sales_rows.empty_site(lines, options.empty_site)
         sales_rows.cancelled(lines, options)
         sales_rows.signs(lines, options, sales_rows.movement_types(lines, options))
         sales_rows.undated(lines)
@@ -151,24 +151,19 @@ def ledger_of(
     other_items &= lines.units >= 0
     calendar, period = coverage.calendar(lines, options, timed, other_items)
     trading = np.zeros((len(lines.site.values), calendar.periods + 1), bool)  # the last is for −1
-    trading[
-        lines.site.codes, np.where((lines.used | other_items) & (lines.units > 0), period, -1)
-    ] = True
+    is_sale = (lines.used | other_items) & (lines.units > 0)
+    trading[lines.site.codes, np.where(is_sale, period, -1)] = True
     stock, opening = _readings(lines, period, calendar, in_stock)
-    return Ledger(
-        lines, calendar, period, timed and calendar.period == "day", trading[:, :-1], stock, opening
-    )
+    timed &= calendar.period == "day"
+    return Ledger(lines, calendar, period, timed, trading[:, :-1], stock, opening)
 
 
 def whole_units(lines: Lines) -> None:
     """An item is refused if one of its sales is no whole number of units."""
     units = lines.units
-    suspect = np.flatnonzero(
-        lines.used & ((units != np.floor(units)) | (units > limits.SALE_UNITS))
-    )
-    is_fine = (
-        np.abs(units[suspect] - units[suspect].round()) <= _ROUNDING * units[suspect].clip(1)
-    ) & (units[suspect] <= limits.SALE_UNITS)
+    is_suspect = (units != np.floor(units)) | (units > limits.SALE_UNITS)
+    odd = units[suspect := np.flatnonzero(lines.used & is_suspect)]
+    is_fine = (np.abs(odd - odd.round()) <= _ROUNDING * odd.clip(1)) & (odd <= limits.SALE_UNITS)
 
     def problem(line: int) -> str:
         if units[line] > limits.SALE_UNITS:
@@ -181,7 +176,7 @@ def whole_units(lines: Lines) -> None:
             "smaller unit, such as grams, in the sales and the network alike."
         )
 
-    lines.refuse_items(suspect[~is_fine & ~(units[suspect] < 0)], problem)
+    lines.refuse_items(suspect[~is_fine & ~(odd < 0)], problem)
     if lines.faults:
         at_fault = lines.item.rows_where(lambda name: name in lines.faults)
         lines.leave_out(at_fault, Reason.ITEMS_THAT_COULD_NOT_BE_FITTED)
@@ -191,14 +186,8 @@ def _readings(
     lines: Lines, period: np.ndarray, calendar: Calendar, files: Sequence[Lines]
 ) -> tuple[list[Readings], list[Readings]]:
     """Return what the sales' own columns, and any `--in-stock` files, say of stock and opening."""
-    sources = [
-        (
-            lines,
-            lines.item.codes,
-            lines.site.codes,
-            np.where(lines.reason == Reason.TOTALS_AND_REMARKS, -1, period),
-        )
-    ]
+    period = np.where(lines.reason == Reason.TOTALS_AND_REMARKS, -1, period)
+    sources = [(lines, lines.item.codes, lines.site.codes, period)]
     for file in files:
         item, site = (
             names.codes_in(ours, theirs, are_items=ours is lines.item)
@@ -207,23 +196,18 @@ def _readings(
             for ours, theirs in ((lines.item, file.item), (lines.site, file.site))
         )
         day = np.where(file.day == NO_DAY, -1, file.day.astype(np.int64) - day_of(calendar.first))
-        within = np.where(
-            day < calendar.days, np.searchsorted(calendar.edges, day, "right") - 1, -1
-        )
+        within = np.searchsorted(calendar.edges, day, "right") - 1
+        within[day >= calendar.days] = -1
         if not ((item != -1) & (site != -1) & (within >= 0)).any():
             raise file.refusal(
                 "none of its rows has an item, a site and a date of the sales. Check its names "
                 "and dates."
             )
         sources.append((file, item, site, within))
-    stock = [
-        availability.readings(item, site, when, x.in_stock)
-        for x, item, site, when in sources
-        if x.in_stock is not None
-    ]
-    opening = [
-        availability.readings(0 * site, site, when, x.is_open)
-        for x, _, site, when in sources
-        if x.is_open is not None
-    ]
+    stock, opening = [], []
+    for file, item, site, when in sources:
+        if file.in_stock is not None:
+            stock.append(availability.readings(item, site, when, file.in_stock))
+        if file.is_open is not None:
+            opening.append(availability.readings(0 * site, site, when, file.is_open))
     return stock, opening

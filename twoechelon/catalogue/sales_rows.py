@@ -1,13 +1,14 @@
 """Which of one file's rows are sales, and how many units each is."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from twoechelon.catalogue import movements
 from twoechelon.catalogue.movements import Movement
-from twoechelon.files.lines import NO_DAY, Labels, Lines, Reason, commonest, form
+from twoechelon.files.lines import NO_DAY, Labels, Lines, Reason, commonest, form, pairs
 from twoechelon.files.options import Condition, ReadingOptions
 from twoechelon.model.arrays import Bools
 from twoechelon.model.errors import InputError, listed, option, plural, quoted
@@ -18,16 +19,8 @@ _FEW_TAKEN_BACK = 0.1  # of the units: more than this against the sales are not 
 _SINGLES = re.compile(
     r"|e|ea|each|pcs?|pce|pieces?|units?|un|u|st|stk|nos?|numbers?|items?|singles?|1"
 )
-_COUNTED = {
-    "dozen": 12,
-    "dozens": 12,
-    "doz": 12,
-    "dz": 12,
-    "dzn": 12,
-    "gross": 144,
-    "pair": 2,
-    "pairs": 2,
-}
+_COUNTED = dict.fromkeys(("dozen", "dozens", "doz", "dz", "dzn"), 12)
+_COUNTED |= {"gross": 144, "pair": 2, "pairs": 2}
 _PACK = r"(?:pack|pk|box|bx|case|cs|carton|ctn|tray|set)s?"
 _PACK_OF = re.compile(rf"{_PACK}[ -]?(?:of |x ?)?(\d{{1,6}})|(\d{{1,6}})[ -]?{_PACK}")
 
@@ -75,11 +68,20 @@ def conditions_on(lines: Lines, options: ReadingOptions, column: Labels) -> list
     return [c for c, columns in named.items() if column.header in (x.header for x in columns)]
 
 
+def empty_site(lines: Lines, name: str) -> None:
+    """A web shop's orders name no site. They are the sales of the one that ships them."""
+    header, codes, values = lines.site
+    is_empty = lines.site.rows_where(lambda site: not site)
+    values = list(dict.fromkeys([*values, name]))
+    lines.site = Labels(header or "site", np.where(is_empty, values.index(name), codes), values)
+    rows = plural((is_empty & lines.used).sum(), "row")
+    lines.log.note(f"{rows} with no site went to {quoted(name)}.")
+
+
 def cancelled(lines: Lines, options: ReadingOptions) -> None:
     """A cancelled, voided or draft order is no sale, unless `--where` has asked for it."""
-    if any(
-        c.keeps for x in lines.marks.get("status", ()) for c in conditions_on(lines, options, x)
-    ):
+    chosen = (c for x in lines.marks.get("status", ()) for c in conditions_on(lines, options, x))
+    if any(condition.keeps for condition in chosen):
         return
     for key, test in (("status", movements.is_cancelled), ("cancelled", movements.is_set)):
         for column in lines.marks.get(key, ()):
@@ -107,11 +109,8 @@ def movement_types(lines: Lines, options: ReadingOptions) -> np.ndarray:
         if (kinds[present] == Movement.UNKNOWN).any() and present.sum() > 1:
             raise lines.refusal(_unknown_types(lines, column, kinds, present))
         kind = kinds[column.codes]
-        if len(
-            others := lines.leave_out(
-                kind == Movement.OTHER, Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS
-            )
-        ):
+        others = lines.leave_out(kind == Movement.OTHER, Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS)
+        if len(others):
             lines.log.note(
                 f"rows whose {quoted(column.header)} is {commonest(column, others, _LISTED)} are "
                 f"no sales. {option('where')} chooses others."
@@ -151,16 +150,12 @@ def signs(lines: Lines, options: ReadingOptions, kind: np.ndarray) -> None:
     if options.sign == "negative" or (not options.sign and share > 0.5):
         lines.units = -lines.units
         text = "sales are negative here, as in a stock ledger"
-        if (
-            options.sign
-            or -lines.units[positive].sum() <= _FEW_TAKEN_BACK * lines.units[negative].sum()
-        ):
+        are_few = -lines.units[positive].sum() <= _FEW_TAKEN_BACK * lines.units[negative].sum()
+        if options.sign or are_few:
             lines.log.note(f"{text}.")
         else:
-            lines.leave_out(
-                positive & (lines.units < -lines.units[negative].max()),
-                Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS,
-            )
+            is_large = positive & (lines.units < -lines.units[negative].max())
+            lines.leave_out(is_large, Reason.TRANSFERS_RECEIPTS_AND_ADJUSTMENTS)
             lines.log.warn(
                 f"{text}, and its positive rows were taken as receipts or returns. Every negative "
                 f"row counts: if some are transfers, drop them with {option('where')}. If the "
@@ -187,52 +182,46 @@ def units_of_measure(lines: Lines, options: ReadingOptions) -> None:
 
     An item that is sold in one unit throughout is most likely stocked in it too.
     """
-    for column in lines.marks.get("unit", ())[:1]:
-        given = {form(name): size for name, size in options.units}
-        for value in column.values:
-            lines.log.use("unit", form(value))
-        names = [form(value).replace("(s)", "s") for value in column.values]
-        sizes = np.array(
-            [
-                given.get(form(v)) or _size(name)
-                for v, name in zip(column.values, names, strict=True)
-            ]
+    if not lines.marks.get("unit"):
+        return
+    column, used = lines.marks["unit"][0], np.flatnonzero(lines.used)
+    given = {form(name): size for name, size in options.units}
+    for value in column.values:
+        lines.log.use("unit", form(value))
+    named = column._replace(values=list(map(_unit, column.values)))
+    size = column.mapped(lambda value: given.get(form(value)) or _size(_unit(value)), float)
+    units_of = defaultdict(set)
+    for item, unit, _ in pairs(lines.item, column, lines.used):
+        units_of[lines.item.values[item]].add(named.values[unit])
+    is_mixed = lines.item.rows_where(lambda item: len(units_of[item]) > 1)
+    is_pair = named.rows_where(lambda name: name.startswith("pair") and name not in given)
+    as_it_is = ~is_mixed & (np.isnan(size) | is_pair)
+    if len(kept := used[(as_it_is & ~is_pair)[used]]):
+        lines.log.warn(
+            f"items that are sold only in {commonest(column, kept)} are counted in that unit. If "
+            "the network counts them in another, give "
+            f"{option('unit', f'{column.cell(kept[0])}=N')}."
         )
-        used = np.flatnonzero(lines.used)
-        pairs = np.unique(lines.item.codes[used].astype(np.int64) * len(names) + column.codes[used])
-        item, unit = np.divmod(pairs, len(names))
-        spelling = np.unique(names, return_inverse=True)[1]
-        distinct = np.unique(item * len(names) + spelling[unit]) // len(names)
-        is_mixed = (np.bincount(distinct, minlength=len(lines.item.values)) > 1)[lines.item.codes]
-        size = sizes[column.codes]
-        is_pair = np.array([name.startswith("pair") and name not in given for name in names])[
-            column.codes
-        ]
-        as_it_is = ~is_mixed & (np.isnan(size) | is_pair)
-        if len(kept := used[(as_it_is & ~is_pair)[used]]):
-            lines.log.warn(
-                f"items that are sold only in {commonest(column, kept)} are counted in that unit. "
-                "If the network counts them in another, give "
-                f"{option('unit', f'{column.cell(kept[0])}=N')}."
-            )
-        unknown = used[(is_mixed & np.isnan(size))[used]]
+    unknown = used[(is_mixed & np.isnan(size))[used]]
 
-        def problem(line: int, column: Labels = column, unknown: np.ndarray = unknown) -> str:
-            own = unknown[lines.item.codes[unknown] == lines.item.codes[line]]
-            return (
-                f"{lines.item.cell(line) or 'the item'} is sold in several units, and the size of "
-                f"{commonest(column, own, _LISTED)} is not known. Give each as in "
-                f"{option('unit', f'{column.cell(line)}=12')}."
-            )
+    def problem(line: int) -> str:
+        own = unknown[lines.item.codes[unknown] == lines.item.codes[line]]
+        return (
+            f"{lines.item.cell(line) or 'the item'} is sold in several units, and the size of "
+            f"{commonest(column, own, _LISTED)} is not known. Give each as in "
+            f"{option('unit', f'{column.cell(line)}=12')}."
+        )
 
-        lines.refuse_items(unknown, problem)
-        size[as_it_is | np.isnan(size)] = 1
-        lines.units = lines.units * size
-        if len(converted := used[size[used] != 1]):
-            lines.log.note(
-                f"{commonest(column, converted)} were turned into single units. "
-                f"{option('unit')} sets a size."
-            )
+    lines.refuse_items(unknown, problem)
+    size[as_it_is | np.isnan(size)] = 1
+    lines.units = lines.units * size
+    if len(converted := used[size[used] != 1]):
+        names = commonest(column, converted)
+        lines.log.note(f"{names} were turned into single units. {option('unit')} sets a size.")
+
+
+def _unit(cell: object) -> str:
+    return form(cell).replace("(s)", "s")
 
 
 def _size(unit: str) -> float:

@@ -56,7 +56,7 @@ def unsellable(lines: Lines, options: ReadingOptions, today: int) -> Bools:
         out |= _noted(lines, column, inner.rows_where(partial(says, _ELSEWHERE)) & ~out, False)
     for column in lines.marks.get("expiry", ()):
         try:
-            [days] = coding.days_in([column], options.dates, lines.row, lines.log)
+            [days] = coding.days_in([column], options, lines.row, lines.log)
         except InputError as error:
             lines.log.warn(f"{quoted(column.header)} is not used, so no lot has expired: {error}")
             continue

@@ -54,9 +54,8 @@ def join(
     """
     items = [_each_copy_apart(item) for item in items]
     known = {"item": {i.name for i in items}, "site": {s.name for i in items for s in i.sites}}
-    options = options._replace(
-        where=tuple(c for c in options.where if ("where", c) not in log.used)
-    )
+    unused = tuple(c for c in options.where if ("where", c) not in log.used)
+    options = options._replace(where=unused)
     counted = exports.read(sources["stock"], exports.STOCK, options, known, log)
     ordered = exports.read(sources["open_orders"], exports.OPEN_ORDERS, options, known, log)
     options = sales_rows.own_conditions([*counted, *ordered], options)
@@ -67,9 +66,8 @@ def join(
     if sales:
         distinct |= names.distinct_codes(sales.item.values)
     naming, day = _Naming(items, distinct), day_of(today)
-    counts = _by_site(
-        stock_rows.counts(counted, naming, options, day, bool(sales or options.today))
-    )
+    is_stated = bool(sales or options.today)
+    counts = _by_site(stock_rows.counts(counted, naming, options, day, is_stated))
     orders: _BySite | None = {} if sources["open_orders"] else None
     if ordered:
         orders = _by_site(stock_rows.open_orders(ordered, naming, options, day))
@@ -87,8 +85,9 @@ def join(
         for written, fault in lines.faults.items()
     }
     log.refuse(*(fault for item, fault in faults.items() if item in known["item"]))
-    if sales:
-        _count_new_items(items, counts, counted[0].log)
+    if sales and sales.item.header:
+        sound = [item for item in items if item.name not in faults]
+        _count_as_none(sound, counts, sales, options.in_project, counted[0].log)
     stocked = [_with_stock(item, counts, orders, day) for item in items]
     if not (faults or any(site.stock for item in stocked for site in item.sites)):
         raise counted[0].refusal(
@@ -104,14 +103,30 @@ def join(
     return kept, _days_seen(items, counted, ordered)
 
 
-def _count_new_items(items: Sequence[Item], counts: _BySite, log: Log) -> None:
-    """An item that is planned from a typed rate, and was never sold or counted, has no stock."""
+def _count_as_none(
+    items: Sequence[Item], counts: _BySite, sales: Lines, in_project: bool, log: Log
+) -> None:
+    """A new item that was never counted has no stock. Nor has a project's, where it has no row.
+
+    An export that lacks a whole site says nothing of it. And what only the sales name may be a fee.
+    """
+    ours, sold = {item.name for item in items}, set(map(form, sales.item.values))
     counted = {item for item, _ in counts}
-    if new := [i for i in items if i.has_demand and not i.history and i.name not in counted]:
-        none = _Row(units=0, on_order=0, backorders=0, committed=0, day=NO_DAY)
-        counts.update({(item.name, site.name): [none] for item in new for site in item.sites})
-        named = listed([item.name for item in new])
-        log.warn(f"new items that it lacks are taken to have no stock: {named}.")
+    sites = {site for item, site in counts if item in ours}
+    near, lacking = set(map(_loosely, counted)), list[tuple[str, str]]()
+    for item in items:
+        if item.name not in counted and _loosely(item.name) in near:  # it may be misspelt
+            continue
+        is_planned = item.has_demand or item.replaces or item.forecast
+        is_new = is_planned and item.name not in counted and form(item.name) not in sold
+        is_stocked = in_project and (item.is_in_master or item.name in counted)
+        for name in (site.name for site in item.sites):
+            has_row = (item.name, name) in counts or (item.name, "") in counts
+            if not has_row and (is_new or (is_stocked and sites & {name, ""})):
+                lacking.append((item.name, name))
+    if lacking:
+        counts.update({key: [_Row(0, 0, 0, 0, NO_DAY)] for key in lacking})
+        log.warn(f"what it has no row for is taken to have no stock: {_listed(lacking)}.")
 
 
 def _days_seen(
@@ -179,10 +194,8 @@ class _Naming:
             bare = [w if w in self.names else stock_columns.item_in(w) for w in written]
             for name, codes in names.of_items(bare, ours, self.distinct, lines.log).items():
                 self.items |= {written[code]: name for code in codes}
-        spellings = names.Spellings(
-            [stock_columns.site_in(s, self.sites) for s in lines.site.values]
-        )
-        sites: dict[tuple[str, str], str] = {}
+        inner = [stock_columns.site_in(site, self.sites) for site in lines.site.values]
+        spellings, sites = names.Spellings(inner), dict[tuple[str, str], str]()
         for item in self.network:
             own = tuple(site.name for site in item.sites)
             for name, codes in zip(own, spellings.of(own), strict=True):
@@ -245,13 +258,12 @@ def _promised(item: Item, orders: _BySite) -> Counter[str]:
 
 def _remark_on_transfers(lines: Lines, orders: _BySite, sites: set[str]) -> None:
     ours = set(map(form, sites))
-    if "source" in lines.marks and (
-        unclear := [
-            key
-            for key, rows in orders.items()
-            if any(form(row.source) in ours and math.isnan(row.unshipped) for row in rows)
-        ]
-    ):
+    unclear = [
+        key
+        for key, rows in orders.items()
+        if any(form(row.source) in ours and math.isnan(row.unshipped) for row in rows)
+    ]
+    if unclear and "source" in lines.marks:
         lines.log.warn(
             f"transfers are taken to have left their {quoted(lines.marks['source'][0].header)}"
             f': {_listed(unclear)}. If one is still in its stock, give it the status "not shipped".'
@@ -281,17 +293,18 @@ def _remark_on_missing(log: Log, items: Sequence[Item]) -> None:
         )
 
 
-def _remark_on_unclaimed(log: Log, unclaimed: _BySite, items: set[str]) -> None:
-    def loosely(name: str) -> str:
-        return names.loosely(headers.plain(name.removesuffix(".0")))
+def _loosely(name: str) -> str:
+    return names.loosely(headers.plain(name.removesuffix(".0")))
 
-    near = set(map(loosely, items))
-    if stray := [key for key in unclaimed if loosely(key[0]) in near]:
+
+def _remark_on_unclaimed(log: Log, unclaimed: _BySite, items: set[str]) -> None:
+    near = set(map(_loosely, items))
+    if stray := [key for key in unclaimed if _loosely(key[0]) in near]:
         log.warn(
             f"rows for an item or a site that the network lacks do not count: {_listed(stray)}. "
             "Correct any name that is misspelt, or the same may be ordered again."
         )
-    if others := [key for key in unclaimed if loosely(key[0]) not in near]:
+    if others := [key for key in unclaimed if _loosely(key[0]) not in near]:
         log.note(f"items that the network lacks were not used: {_listed(others)}.")
 
 

@@ -219,7 +219,7 @@ def outstanding(lines: Lines, options: ReadingOptions) -> pd.DataFrame:
 def _pack_sizes(lines: Lines, header: str) -> np.ndarray:
     """Return the units in one of each row's quantity. Warn where those may be packs."""
     size, used = np.ones(len(lines.row)), lines.used
-    total, doubts = np.nan * size, []
+    total, doubts = np.full(len(size), np.nan), []
     if "total" in lines.marks and "on_hand" not in lines.marks:
         total = lines.quantities["total"]
         if (abs(total - lines.units) >= _SAME)[used].any():

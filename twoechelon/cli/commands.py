@@ -8,7 +8,6 @@ import typer
 
 import twoechelon
 from twoechelon.cli.flags import (
-    FILES,
     AnEngine,
     Customers,
     Engine,
@@ -21,6 +20,8 @@ from twoechelon.cli.flags import (
     command_of,
     flag,
 )
+from twoechelon.files import numbers, options
+from twoechelon.model.errors import InputError, option, quoted
 from twoechelon.model.remarks import Log
 from twoechelon.report.console import say, say_all
 from twoechelon.runtime.installation import PACKAGES, require_own_packages
@@ -54,6 +55,15 @@ Uncalibrated = Annotated[
 def _call(name: str, files: Paths, **keywords: Any) -> None:
     if getattr(twoechelon, name)(files or None, **keywords).errors:
         raise typer.Exit(2)
+
+
+def _money(text: str | None, decimal: str) -> object:
+    """Read 1,500.50 or $1500. Money has no third decimal, but 1.500 is written both ways."""
+    mark = options.parse({"decimal": decimal}).decimal or ("" if "." in str(text) else ".")
+    try:
+        return numbers.read(text, "budget", mark)
+    except ValueError as error:
+        raise InputError(f"{option('budget')} is {quoted(text)}, {error}") from None
 
 
 def _show_version(wanted: bool) -> None:
@@ -112,14 +122,8 @@ def optimize(
     **flags: Any,
 ) -> None:
     """Choose the policy of least cost, and check it by simulation."""
-    _call(
-        "optimize",
-        order_quantities=order_quantities,
-        calibration=not no_calibration,
-        search=search,
-        out=out,
-        **flags,
-    )
+    flags |= {"order_quantities": order_quantities, "calibration": not no_calibration}
+    _call("optimize", search=search, out=out, **flags)
 
 
 @command(Files, InputFlags, WorkFlags)
@@ -145,33 +149,24 @@ def order(
         Paths, flag("Orders that have not arrived.", "FILE", readable=False)
     ] = None,
     today: Annotated[str | None, flag("By default, the day after the sales end.", "DATE")] = None,
-    budget: Annotated[float | None, flag("The most that the purchases may cost.", "MONEY")] = None,
+    budget: Annotated[str | None, flag("The most that the purchases may cost.", "MONEY")] = None,
     no_calibration: Uncalibrated = False,
     out: Annotated[Path | None, flag("Save the lists and a page to print here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """List what to buy today, and what to send to each shop."""
-    _call(
-        "order",
-        stock=stock,
-        open_orders=open_orders,
-        today=today,
-        budget=budget,
-        calibration=not no_calibration,
-        out=out,
-        **flags,
-    )
+    flags |= {"budget": _money(budget, flags["decimal"]), "calibration": not no_calibration}
+    _call("order", stock=stock, open_orders=open_orders, today=today, out=out, **flags)
 
 
-@command(InputFlags, WorkFlags)
+@command(Files, InputFlags, WorkFlags)
 def forecast(
-    files: Annotated[Paths, FILES] = None,
     weeks: Annotated[int, flag("How many to forecast.", "N")] = 13,
     out: Annotated[Path | None, flag("Save the forecast and its plots here.", "DIR")] = None,
     **flags: Any,
 ) -> None:
     """Forecast weekly sales, in a file to edit and pass back as --forecast."""
-    _call("forecast", files, weeks=weeks, out=out, **flags)
+    _call("forecast", weeks=weeks, out=out, **flags)
 
 
 @command(WorkFlags)

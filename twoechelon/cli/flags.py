@@ -25,18 +25,12 @@ Customers = Annotated[float | None, flag("Customers to simulate in each system, 
 Seed = Annotated[int, flag("Seed of the random streams.", "S", min=0)]
 Many = list[str] | None
 Paths = list[Path] | None
-
-
-FILES = typer.Argument(
-    metavar="FILE",
-    help="TOML, CSV, TSV, XLSX, or a project's folder (default: this one).",
-    readable=False,
-)
+_FILES = "TOML, CSV, TSV, XLSX, or a project's folder (default: this one)."
 
 
 @dataclass
 class Files:
-    files: Annotated[Paths, FILES] = None
+    files: Annotated[Paths, typer.Argument(metavar="FILE", help=_FILES, readable=False)] = None
 
 
 @dataclass

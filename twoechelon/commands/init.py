@@ -6,14 +6,12 @@ from pathlib import Path
 from twoechelon.catalogue import derived, sales
 from twoechelon.commands.options import FilePath
 from twoechelon.commands.remarked import Remarked, in_keywords, raise_warnings
-from twoechelon.files import columns, exports, headers, kinds, masters, output, project, reader
+from twoechelon.files import exports, headers, kinds, masters, output, project
 from twoechelon.files.lines import Lines
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
 from twoechelon.model.errors import InputError, listed, quoted
 from twoechelon.model.remarks import Log
-
-_AS_GUESSED = ReadingOptions(in_days=True)
 
 
 def init(folder: FilePath = ".") -> Path:
@@ -83,6 +81,7 @@ class _Exports:
 
     def __init__(self, folder: Path, log: Log) -> None:
         self.all, self.log, self.is_sound = project.files_in(folder), log, True
+        self.options = ReadingOptions(in_days=True, sources=tuple(map(Source, self.all)))
         self.columns: dict[str, dict[str, str]] = defaultdict(dict)
         self.lines: dict[str, list[Lines]] = defaultdict(list)
         self.files: dict[str, list[Path]] = {}
@@ -103,28 +102,17 @@ class _Exports:
         self.files[kind], sources, keys = files, list(map(Source, files)), dict[str, str]()
         try:
             if kind in exports.KINDS:
-                read = exports.read(sources, exports.KINDS[kind], _AS_GUESSED, self.known, Log())
+                read = exports.read(sources, exports.KINDS[kind], self.options, self.known, Log())
                 self.lines[kind] = read
                 keys = {header: key for lines in read for header, key in lines.keys.items()}
                 if kind == "sales":
-                    self.sales = sales.sales_of(read, _AS_GUESSED)
+                    self.sales = sales.sales_of(read, self.options)
             elif kind in masters.VOCABULARIES:
-                keys = _master_columns(sources, kind)
+                for _, layout in masters.tables(sources, kind, self.options, Log()):
+                    keys |= {column.header: key for key, column in layout.columns.items()}
         except InputError as error:
             self.is_sound &= kind not in ("sales", "stock")
             for fault in error.faults:
                 advice = "The same can be said under [reading], or in its `columns`."
                 self.log.about(fault.place or files[0]).warn(f"{fault.text} {advice}")
         self.columns[kind] = {h: key for h, key in keys.items() if key in headers.keys_of(kind)}
-
-
-def _master_columns(sources: list[Source], kind: str) -> dict[str, str]:
-    def score(row: object) -> int:
-        return columns.score(row, masters.VOCABULARIES[kind], _AS_GUESSED)  # type: ignore[arg-type]
-
-    return {
-        column.header: key
-        for source in sources
-        for table in reader.tables(source, score, _AS_GUESSED, Log(), whole=True)
-        for key, column in masters.layout_of(table.head, kind, _AS_GUESSED, Log()).columns.items()
-    }

@@ -1,20 +1,25 @@
 """An export's cells as arrays of names, dates, numbers and flags. Each is read only once."""
 
 import re
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from twoechelon.files import dates, frames, numbers
+from twoechelon.files import columns, dates, frames, numbers, reader
 from twoechelon.files.lines import NO_DAY, Labels, Lines, form
+from twoechelon.files.options import ReadingOptions
 from twoechelon.files.table import from_text, text_of
 from twoechelon.files.workbooks import UNCALCULATED, Uncalculated
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, option, quoted
 from twoechelon.model.remarks import Log
 
+_SAMPLED = 2000  # different cells of a column, among which a day is over 12 if any is
 _MIXING = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio spreads near values apart
 
 
@@ -33,9 +38,9 @@ def name_of(cell: object) -> str:
     return from_text(text_of(cell))
 
 
-def joined(parts: list[np.ndarray], kind: type = np.int32) -> np.ndarray:
+def joined(parts: list[np.ndarray]) -> np.ndarray:
     """Return the parts as one array, and let go of them."""
-    whole = np.concatenate(parts) if parts else np.zeros(0, kind)
+    whole = np.concatenate(parts) if parts else np.zeros(0, np.int32)
     parts.clear()
     return whole
 
@@ -51,9 +56,8 @@ class Cells:
     def coded(self, cells: Any) -> np.ndarray:
         positions, values = _distinct(cells)
         values = list(map(name_of, values)) if self.are_names else values
-        return np.array([self.known.setdefault(v, len(self.known)) for v in values], np.int32).take(
-            positions
-        )
+        codes = [self.known.setdefault(value, len(self.known)) for value in values]
+        return np.array(codes, np.int32).take(positions)
 
     def add(self, cells: Any) -> None:
         self.parts.append(self.coded(cells))
@@ -70,10 +74,10 @@ def hashes(cells: "pd.Series[Any]") -> np.ndarray:
     return np.where(texts == "", np.uint64(0), pd.util.hash_array(texts, categorize=False))
 
 
-def hashed(columns: Iterable[np.ndarray]) -> np.ndarray:
+def hashed(arrays: Iterable[np.ndarray]) -> np.ndarray:
     """Return one hash for each row of these whole numbers. It is 0 where all of them are."""
     key: Any = np.uint64(0)
-    for column in columns:
+    for column in arrays:
         key = (key ^ (key >> np.uint64(32))) * _MIXING + column.astype(np.uint64)
     return np.asarray(key)
 
@@ -99,11 +103,13 @@ class Dates:
         known = [self.codes.get(code, dates.UNREADABLE) for code in distinct.tolist()]
         return np.array(known, np.int32)[positions]
 
-    def days(self, order: str, log: Log) -> np.ndarray:
+    def days(self, options: ReadingOptions, log: Log) -> np.ndarray:
         """Return the day of each number. The last stands for UNREADABLE, which is −1."""
-        settled = []
+        settled, shown = [], partial(_orders_shown, options, log.subject)
         if self.codes:
-            settled = dates.days(list(self.codes), order, self.places.__getitem__, log)
+            settled = dates.days(
+                list(self.codes), options.dates, self.places.__getitem__, shown, log
+            )
             log.use("dates")
         return np.append(np.array(settled, "datetime64[D]").astype(np.int32), np.int32(NO_DAY))
 
@@ -113,10 +119,9 @@ class Dates:
         """Return each text's number, and its time of day."""
         codes, seconds = dates.read(texts)
         if are_weeks:
-            for k in np.flatnonzero(
-                [text[-1:].isdecimal() and not text[:1].isalpha() for text in texts]
-            ):
-                codes[k] = dates.as_week(codes[k]) if codes[k] >= 0 else codes[k]
+            for k, text in enumerate(texts):
+                if codes[k] >= 0 and text[-1:].isdecimal() and not text[:1].isalpha():
+                    codes[k] = dates.as_week(codes[k])
         return self.numbers(codes, place), seconds.astype(np.int32)
 
     def of_cells(
@@ -139,15 +144,31 @@ class Dates:
         return numbers[positions], seconds[positions]
 
 
-def days_in(columns: Sequence[Labels], order: str, rows: np.ndarray, log: Log) -> list[np.ndarray]:
+def _orders_shown(options: ReadingOptions, own_file: str) -> dict[str, str]:
+    """Return each order of dates that a column proves, with its place. The own file's prevail."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    score = partial(columns.best_score, options=options)
+    for source in (s for s in options.sources if s.content is not None or s.path.is_file()):
+        with suppress(InputError):  # a file's faults are named when it is read for its own sake
+            for table in reader.tables(source, score, options, Log()):
+                first = next(frames.lots_of(table), pd.DataFrame())
+                for header, position in zip(table.head, first, strict=False):
+                    if order := dates.order_shown(frames.texts_in(first[position])[:_SAMPLED]):
+                        found[table.name][order] = f"{quoted(header)} in {table.name}"
+    return found.get(own_file) or dict(ChainMap(*found.values()))
+
+
+def days_in(
+    each: Sequence[Labels], options: ReadingOptions, rows: np.ndarray, log: Log
+) -> list[np.ndarray]:
     """Return each row's day in these columns, or NO_DAY for other text and for "31.12.9999"."""
     all_dates, numbered = Dates(), []
-    for column in columns:
+    for column in each:
         texts = ["" if re.search("9999|0000-", str(v)) else text_of(v) for v in column.values]
         first = dict(zip(column.codes[::-1].tolist(), rows[::-1].tolist(), strict=True))
         places = [f'"{text:.40}" in row {first.get(k)}' for k, text in enumerate(texts)]
         numbered.append(all_dates.of_texts(texts, False, places.__getitem__)[0][column.codes])
-    days = all_dates.days(order, log)
+    days = all_dates.days(options, log)
     return [days[numbers] for numbers in numbered]
 
 
@@ -177,11 +198,7 @@ def _number(cell: object, mark: str) -> float:
     if isinstance(cell, Uncalculated):
         raise ValueError(UNCALCULATED)
     number = numbers.read(cell, "units", mark)
-    if (
-        type(number) is bool
-        or not isinstance(number, int | float)
-        or not np.isfinite(float(number))
-    ):
+    if not (numbers.is_figure(number) and np.isfinite(float(number))):
         raise ValueError("which is no number. Correct it.")
     return float(number)
 
@@ -206,11 +223,9 @@ def availability(lines: Lines, mark: str) -> tuple[np.ndarray | None, np.ndarray
             for key in keys
             for column in lines.marks.get(key, ())
         ]
-        return (
-            np.where(np.any(np.equal(each, 0), axis=0), 0, np.max(each, axis=0)).astype(np.int8)
-            if each
-            else None
-        )
+        if not each:
+            return None
+        return np.where(np.any(np.equal(each, 0), axis=0), 0, np.max(each, axis=0)).astype(np.int8)
 
     return said("on_hand", "in_stock", "out_of_stock"), said("open", "closed")
 

@@ -92,6 +92,11 @@ def score(row: Sequence[object], rules: Vocabulary, options: ReadingOptions) -> 
     return len({m.key for cell in row[:_WIDEST] if (m := meaning_of(cell, rules, options))})
 
 
+def best_score(row: Sequence[object], options: ReadingOptions) -> int:
+    """Count them for a file of any kind."""
+    return max(score(row, rules, options) for rules in headers.VOCABULARIES)
+
+
 def note_named(row: Sequence[object], options: ReadingOptions, log: Log) -> None:
     """Keep in the log which headers of --column this row has."""
     present = set(map(headers.plain, row))

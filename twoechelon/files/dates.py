@@ -86,10 +86,6 @@ def fields(code: int) -> tuple[Kind, int, int, int]:
     return Kind(kind), digits // 10_000, digits // 100 % 100, digits % 100
 
 
-def serial(code: int) -> int:
-    return code % _KIND
-
-
 def as_week(code: int) -> int:
     """Return the code of 202605 or 2026-05 as that of a week. Any other stays as it is."""
     kind, year, month, _ = fields(code)
@@ -196,35 +192,63 @@ def labelled(codes: Sequence[int], place: Place) -> str:
     return _LABELS.get(kinds[0], "") if kinds else ""
 
 
-def days(codes: Sequence[int], given: str, place: Place, log: Log) -> list[date]:
-    """Return the one reading of these codes that makes a date of each."""
+def _readings(codes: Sequence[int], given: str) -> dict[str, list[date | None]]:
+    """Return the days of these codes, in each order that they may have been written in."""
     kinds = {fields(code)[0] for code in codes}
-    is_ambiguous = bool(kinds & {Kind.EITHER, Kind.SHORT_YEAR})
-    is_guessed = is_ambiguous and not given
-    orders = (given,) if given else ORDERS[: 1 + is_ambiguous + (Kind.SHORT_YEAR in kinds)]
-    readings = {order: [_day(code, order) for code in codes] for order in orders}
+    orders = ORDERS[:2] if Kind.EITHER in kinds else ORDERS[:1]
+    if given or Kind.SHORT_YEAR in kinds:
+        orders = (given,) if given else ORDERS
+    return {order: [_day(code, order) for code in codes] for order in orders}
+
+
+def _plausible(readings: dict[str, list[date | None]]) -> dict[str, list[date]]:
     valid = {order: list(filter(None, read)) for order, read in readings.items() if all(read)}
+    shortest = min((max(read) - min(read) for read in valid.values()), default=timedelta())
+    if "year-first" in valid:  # a day that is taken for the year spreads the dates over decades
+        valid = {o: d for o, d in valid.items() if max(d) - min(d) < shortest + timedelta(366)}
+    months = {o: d for o, d in valid.items() if {day.day for day in d} == {1}}
+    is_monthly = shortest.days > 31 and len(months) == 1  # or else the start of each January alone
+    return months if is_monthly else valid
+
+
+def order_shown(texts: Sequence[str]) -> str:
+    """Return the order that a column proves, as 25/03/2026 does, or else ""."""
+    codes = [code for code in read(texts).code.tolist() if code != UNREADABLE]
+    readings = _readings(codes, "") if 2 * len(codes) > len(texts) else {}
+    valid = _plausible(readings)
+    return next(iter(valid)) if len(valid) == 1 < len(readings) else ""
+
+
+def days(
+    codes: Sequence[int], given: str, place: Place, shown: Callable[[], dict[str, str]], log: Log
+) -> list[date]:
+    """Return the one reading of these codes that makes a date of each.
+
+    If there are several, it is the one order that is `shown` elsewhere, each by a place.
+    """
+    readings = _readings(codes, given)
+    is_guessed, valid = len(readings) > 1, _plausible(readings)
     if not valid:
         order = min(readings, key=lambda order: readings[order].count(None))
         how = f" when read {order}, like most of the others" if is_guessed else ""
         raise InputError(f"{place(readings[order].index(None))} is no date{how}. Correct it.")
-    shortest = min(max(read) - min(read) for read in valid.values())
-    if "year-first" in valid:  # a day that is taken for the year spreads the dates over decades
-        valid = {o: d for o, d in valid.items() if max(d) - min(d) < shortest + timedelta(366)}
-    months = {o: d for o, d in valid.items() if {day.day for day in d} == {1}}
-    if shortest.days > 31 and len(months) == 1:  # the other is the start of each January alone
-        valid = months
-    (order, read), *others = valid.items()
-    for _, rival in others:
-        if differing := [k for k, day in enumerate(read) if day != rival[k]]:
-            choices = " or ".join(option("dates", each) for each in valid)
-            raise InputError(
-                f"{place(differing[0])} may be {read[differing[0]]} or {rival[differing[0]]}, and "
-                f"no other date settles it. Give {choices}."
-            )
+    (order, first), *others = valid.items()
+    differing = [
+        (k, rival) for _, rival in others for k, day in enumerate(first) if day != rival[k]
+    ]
+    if differing:
+        (k, rival), proofs = differing[0], shown()
+        if len(proofs) == 1 and (order := next(iter(proofs))) in valid:
+            log.note(f"its dates were read {order}, like {proofs[order]}.")
+            return valid[order]
+        but = " and ".join(f"{where} is {each}" for each, where in proofs.items())
+        raise InputError(
+            f"{place(k)} may be {first[k]} or {rival[k]}, and {but or 'no other date settles it'}. "
+            f"Give {' or '.join(option('dates', each) for each in valid)}."
+        )
     if is_guessed:
         log.note(f"its dates were read {order}.")
-    return read
+    return first
 
 
 def _day(code: int, order: str) -> date | None:
@@ -236,12 +260,10 @@ def _day(code: int, order: str) -> date | None:
     year = int(full_year(np.array(year)))
     try:
         if kind == Kind.SERIAL:
-            found = _SERIAL_ZERO + timedelta(serial(code))
+            found = _SERIAL_ZERO + timedelta(code % _KIND)
         elif kind == Kind.WEEK:
             # Calendars that start the year's first week on January 1 have a week 0 or a week 53.
-            found = date.fromisocalendar(year, min(day, 52) or 1, 1) + timedelta(
-                7 * ((day == 53) - (not day))
-            )
+            found = date.fromisocalendar(year, 1, 1) + timedelta(weeks=day - 1)
             if day > 53:
                 return None
         elif kind == Kind.QUARTER:

@@ -1,6 +1,7 @@
 """Exports of any kind as `Lines`: a row for each sale, or a column for each day, week or month."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -56,7 +57,6 @@ def read(
     sources: Sequence[Source], kind: ExportKind, options: ReadingOptions, known: Known, log: Log
 ) -> list[Lines]:
     """Return each table's lines. The `known` names of the network help to choose its columns."""
-
     options = options.for_files(kind.name)
     sites = known.get("site", ()) if kind is STOCK else ()
 
@@ -85,21 +85,14 @@ def read(
                     tidying.split_series(files[-1], known)
                 if sum(len(lines.row) for lines in files) > limits.SALES_ROWS:
                     raise too_large()
-    if not files:
-        return []
     names = [lines.files[0] for lines in files]
     with reader.at(listed(names)):
-        _settle_dates(files, all_dates, options.dates, log.about(listed(names, 2)))
-    return files
-
-
-def _settle_dates(files: Sequence[Lines], all_dates: Dates, order: str, log: Log) -> None:
-    """Put days in place of the numbers of `Dates`."""
-    labelled = dates.labelled(list(all_dates.codes), all_dates.places.__getitem__)
-    days = all_dates.days(order, log)
-    for lines in files:
+        labelled = dates.labelled(list(all_dates.codes), all_dates.places.__getitem__)
+        days = all_dates.days(options, log.about(listed(names, 2)))
+    for lines in files:  # days take the place of the numbers of `Dates`
         lines.day, lines.labelled = days[lines.day], labelled
         lines.empty_days = days[list(lines.empty_days)].tolist()
+    return files
 
 
 class _Export:
@@ -164,9 +157,7 @@ class _Export:
         if marks := [f"{quoted(c.header)} as {k}" for k, each in self.marks.items() for c in each]:
             self.log.note(f"also read {', '.join(marks)}.")
         cells, undated = self._cells(), dict[int, str]()
-        parts: dict[str, list[np.ndarray]] = {
-            key: [] for key in ("row", "day", "seconds", *_HASHED, "order")
-        }
+        parts: dict[str, list[np.ndarray]] = defaultdict(list)
         wide = _Wide(self, all_dates, where) if self.periods else None
         for lot in self._all_lots({position for _, position in cells}):
             if wide:
@@ -184,7 +175,7 @@ class _Export:
         labels: dict[str, list[Labels]] = {}
         for (key, _), column in cells.items():
             labels.setdefault(key, []).append(column.labels())
-        arrays = {key: coding.joined(each) for key, each in parts.items() if each}
+        arrays = {key: coding.joined(each) for key, each in parts.items()}
         lines = self._assembled(labels, arrays)
         self._tidy(lines, arrays.get("order"), undated)
         return self._with_figures(wide.spread(lines) if wide else lines)
@@ -195,10 +186,9 @@ class _Export:
         wanted |= {key: found for key, found in self.marks.items() if key not in _HASHED}
         if self.kind is OPEN_ORDERS:
             wanted["reference"] = self.marks.get("reference", [])
+        of_names = {*_NAMES, *self.marks} - {*_QUANTITIES}
         cells = {
-            (key, column.position): Cells(
-                column.header, key in {*_NAMES, *self.marks} - {*_QUANTITIES}
-            )
+            (key, column.position): Cells(column.header, key in of_names)
             for key, found in wanted.items()
             for column in found
         }
@@ -346,12 +336,9 @@ class _Wide:
 
     def __init__(self, export: _Export, all_dates: Dates, where: str) -> None:
         texts = [text_of(export.table.head[position]) for position in export.periods]
-        are_weeks = any(
-            text.isdecimal() and len(text) == 6 and int(text[4:]) > 12 for text in texts
-        )
-        self.days = all_dates.of_texts(
-            texts, are_weeks, lambda k: f"the column {quoted(texts[k])}{where}"
-        )[0]
+        are_weeks = any(t.isdecimal() and len(t) == 6 and int(t[4:]) > 12 for t in texts)
+        places = [f"the column {quoted(text)}{where}" for text in texts]
+        self.days = all_dates.of_texts(texts, are_weeks, places.__getitem__)[0]
         self.export, self.cells, self.count = export, Cells(export.figure, are_names=False), 0
         self.places: list[np.ndarray] = []
         self.has_figures = np.zeros(len(texts), bool)

@@ -60,6 +60,7 @@ SITES, SALES = Vocabulary(vocabulary.SITES), Vocabulary(vocabulary.SALES)
 STOCK, OPEN_ORDERS = Vocabulary(vocabulary.STOCK), Vocabulary(vocabulary.OPEN_ORDERS)
 ITEMS, SUPPLIERS = Vocabulary(vocabulary.ITEMS), Vocabulary(vocabulary.SUPPLIERS)
 RECEIPTS = Vocabulary(vocabulary.RECEIPTS)
+VOCABULARIES = SITES, SALES, STOCK, OPEN_ORDERS, ITEMS, SUPPLIERS, RECEIPTS
 UNMODELLED = Vocabulary(vocabulary.UNMODELLED)
 SITE_KEYS = tuple(
     key for key in vocabulary.SITES if key not in ("sd", "lost_sales", "backorders_allowed")

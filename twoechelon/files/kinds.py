@@ -22,7 +22,8 @@ _WORDS = {  # in a file's name or in a header
 _OTHER_MOVEMENTS = (
     r"returns?|transfers?|refunds?|budgets?|targets?|waste|adjust\w+|shrink\w*|promo\w*|counts?"
 )
-_RECEIVED = r"received|receipt|delivered|arrived|actual|grn"
+_RECEIVED = r"received|receipt|delivered|arrived|actual|grn?"
+_SITE = r"site|location|store|shop|branch|warehouse|plant"
 
 
 def kind_of(path: Path, sites: Sequence[str] = ()) -> str:
@@ -32,9 +33,7 @@ def kind_of(path: Path, sites: Sequence[str] = ()) -> str:
     def score(row: Sequence[object]) -> int:
         if export_columns.periods_in(row) or stock_columns.sites_across(row, sites):
             return columns.score(row, headers.SALES, options) + FEWEST_KEYS
-        return max(
-            columns.score(row, r, options) for r in (*_RULES, *masters.VOCABULARIES.values())
-        )
+        return columns.best_score(row, options)
 
     try:
         heads = [table.head for table in reader.tables(Source(path), score, options, Log())]
@@ -80,23 +79,13 @@ def _by_columns(head: Sequence[object], name: str, sites: Sequence[str]) -> str:
     if is_dated and "units" in sales and "on_hand" in sales and "stock" not in named:
         return ""  # sales, perhaps, with the stock of each day
     is_across = bool(stock_columns.sites_across(head, sites))
-    if is_counted and (
-        "site" in stock or "stock" in named or "item" not in items or len(items) < 3
-    ):
+    is_described = "item" in items and len(items) >= 3
+    if is_counted and ("site" in stock or "stock" in named or not is_described):
         return "stock"
     if ("on_hand" in stock or is_across) and "stock" in named | headed:
         return "stock"
     if "supplier" in suppliers and len(suppliers) > 1 and "item" not in sales:
         return "suppliers"
-    if (
-        "item" in items
-        and len(items) > 1
-        and "on_hand" not in stock
-        and not (is_dated and has_units)
-    ):
-        return "" if "site" in stock and _has_sites(shown) else "items"
-    return ""
-
-
-def _has_sites(head: Sequence[str]) -> bool:
-    return any(says("site|location|store|shop|branch|warehouse|plant", header) for header in head)
+    is_master = "item" in items and len(items) > 1 and "on_hand" not in stock
+    has_sites = "site" in stock and any(says(_SITE, header) for header in shown)
+    return "items" if is_master and not (has_sites or (is_dated and has_units)) else ""

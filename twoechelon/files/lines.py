@@ -1,7 +1,7 @@
 """An export's rows as arrays, with the reason for which each is left out, if it is."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -150,6 +150,13 @@ def commonest(labels: Labels, lines: Ints, most: int = 3) -> str:
     return listed([quoted(labels.values[k]) for k in order], most)
 
 
+def pairs(first: Labels, second: Labels, rows: Bools) -> Iterator[tuple[int, int, int]]:
+    """Return each pair of codes that these rows have, with its count."""
+    both = first.codes[rows].astype(np.int64) * len(second.values) + second.codes[rows]
+    found, counts = np.unique(both, return_counts=True)
+    return zip(*(x.tolist() for x in (*np.divmod(found, len(second.values)), counts)), strict=True)
+
+
 def joined(parts: Sequence[Lines]) -> Lines:
     """Return the lines of several files as one."""
     if len(parts) == 1:
@@ -165,11 +172,10 @@ def joined(parts: Sequence[Lines]) -> Lines:
         each = [getattr(part, name) for part in parts]
         if all(values is None for values in each):
             return None
-        pairs = zip(parts, each, strict=True)
-        return np.concatenate(
-            [np.full(len(p.row), otherwise) if v is None else v for p, v in pairs]
-        )
+        both = zip(parts, each, strict=True)
+        return np.concatenate([np.full(len(p.row), otherwise) if v is None else v for p, v in both])
 
+    names = [part.files[0] for part in parts]
     for key in ("item", "site"):
         if len(lacking := [p for p in parts if not getattr(p, key).header]) not in (0, len(parts)):
             raise lacking[0].refusal(
@@ -177,12 +183,10 @@ def joined(parts: Sequence[Lines]) -> Lines:
                 f"{option('column', f'HEADER={key}')}."
             )
     if len({(part.labelled, part.ending) for part in parts}) > 1:
-        raise InputError(
-            f"{listed([p.files[0] for p in parts])}: their periods differ. Keep to one kind."
-        )
+        raise InputError(f"{listed(names)}: their periods differ. Keep to one kind.")
     starts = np.cumsum([0, *(len(part.row) for part in parts)]).tolist()
     return Lines(
-        files=[part.files[0] for part in parts],
+        files=names,
         file=np.repeat(np.arange(len(parts), dtype=np.int32), np.diff(starts)),
         item=labels([part.item for part in parts]),
         site=labels([part.site for part in parts]),
@@ -198,7 +202,7 @@ def joined(parts: Sequence[Lines]) -> Lines:
         ending=parts[0].ending,
         start_or_end=parts[0].start_or_end,
         empty_days=[day for part in parts for day in part.empty_days],
-        log=parts[0].log.about(listed([part.files[0] for part in parts], 2)),
+        log=parts[0].log.about(listed(names, 2)),
         faults={item: fault for part in parts[::-1] for item, fault in part.faults.items()},
         **{name: column(name) for name in ("row", "day", "seconds", "units", "reason")},
     )

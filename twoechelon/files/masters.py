@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from twoechelon.files import coding, columns, headers, numbers, reader, site_keys, time_units
 from twoechelon.files.columns import Layout
-from twoechelon.files.headers import says
+from twoechelon.files.export_columns import CURRENCY
+from twoechelon.files.headers import says, says_only
 from twoechelon.files.lines import NO_DAY, Labels, date_of
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
+from twoechelon.files.stock_columns import PACKS
 from twoechelon.files.table import Table
 from twoechelon.files.vocabulary import NO, YES
 from twoechelon.model.errors import Fault, InputError, listed, option, quoted
@@ -28,11 +31,23 @@ _REQUIRED = {"items": ("item",), "suppliers": ("supplier",), "receipts": ("place
 _TEXTS = ("item", "description", "supplier", "replaces", "lane", "shortage", "status")
 _FLAGS = ("discontinued", "active")
 _DATES = ("placed", "arrived", "closed_from", "closed_to")
-_ENDED = (
-    r"discontinued?|disc|obsolete|inactive|not active|delisted|end of life|eol|phased? out|run out"
-    r"|archived|blocked|deleted|disabled|retired|withdrawn|do not (?:re)?order|superseded"
-)
 _CURRENT = r"active|new|current|live|enabled|released|regular|normal|ok|stocked|core|seasonal"
+_ENDED = (
+    r"discontinued?|disc|obsolete|inactive|(?:not|non|no longer) (?:active|current|stocked)"
+    r"|end of life|eol|phased? out|run out|archived|blocked|deleted|disabled|retired|withdrawn"
+    r"|do not (?:buy|purchase|re ?order|order)|superseded|delisted"
+)
+# These share their ideas with a key's words, and mean something else.
+_MISLEADING = r"^(?:total|planned)$|^price unit$|(?:invoice|document) date"
+# The words by which a column that is not used may yet be meant for a key.
+_HINTS = {
+    "discontinued": f"{_ENDED}|deletion|df|replaced by|status",
+    "unit_cost": "costs?|price",
+    "transit_mean": "lead",
+    "pack_size": "multiple|per (?:pack|case|carton|box)",
+    "minimum_order": f"moq|min\\w* (?:order|{PACKS})",
+    "minimum_value": r"moq|min\w*",
+}
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 
@@ -42,36 +57,63 @@ class MasterRow(NamedTuple):
     faults: tuple[Fault, ...] = ()
 
 
+def tables(
+    sources: Sequence[Source], kind: str, options: ReadingOptions, log: Log
+) -> Iterator[tuple[Table, Layout]]:
+    score = partial(columns.score, rules=VOCABULARIES[kind], options=options)
+    for source in sources:
+        for table in reader.tables(source, score, options, log, whole=True):
+            yield table, layout_of(table.head, kind, options, log.about(table.name))
+
+
 def read(
     sources: Sequence[Source], kind: str, options: ReadingOptions, log: Log
 ) -> list[MasterRow]:
     """Return the rows of all files of one of the kinds in `VOCABULARIES`."""
-    rules, options, rows = VOCABULARIES[kind], options.for_files(kind), list[MasterRow]()
-    for source in sources:
-        for table in reader.tables(
-            source, lambda row: columns.score(row, rules, options), options, log, whole=True
-        ):
-            with reader.at(table.name):
-                layout = layout_of(table.head, kind, options, log.about(table.name))
-                missing = (key for key in _REQUIRED[kind] if key not in layout.columns)
-                if faults := [*layout.faults, *(layout.missing(key, False) for key in missing)]:
-                    raise InputError(*faults)
-                columns.note_named(table.head, options, log)
-                layout.note_reading()
-                rows += _rows(table, layout, options)
+    options, rows = options.for_files(kind), list[MasterRow]()
+    for table, layout in tables(sources, kind, options, log):
+        with reader.at(table.name):
+            missing = (key for key in _REQUIRED[kind] if key not in layout.columns)
+            if faults := [*layout.faults, *(layout.missing(key, False) for key in missing)]:
+                raise InputError(*faults)
+            columns.note_named(table.head, options, log)
+            layout.note_reading()
+            _warn_of_doubts(table, layout, headers.keys_of(kind))
+            rows += _rows(table, layout, options)
     return rows
 
 
 def layout_of(head: Sequence[object], kind: str, options: ReadingOptions, log: Log) -> Layout:
     """Items that have no code are known by their description."""
-    layout = columns.choose(head, VOCABULARIES[kind], options, log)
-    found = layout.columns
-    supplier = found.get("supplier")
-    if supplier and supplier.meaning.rank > 0 and says("total|planned", supplier.header):
-        layout.drop("supplier")  # of the same idea only before "lead time"
-    if "item" not in found and "description" in found:
-        found["item"] = found.pop("description")
+    free = {k: cell for k, cell in enumerate(head) if columns.chosen(cell, options) is None}
+    passed = {k: headers.shown(cell) for k, cell in free.items() if says(_MISLEADING, cell)}
+    others = ["" if k in passed else cell for k, cell in enumerate(head)]
+    layout = columns.choose(others, VOCABULARIES[kind], options, log)
+    layout.unused.update(passed)
+    if "item" not in layout.columns and "description" in layout.columns:
+        layout.columns["item"] = layout.columns.pop("description")
     return layout
+
+
+def _warn_of_doubts(table: Table, layout: Layout, keys: Sequence[str]) -> None:
+    """Name a column that is in another unit, or is not used although it looks as if it mattered."""
+    for key, (_, header, _) in layout.columns.items():
+        is_in_packs = key != "pack_size" and says(f"{PACKS}|working|business|per 10+", header)
+        is_in_money = key == "minimum_order" and CURRENCY.search(header)
+        if key not in _TEXTS and (is_in_packs or is_in_money):
+            layout.log.warn(
+                f"{quoted(header)} is taken as {key}, where quantities are single units and days "
+                "are those of the calendar. If it is in other units, convert it."
+            )
+    wanted = [k for k in _HINTS if k in keys and (k == "discontinued" or k not in layout.columns)]
+    for position, header in sorted(layout.unused.items()):
+        key = next((key for key in wanted if says(_HINTS[key], header)), "")
+        cells = (row[position] for row in table.rows[table.header + 1 :] if position < len(row))
+        if key and not all(map(numbers.is_blank, cells)):
+            layout.log.warn(
+                f"{quoted(header)} is not used. If it gives {key}, say so with "
+                f"{option('column', f'{header}={key}')}. If not, {option('column', f'{header}=')}."
+            )
 
 
 def _rows(table: Table, layout: Layout, options: ReadingOptions) -> Iterator[MasterRow]:
@@ -107,9 +149,11 @@ def _rows(table: Table, layout: Layout, options: ReadingOptions) -> Iterator[Mas
                     keys[key] = _PARSERS.get(key, str)(text)
             except ValueError as error:
                 faults.append(Fault(place, f"{key} is {quoted(cell)}, {error}"))
-        if (status := keys.pop("status", "")) and not says(f"{_ENDED}|{_CURRENT}", status):
+        status = keys.pop("status", "")
+        has_ended = says(_ENDED, status) and not says(f"not (?:{_ENDED})", status)
+        if status and not (has_ended or says_only(_CURRENT, status, "item|product|line")):
             unknown[quoted(status)] = None
-        if says(_ENDED, status) or not keys.pop("active", True):
+        if has_ended or not keys.pop("active", True):
             keys["discontinued"] = True
         yield MasterRow(place, keys, tuple(faults))
     if unknown:
@@ -129,12 +173,12 @@ def _days(
         Labels(key, np.arange(len(rows)), [cells.get(key, "") for _, cells in rows]) for key in keys
     ]
     numbered = np.array([number for number, _ in rows])
-    return dict(zip(keys, coding.days_in(each, options.dates, numbered, log), strict=True))
+    return dict(zip(keys, coding.days_in(each, options, numbered, log), strict=True))
 
 
 def _figure(cell: object, key: str, figures: site_keys.FigureReader) -> dict[str, float]:
     key, figure = figures.figure(cell, key)
-    if type(figure) is bool or not isinstance(figure, int | float) or not 0 <= figure < np.inf:
+    if not (numbers.is_figure(figure) and 0 <= figure < np.inf):
         raise ValueError("which is no number of 0 or more. Correct it, or leave it empty.")
     return {key: figure} if figure else {}
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import TypeGuard
 
 from twoechelon.model.errors import option
 from twoechelon.model.remarks import Log
@@ -51,6 +52,10 @@ def _marks(text: str) -> list[str]:
 
 def is_number(text: str) -> bool:
     return bool(_marks(_bare(text).rstrip("% ")))
+
+
+def is_figure(cell: object) -> TypeGuard[float]:
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
 def is_percentage(cell: object) -> bool:

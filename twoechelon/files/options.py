@@ -13,10 +13,11 @@ from twoechelon.model.errors import InputError, option, quoted, require_choice, 
 Pairs: TypeAlias = Mapping[str, object] | Sequence[str] | str  # or as "KEY=VALUE"
 
 SETTABLE = tuple(key for key in headers.SITE_KEYS if key not in ("item", "name", "max", "replaces"))
-DATE_ORDERS = ("day-first", "month-first", "year-first")
+DATE_ORDERS: tuple[str, ...] = ("day-first", "month-first", "year-first")
 SIGNS = ("positive", "negative")
 PERIODS = ("day", "week", "month")
 EVERY_RETAILER = ("retailer", "retailers")
+_OF_FILES = ("time_unit", "empty_site")  # what --set can say besides the keys of a site
 # A bare --set gives these only to retailers.
 _NOT_AT_WAREHOUSE = ("demand_rate", "demand_sd", "count", "shortage", "lost_sale_cost")
 
@@ -64,9 +65,12 @@ class ReadingOptions(NamedTuple):
     period: str = ""
     keep_repeats: bool = False
     today: date | None = None
+    empty_site: str = ""  # that of the sales that name none
+    sources: tuple[Any, ...] = ()  # all the exports, as one may show how another's dates are meant
     has_sales: bool = False  # so a site with no demand_rate, or one of 0, may yet have demand
     in_days: bool = False  # sales or stock are given, whose dates set the unit of time
     has_masters: bool = False  # so other files, or a project, may give what a network lacks
+    in_project: bool = False
     columns_by_kind: Mapping[str, tuple[tuple[str, str], ...]] = {}  # a project's
 
     def for_files(self, kind: str) -> "ReadingOptions":
@@ -80,10 +84,12 @@ def parse(given: Mapping[str, Any]) -> ReadingOptions:
     """Check the keywords of `read`, as they were typed."""
     settings = [_setting(text) for text in reversed(_texts(given.get("set")))]  # the later holds
     settings.sort(key=lambda s: (not s.site, s.site in ("warehouse", *EVERY_RETAILER)))
+    for_files = {s.key: s.value for s in reversed(settings) if s.key in _OF_FILES}
     return ReadingOptions(
         columns=tuple(map(_column, _texts(given.get("columns")))),
-        settings=tuple(setting for setting in settings if setting.key != "time_unit"),
-        time_unit=next((time_units.named(s.value) for s in settings if s.key == "time_unit"), None),
+        settings=tuple(setting for setting in settings if setting.key not in _OF_FILES),
+        time_unit=time_units.named(for_files["time_unit"]) if "time_unit" in for_files else None,
+        empty_site=for_files.get("empty_site") or given.get("empty_site", ""),
         encoding=_encoding(given.get("encoding") or ""),
         decimal=_decimal(given.get("decimal") or ""),
         sheets=tuple(_texts(given.get("sheet"))),
@@ -162,7 +168,7 @@ def _setting(text: str) -> Setting:
     site, _, key = label.rpartition(".")
     if not (equals and value):
         raise _refusal("set", text, "Give KEY=VALUE, as in holding_cost=0.05.")
-    if key not in (keys := (*SETTABLE, "time_unit")):
+    if key not in (keys := (*SETTABLE, *_OF_FILES)):
         raise InputError(
             f"{option('set')}: {quoted(key)} is no key that can be set. {suggestion(key, keys)}"
         )

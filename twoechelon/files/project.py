@@ -24,7 +24,7 @@ KINDS = (
 )
 HISTORIES = ("sales", "in_stock", "receipts")  # their files add up. A newer one replaces any other
 _READING = {
-    **dict.fromkeys(("encoding", "decimal", "dates", "sign", "period"), (str,)),
+    **dict.fromkeys(("encoding", "decimal", "dates", "sign", "period", "empty_site"), (str,)),
     **dict.fromkeys(("sheet", "where", "unit"), (str, list, dict)),
     **dict.fromkeys(("since", "until"), (object,)),
     "keep_repeats": (bool,),

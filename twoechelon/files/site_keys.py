@@ -76,11 +76,7 @@ def clock(
     own |= {*in_cells, *filter(None, [options.time_unit])}
     reviews = {*of_reviews, *filter(None, [of_key.get("review_period")])}
     own = own or ({1.0} if in_days and reviews else reviews)
-    named = (
-        own
-        | {days for key, days in of_key.items() if key == "holding_rate"}
-        | ({1.0} if in_days else set())
-    )
+    named = {*own, *filter(None, [of_key.get("holding_rate"), 1.0 if in_days else None])}
     of_key = {sd: of_key[mean] for sd, mean in _MEANS.items() if mean in of_key} | dict(of_key)
     if not (own or in_days):
         return Clock(None, of_key, None, False)
@@ -137,7 +133,7 @@ class FigureReader(NamedTuple):
         percentage, column = numbers.is_percentage(bare), key
         key = "holding_rate" if key == "holding_cost" and percentage else key
         number = numbers.read(bare, key, "." if typed and self.mark != "," else self.mark)
-        if type(number) is bool or not isinstance(number, int | float):
+        if not numbers.is_figure(number):
             return column, cell if days else number
         number = float(number) if isinstance(number, float) else number
         if not percentage and self._is_percent(number, key, typed):
@@ -204,9 +200,8 @@ def settle_shortage(keys: dict[str, Any]) -> dict[str, str]:
         if key != "shortage" and word in YES + NO:
             word = "lost" if (word in YES) == (key == "lost_sales") else "backorder"
         if word not in _WORDS:
-            advice = (
-                "" if key == "shortage" else f", or ignore it with {option('column', 'HEADER=')}"
-            )
+            ignoring = f", or ignore it with {option('column', 'HEADER=')}"
+            advice = "" if key == "shortage" else ignoring
             return {key: f'{key} is {quoted(cell)}. Give "backorder" or "lost"{advice}.'}
         found[key] = _WORDS[word]
     if len(set(found.values())) > 1:

@@ -21,7 +21,7 @@ lambda λ
 quantity qty qnty
 unit un pcs piece each ea
 lead leadtime lt
-transit delivery delivered replenishment shipping transport
+transit delivery deliv delivered replenishment shipping transport
 supplier vendor procurement planned total
 holding carrying storage
 backorder backlog shortage penalty stockout
@@ -65,7 +65,8 @@ SITES = {
     " transit quantity",
     "max": "max stock? inventory? level? quantity?, order up to level?",
     "transit_mean": "lead time? mean? period?, l period?, transit time? mean? period?"
-    " > lead time? transit? supplier? order? mean? period?, supplier transit time period?",
+    " > lead time? transit? supplier? order? mean? period?, supplier transit time period?,"
+    " lead time calculation",
     "transit_phases": "phase erlang?, phase lead time?, phase transit",
     "transit_sd": "sd lead time? supplier? period?, sd transit time? period?",
     "sd": "sd unit? period?",  # of the column on its left
@@ -177,7 +178,8 @@ OPEN_ORDERS = _WHERE | {
     "date": "due date?, eta, mean date, mean sale date, mean transit date?, mean arrival date?,"
     " transit date, arrival date?, promised date?, required date?, supplier sale date,"
     " scheduled date? > date",
-    **{key: MARKS[key] for key in ("status", "cancelled", "line_id")},
+    **{key: MARKS[key] for key in ("status", "cancelled")},
+    "line_id": f"order? line, {MARKS['line_id']}",
     "reference": "order code? reference?, order name, transfer order? code, order sale code?,"
     " purchasing sale code?, purch doc, sale code, voucher code, ebeln > transfer order, tranid",
 }
@@ -185,12 +187,13 @@ OPEN_ORDERS = _WHERE | {
 _SUPPLIER = "supplier name? preferred? default? primary? main? > supplier code"
 _NOT_OF_AN_ITEM = ("name", "role", "max", "sd", "count", "lost_sales", "backorders_allowed")
 ITEMS = {key: words for key, words in SITES.items() if key not in _NOT_OF_AN_ITEM} | {
-    "item": "item code?, item? internal reference > stock code, stock keeping unit > code",
+    "item": "item code?, item? internal reference > stock code, stock keeping unit, variant item"
+    " > code",
     "description": "item? description, item name > name",
     "supplier": _SUPPLIER,
     "status": "item? status, item? state, lifecycle status?, life cycle status?",
     "discontinued": "is? discontinued flag?, is? obsolete, is? inactive, is? disabled, blocked",
-    "active": "is? active flag?, is? enabled",
+    "active": "is? active flag?, is? enabled > can be order, purchasable",
 }
 SUPPLIERS = {key: SITES[key] for key in ("transit_mean", "transit_sd")} | {
     "supplier": _SUPPLIER + " > name",
@@ -208,8 +211,8 @@ RECEIPTS = {
     "placed": "order date time?, order on, order? placed date? on?, order sent to? supplier? date"
     " > order? created date? on?, order? issued date",
     "arrived": "received date? on? time?, actual transit date, actual sale date, actual arrival"
-    " date?, arrived date? on?, grn date, goods sale date, goods received date, transit to client"
-    " date, transit on > sale date, arrival date > transit date",
+    " date?, arrived date? on?, grn date, gr date, goods sale date, goods received date, transit to"
+    " client date, transit on > sale date, arrival date > transit date",
 }
 
 # Columns that the model has no place for, although they would change the answer.

@@ -45,6 +45,13 @@ def test_sales_with_no_site_get_a_question():
     assert "Which site ships them?" in te.read(NETWORK, sales=sales).warnings[0]
 
 
+def test_sales_with_no_site_go_to_the_one_that_is_named():
+    sales = pd.concat([SALES, SALES[:84].assign(site="", units=1)])
+    assert rates(sales, set={"empty_site": "South"}) == [4, 3]
+    with pytest.raises(te.InputError, match='"Suoth", which is no site'):
+        rates(sales, set={"empty_site": "Suoth"})
+
+
 def weekly(forecast, sales=SALES, **options):
     done = te.forecast(NETWORK[:1], sales=sales, forecast=forecast, weeks=2, jobs=1, **options)
     return done.to_frame()["units"].round().tolist(), " ".join(done.warnings)

@@ -220,9 +220,79 @@ def test_an_open_order_keeps_its_number(folder, header):
     assert today(folder)[0]["A"].sites[0].stock.open_orders == ((3, 12, "007"),)
 
 
-def test_a_new_item_that_the_stock_list_lacks_has_none(folder):
-    write(folder, {"items.csv": "SKU,Cost,Daily demand | A,1, | B,1, | C,1, | D,1,2"})
-    assert [site.stock.on_hand for site in today(folder)[0]["D"].sites] == [0, 0, 0]
+@pytest.mark.parametrize(("header", "cell"), [("Daily demand", 2), ("Replaces", "B"), ("MOQ", 1)])
+def test_a_new_item_that_the_stock_list_lacks_has_none(folder, header, cell):
+    write(folder, {"items.csv": f"SKU,Cost,{header} | A,1, | B,1, | C,1, | D,1,{cell}"})
+    if header == "MOQ":
+        weeks = " | ".join(f"D,N,2026-04-{day},21" for day in (11, 18, 25))
+        write(folder, {"forecast.csv": f"item,site,date,forecast | {weeks}"})
+    items, said = today(folder)
+    assert [site.stock.on_hand for site in items["D"].sites] == [0, 0, 0]
+    assert "taken to have no stock: D at Main, D at N" in said
+
+
+def test_a_row_that_a_stock_list_lacks_is_zero_unless_it_lacks_the_site_or_misspells_it(folder):
+    def on_hand(*rows):
+        write(folder, {"stock.csv": " | ".join(["SKU,Location,On Hand", "C,Main,1", *rows])})
+        items, _ = today(folder)
+        return [[site.stock and site.stock.on_hand for site in items[k].sites] for k in "AB"]
+
+    assert on_hand("A,N,5", "A,S,") == [[0, 5, None], [0, 0, 0]]
+    assert on_hand("A,N,5") == [[0, 5, None], [0, 0, None]]
+    assert on_hand("A,N,5", "A,S,2", "0B,N,3") == [[0, 5, 2], [None, None, None]]
+
+
+def test_a_project_names_the_site_of_sales_that_have_none(folder):
+    edit(folder, "# dates =", 'empty_site = "S"\n# dates =')
+    write(folder, {"sales.csv": FILES["sales.csv"].replace(",S,", ",,")})
+    assert today(folder)[0]["A"].history.totals().units.sum(axis=1).tolist() == [0, 455, 455]
+
+
+def test_ambiguous_dates_follow_their_file_and_else_the_others_if_those_agree(folder):
+    def due(ordered, received, **options):
+        orders = f"PO,SKU,Site,Open Qty,Order Date,Due | 7,A,Main,12,{ordered},05/04/2026"
+        receipts = f"Item,PO Date,Date Received | A,2026-01-01,{received}"
+        write(folder, {"open.csv": orders, "receipts.csv": receipts})
+        items, said = today(folder, **options)
+        return items["A"].sites[0].stock.open_orders[0].due_in, said
+
+    days, said = due("02/03/2026", "25/01/2026")
+    assert days == -1
+    assert 'read day-first, like "Date Received" in' in said
+    assert due("03/25/2026", "25/01/2026")[0] == 28
+    other = pd.DataFrame({"item": ["A"], "Cost": 1, "Created": "01/25/2020"})
+    with pytest.raises(te.InputError, match='"Created" in items is month-first'):
+        due("02/03/2026", "25/01/2026", items=other)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("MOQ (cases)", 5),
+        ("Lead time (working days)", 10),
+        ("Purchasing Blocked", "Yes"),
+        ("Replaced By", "B"),
+        ("Price Unit", 100),
+        ("Status", "Not discontinued"),
+        ("Status", "Active, last buy made"),
+    ],
+)
+def test_a_doubtful_column_of_a_master_is_named(folder, header, cell):
+    items, said = today(
+        folder, items=pd.DataFrame({"SKU": list("ABC"), "Vendor": "Acme", header: cell})
+    )
+    assert any(line.startswith("warning") and header in line for line in said.splitlines())
+    assert (items["A"].is_discontinued, items["A"].sites[0].unit_cost) == (False, None)
+
+
+def test_a_receipt_does_not_arrive_on_the_date_of_its_invoice(folder):
+    dates = {
+        "Order Date": "2026-01-01",
+        "Invoice Date": "2026-02-10",
+        "Delivery Date": "2026-01-15",
+    }
+    items, _ = today(folder, receipts=pd.DataFrame({"Item": ["A"] * 3} | dates))
+    assert items["A"].sites[0].value("transit_mean") == 14
 
 
 @pytest.mark.parametrize(

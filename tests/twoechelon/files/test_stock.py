@@ -63,6 +63,16 @@ def north(head, *rows, **options):
         ("Qty,Status", "North,12,OK", "North,7,QC not passed", "North,2,Not OK", "North,1,No good"),
         ("Qty,Bin", "North,12,A-1", "North,7,QUARANTINE"),
         ("Qty", "WH > North > Floor,12", "WH > North > Damaged,7"),
+        ("Storage Location,Unrestricted,In Quality Insp.", "North,0001,8,3", "North,0002,4,0"),
+        ("Location On Hand,Location Committed,Location Reorder Point", "North,20,8,5"),
+        ("On Hand,Reserved,Reserved for Production,Total Reserved", "North,20,5,3,8"),
+        ("On Hand,Sold Not Delivered,Last Ordered Qty,Scrapped YTD", "North,20,8,48,4"),
+        ("On Hand (cases),Case Size", "North,2,6"),
+        ("Stock (EUR),Qty", "North,130,12"),
+        ("Qty,Lot,Sell By Date", "North,12,a,2030-01-01", "North,5,b,2020-01-01"),
+        ("Qty,Lot,Is Blocked", "North,12,a,0", "North,5,b,1"),
+        ("Qty,Lot,Hold Code", "North,12,a,", "North,5,b,07"),
+        ("Qty,Lot,QC", "North,12,a,Passed", "North,5,b,Rejected"),
     ],
 )
 def test_what_cannot_be_sold_is_left_out_in_other_spellings(rows):
@@ -79,6 +89,13 @@ def test_what_cannot_be_sold_is_left_out_in_other_spellings(rows):
         ('"Available"', ("On hand,Available", "North,40,12")),
         ('"Projected"', ("On hand,Projected", "North,12,3")),
         ('"Reason Code"', ("Qty,Reason Code", "North,12,", "North,5,Damaged")),
+        ('"MHD"', ("On hand,MHD", "North,12,31.12.2020")),
+        ('"Days to Expiry"', ("On hand,Days to Expiry", "North,12,-3")),
+        ('"In Transit Out"', ("On hand,In Transit Out", "North,12,8")),
+        ('"Order Qty"', ("On hand,Order Qty", "North,12,48")),
+        ('"On hand (cases)"', ("On hand (cases)", "North,12")),
+        ('"Returned stock"', ("Qty,Status", "North,7,Available", "North,5,Returned stock")),
+        ('"RETURNS"', ("Qty,Bin", "North,12,A-1", "North,5,RETURNS")),
         ("A1 at Nrth", ("On hand", "North,12", "Nrth,5")),
     ],
 )
@@ -98,6 +115,16 @@ def test_what_is_not_understood_in_a_stock_list_is_named(named, rows):
         (None, "Qty,Open Line Qty,Line | A1,Hub,60,24,10"),
         (None, "Qty,Balance Due Qty,Price | A1,Hub,60,24,3.5"),
         (None, "Qty,Status | A1,Hub,24,Not received | A1,Hub,6,Not released | A1,Hub,9,Not placed"),
+        (None, "Order Quantity,Order Unit,Qty Left to Invoice | A1,Hub,24,EA,10"),
+        (None, "Ordered,Accepted | A1,Hub,60,36"),
+        (None, "PO,Line,Qty | A1,Hub,7,10,12 | A1,Hub,7,20,12"),
+        (None, "Qty,Status | A1,Hub,24,Pending Receipt | A1,Hub,6,Pending Supervisor Approval"),
+        (None, "Qty,Status | A1,Hub,24,Open | A1,Hub,6,Closed short | A1,Hub,9,Received in full"),
+        ('"Status"', "Qty,Status | A1,Hub,24,Open - on hold"),
+        ('"Qty Ordered"', "Qty Ordered,Status | A1,Hub,24,Partially received"),
+        ('"% Received"', "Qty,% Received | A1,Hub,24,50"),
+        ('"Balance"', "Qty,Balance | A1,Hub,24,61.20"),
+        ('"New ETA"', "Qty,Due Date,New ETA | A1,Hub,24,2027-01-12,2027-01-20"),
         ('"Status"', "Qty,Status | A1,Hub,24,Not accepted"),
         ('"Status"', "Qty,Status | A1,Hub,24,Z3"),
         ('"Geliefert"', "Qty,Geliefert | A1,Hub,24,6"),
@@ -108,6 +135,10 @@ def test_other_open_orders_are_right_or_name_the_column(named, orders):
     done = order(open_orders=table(f"SKU,Site,{orders}"))
     assert positions(done) == TRUE
     assert [named in warning for warning in done.warnings] == ([True] if named else [])
+
+
+def test_a_fraction_on_order_is_no_pack():
+    assert positions(order(open_orders=table("SKU,Site,Qty | A1,Hub,24.5"))) == TRUE
 
 
 @pytest.mark.parametrize("units", ["1e30", "-1e9"])
