@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twoechelon.catalogue import periods
 from twoechelon.catalogue.history import Calendar
-from twoechelon.files.lines import NO_DAY, Lines, Reason, date_of
+from twoechelon.files.lines import NO_DAY, Lines, Reason, date_of, day_of
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import plural
 from twoechelon.model.results import Record
@@ -71,26 +72,19 @@ def left_out(lines: Lines) -> Iterator[Record]:
 
 def over_time(lines: Lines, calendar: Calendar) -> OverTime:
     """Daily sales are added up by the week. An unfinished period at either end is shown too."""
-    days = (
-        calendar.edges
-        if calendar.period != "day"
-        else np.append(calendar.edges[:-1:7], calendar.days)
-    )
-    edges = np.datetime64(calendar.first).astype(np.int64) + days
+    step = 7 if calendar.period == "day" else 1
+    edges = day_of(calendar.first) + np.append(calendar.edges[:-1:step], calendar.days)
     cut = lines.day[lines.reason == Reason.UNFINISHED_PERIODS]
     length = round(np.median(np.diff(edges)))
     if (cut < edges[0]).any():
         edges = np.append(edges[0] - length, edges)
     if (cut >= edges[-1]).any():
         edges = np.append(edges, edges[-1] + length)
-    place = np.searchsorted(edges, lines.day, "right") - 1
-    inside = (place >= 0) & (place < len(edges) - 1)
-    cells = lines.reason[inside].astype(np.int64) * (len(edges) - 1) + place[inside]
-    units = np.bincount(
-        cells, np.nan_to_num(np.abs(lines.units[inside])), len(Reason) * (len(edges) - 1)
-    )
+    place, count = periods.containing(lines.day, edges), len(edges) - 1
+    inside = place >= 0
+    cells = lines.reason[inside].astype(np.int64) * count + place[inside]
+    units = np.bincount(cells, np.nan_to_num(np.abs(lines.units[inside])), len(Reason) * count)
     a_day = units.reshape(len(Reason), -1) / np.diff(edges)
     shown = {reason.words: a_day[reason] for reason in Reason if a_day[reason].any()}
-    return OverTime(
-        edges.astype("datetime64[D]"), shown, int((~inside & (lines.day != NO_DAY)).sum())
-    )
+    outside = int((~inside & (lines.day != NO_DAY)).sum())
+    return OverTime(edges.astype("datetime64[D]"), shown, outside)

@@ -61,19 +61,17 @@ def overlapping_files(lines: Lines, options: ReadingOptions) -> None:
     in_file = np.split(np.arange(len(lines.row)), np.flatnonzero(np.diff(lines.file)) + 1)
     for later in in_file if len(lines.files) > 1 and not options.keep_repeats else ():
         days = lines.day[later := later[lines.reason[later] == Reason.USED]]
-        shared = np.any(
-            [(low <= days) & (days <= high) for low, high in spans] or [days < days], axis=0
-        )
+        shared = np.zeros(len(days), bool)
+        for low, high in spans:
+            shared |= (low <= days) & (days <= high)
         spans += [(days.min(), days.max())] if len(days) else []
         if not len(own := later[shared]):
             continue
         span = (lines.day >= lines.day[own].min()) & (lines.day <= lines.day[own].max())
         earlier = np.flatnonzero(span & lines.used & (lines.file < lines.file[own[0]]))
         again = _paired(_content(lines, own), _content(lines, earlier))[0]
-        series = [
-            lines.item.codes[x].astype(np.int64) << 32 | lines.site.codes[x] for x in (own, earlier)
-        ]
-        in_both, name = np.isin(*series).sum(), lines.files[lines.file[own[0]]]
+        ours, theirs = (hashed([lines.item.codes[x], lines.site.codes[x]]) for x in (own, earlier))
+        in_both, name = np.isin(ours, theirs).sum(), lines.files[lines.file[own[0]]]
         dates = f"{date_of(lines.day[own].min())} to {date_of(lines.day[own].max())}"
         if len(again) and len(again) >= _SAME_EXPORT * in_both:
             lines.leave_out(own[again], Reason.REPEATED_LINES)
@@ -100,13 +98,11 @@ def doubled_stretches(lines: Lines, options: ReadingOptions) -> None:
     counts = lines.used & (lines.units != 0)
     # Whole series are sampled, so that twins stay together.
     stride = max(len(counts) // _SAMPLED, 1)
-    sample = np.flatnonzero(
-        counts & ((lines.item.codes + lines.site.codes) % np.int32(stride) == 0)
-    )
+    is_sampled = (lines.item.codes + lines.site.codes) % np.int32(stride) == 0
+    sample = np.flatnonzero(counts & is_sampled)
     for group in (lines.site.codes, lines.item.codes):
-        if not len(
-            found := _in_doubled_runs(lines, sample[lines.reason[sample] == Reason.USED], group)[0]
-        ):
+        found, _ = _in_doubled_runs(lines, sample[lines.reason[sample] == Reason.USED], group)
+        if not len(found):
             continue
         suspect = np.flatnonzero(counts & lines.used & np.isin(group, group[found]))
         found, copies = _in_doubled_runs(lines, suspect, group)
@@ -127,22 +123,18 @@ def _in_doubled_runs(lines: Lines, which: Ints, group: np.ndarray) -> tuple[Ints
         return which[:0], which[:0]
     one_line = np.empty(len(times), np.int64)
     one_line[kind] = which
-    cell = group[one_line].astype(np.int64) << 32 | (
-        lines.day[one_line] - lines.day[one_line].min()
-    )
+    day = lines.day[one_line]
+    cell = group[one_line].astype(np.int64) << 32 | (day - day.min())
     cells, cell_of = np.unique(cell, return_inverse=True)  # a group's dates, in order
     kinds, copies = np.bincount(cell_of), np.zeros(len(cells), np.int64)
     np.gcd.at(copies, cell_of, times)
     doubled = copies > 1
     owner = cells >> 32
-    run = (
-        np.cumsum(~doubled | (np.diff(owner, prepend=-1) > 0) | (np.diff(copies, prepend=0) != 0))
-        * doubled
-    )
+    starts = ~doubled | (np.diff(owner, prepend=-1) > 0) | (np.diff(copies, prepend=0) != 0)
+    run = np.where(doubled, np.cumsum(starts), 0)
     # The chance that a line stands twice by itself, from its group's other dates.
-    single, repeated = (
-        np.bincount(owner[cell_of], ~doubled[cell_of] & x) for x in (times == 1, times > 1)
-    )
+    single = np.bincount(owner[cell_of], ~doubled[cell_of] & (times == 1))
+    repeated = np.bincount(owner[cell_of], ~doubled[cell_of] & (times > 1))
     share = (repeated + 1) / (single + repeated + 2)
     log_chance = np.log(np.where(share < _RARELY_REPEATED, share, 0.5))[owner] * kinds
     is_beyond_chance = np.bincount(run, log_chance) < np.log(_CHANCE / len(cells))
@@ -166,9 +158,8 @@ def reversals(lines: Lines) -> None:
     lines.leave_out(np.append(negative[mine], same_day[theirs]), Reason.SALES_WITH_THEIR_REVERSALS)
 
     item, count = lines.item.codes, len(lines.item.values)
-    mean = np.bincount(item[sales], lines.units[sales], count) / np.bincount(
-        item[sales], minlength=count
-    ).clip(1)
+    rows = np.bincount(item[sales], minlength=count)
+    mean = np.bincount(item[sales], lines.units[sales], count) / rows.clip(1)
     later = -lines.units[negative] >= _LARGE * mean[item[negative]]
     later |= False if lines.is_reversal is None else lines.is_reversal[negative]
     later = negative[later & lines.used[negative]]
@@ -191,11 +182,8 @@ def returns(lines: Lines) -> None:
 
 def _paired(first: np.ndarray, second: np.ndarray) -> tuple[Ints, Ints]:
     """Pair the k-th of each key in one array with the k-th in the other. Return their positions."""
-    left, right = (
-        pd.DataFrame(
-            {"key": keys, "k": pd.Series(keys).groupby(keys).cumcount(), "at": range(len(keys))}
-        )
-        for keys in (first, second)
-    )
+    left, right = (pd.DataFrame({"key": keys, "at": range(len(keys))}) for keys in (first, second))
+    for table in (left, right):
+        table["k"] = table.groupby("key").cumcount()
     pairs = left.merge(right, on=["key", "k"])
     return pairs["at_x"].to_numpy(np.int64), pairs["at_y"].to_numpy(np.int64)

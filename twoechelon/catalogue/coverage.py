@@ -30,10 +30,8 @@ def times_of_day(lines: Lines) -> bool:
     seconds = lines.seconds[lines.used]
     if not len(seconds) or (earliest := seconds.min()) == (latest := seconds.max()):
         return False
-    if (
-        latest - earliest not in (_HOUR, DAY_SECONDS - _HOUR)
-        or ((earliest < seconds) & (seconds < latest)).any()
-    ):
+    has_others = ((earliest < seconds) & (seconds < latest)).any()
+    if has_others or latest - earliest not in (_HOUR, DAY_SECONDS - _HOUR):
         return True
     stamps = np.unique(lines.day[lines.used].astype(np.int64) * DAY_SECONDS + seconds)
     changes = np.count_nonzero(np.diff(stamps % DAY_SECONDS))
@@ -46,9 +44,7 @@ def times_of_day(lines: Lines) -> bool:
 
 
 def stray_dates(lines: Lines, options: ReadingOptions) -> None:
-    """A few rows far from all the rest have a mistyped date, unless `--since` or `--until` has
-    them.
-    """
+    """A few rows far from the rest have a mistyped date, unless `--since` or `--until` has it."""
     dates, counts = _dates(lines.day[lines.used])
     few = min(max(_FEW_ROWS, _FEW_SHARE * counts.sum()), _MOST_SHARE * counts.sum())
     gaps, before = np.diff(dates), np.cumsum(counts)[:-1]
@@ -87,9 +83,8 @@ def _covered(lines: Lines, others: Bools) -> Ints:
     pace = (counts.sum() + their_counts[inside].sum()) / (np.ptp(dates) + 1)
     for side, edge in ((theirs < dates[0], dates[0]), (theirs > dates[-1], dates[-1])):
         outwards = np.flatnonzero(side)[np.argsort(np.abs(theirs[side] - edge))]
-        surplus = np.cumsum(their_counts[outwards]) - _USUAL_PACE * pace * np.abs(
-            theirs[outwards] - edge
-        )
+        distance = np.abs(theirs[outwards] - edge)
+        surplus = np.cumsum(their_counts[outwards]) - _USUAL_PACE * pace * distance
         if len(outwards) and surplus.max() > 0:
             inside[outwards[: surplus.argmax() + 1]] = True
     return np.union1d(np.append(dates, theirs[inside]), np.array(lines.empty_days, np.int64))
@@ -111,18 +106,13 @@ def calendar(
     if found.note and found.is_certain:
         lines.log.note(found.note)
     elif found.note:
-        lines.log.warn(
-            f"{found.note} If they are single days' sales, give {option('period', 'day')}."
-        )
+        way_out = f"If they are single days' sales, give {option('period', 'day')}."
+        lines.log.warn(f"{found.note} {way_out}")
     # A line that is left out may still say that there was no stock, so it gets its period too.
-    every_day = np.arange(
-        min(dates[0], found.edges[0]) - 1, max(dates[-1] + 1, found.edges[-1]) + 1
-    )
-    lookup = np.where(
-        every_day < found.edges[-1], np.searchsorted(found.edges, every_day, "right") - 1, -1
-    )
-    lookup[dates - every_day[0]] = found.of_date
-    period = lookup.astype(np.int32).take(lines.day.clip(every_day[0]) - every_day[0], mode="clip")
+    before, after = min(dates[0], found.edges[0]) - 1, max(dates[-1] + 1, found.edges[-1])
+    lookup = periods.containing(np.arange(before, after + 1), found.edges)
+    lookup[dates - before] = found.of_date
+    period = lookup.astype(np.int32).take(lines.day.clip(before) - before, mode="clip")
 
     edges, first, stop = _between(lines, found.edges, options)
     lines.leave_out((period < first) | (period >= stop), Reason.OUTSIDE_THE_DATES_GIVEN)
@@ -135,18 +125,14 @@ def calendar(
     if found.name != "day":
         first, stop = unfinished(lines, options, edges, period, first, stop)
     period = np.where((period >= first) & (period < stop), period - first, -1)
-    return Calendar(
-        date_of(edges[first]), edges[first : stop + 1] - edges[first], found.name
-    ), period
+    edges = edges[first : stop + 1]
+    return Calendar(date_of(edges[0]), edges - edges[0], found.name), period
 
 
 def _periods(lines: Lines, options: ReadingOptions, timed: bool, dates: Ints) -> Periods:
     if options.period == "week" and not lines.labelled:
-        return (
-            periods.weeks(dates, lines.ending)
-            if np.diff(dates).min(initial=7) > 3
-            else periods.calendar_weeks(dates)
-        )
+        are_totals = np.diff(dates).min(initial=7) > 3
+        return periods.weeks(dates, lines.ending) if are_totals else periods.calendar_weeks(dates)
     if options.period == "month" and not lines.labelled:
         return periods.months(dates, lines.ending)
     if not lines.labelled and (timed or options.period == "day"):
@@ -154,12 +140,11 @@ def _periods(lines: Lines, options: ReadingOptions, timed: bool, dates: Ints) ->
     found = periods.found(dates, lines.labelled, lines.ending)
     for number, name in enumerate(lines.files if len(lines.files) > 1 else ()):
         own = _dates(lines.day[lines.used & (lines.file == number)])[0]
-        if len(own) > _COMPARED and (
-            alone := periods.found(own, lines.labelled, lines.ending).name
-        ) not in (found.name, "day"):
+        alone = periods.found(own, lines.labelled, lines.ending) if len(own) > _COMPARED else found
+        if alone.name not in (found.name, "day"):
             raise lines.refusal(
-                f"{name} has a total for each {alone}, and the other files do not. Keep to one "
-                f"kind, or give {option('period', 'day')} if these are single days' sales."
+                f"{name} has a total for each {alone.name}, and the other files do not. Keep to "
+                f"one kind, or give {option('period', 'day')} if these are single days' sales."
             )
     return found
 
@@ -184,23 +169,16 @@ def unfinished(
     lines: Lines, options: ReadingOptions, edges: Ints, period: np.ndarray, first: int, stop: int
 ) -> tuple[int, int]:
     """A last or first total that is far under its neighbours' covers only a part of its period."""
-    totals = np.bincount(period[lines.used], np.nan_to_num(lines.units[lines.used]), stop)[
-        first:stop
-    ]
-    lengths = np.diff(edges[first : stop + 1])
+    totals = np.bincount(period[lines.used], np.nan_to_num(lines.units[lines.used]), stop)
+    totals, lengths = totals[first:stop], np.diff(edges[first : stop + 1])
     for name, given, end, order in (
         ("until", options.until, stop - 1, -1),
         ("since", options.since, first, 1),
     ):
         in_it = lines.used & (period == end)
-        had_none = any(
-            (said[in_it] == 0).any() for said in (lines.in_stock, lines.is_open) if said is not None
-        )
-        if (
-            given
-            or had_none
-            or not (share := _share_if_unfinished(totals[::order], lengths[::order]))
-        ):
+        flags = (said[in_it] for said in (lines.in_stock, lines.is_open) if said is not None)
+        share = 0.0 if given else _share_if_unfinished(totals[::order], lengths[::order])
+        if not share or any((said == 0).any() for said in flags):
             continue
         lines.leave_out(in_it, Reason.UNFINISHED_PERIODS)
         first, stop = (first, stop - 1) if name == "until" else (first + 1, stop)
@@ -222,8 +200,5 @@ def _share_if_unfinished(totals: np.ndarray, lengths: Ints) -> float:
     usual, least = np.mean(others), min(others)
     by_chance = _DEVIATIONS * np.sqrt(usual / lengths[0])  # if customers came at random
     is_low = rate < _LOW * least and rate < usual - _DEVIATIONS * np.std(others, ddof=1)
-    return (
-        float(rate / usual)
-        if rate < usual - by_chance and (is_low or rate < _VERY_LOW * least)
-        else 0.0
-    )
+    is_unfinished = rate < usual - by_chance and (is_low or rate < _VERY_LOW * least)
+    return float(rate / usual) if is_unfinished else 0.0

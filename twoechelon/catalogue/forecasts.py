@@ -57,25 +57,18 @@ class ForecastTable:
         elif len(shops) == 1:
             rows[:] = next(iter(shops))
         elif len(found):
-            raise lines.refusal(
-                f"it has no site column, and {quoted(item)} has several sites. Add one, or name "
-                f"it with {option('column', 'HEADER=site')}."
-            )
+            raise lines.lacking("site", f"{quoted(item)} has several sites")
         found = found[rows[lines.site.codes[found]] >= 0]
         if not lines.item.header and self._is_used[found].any():
-            raise lines.refusal(
-                "it has no item column, and there are several items. Add one, or name it with "
-                f"{option('column', 'HEADER=item')}."
-            )
+            raise lines.lacking("item", "there are several items")
         self._is_used[found] = True
         given = self._figures.taken(found)._replace(row=rows[lines.site.codes[found]])
         keys = np.array([given.row, given.start, given.made])
         order = np.lexsort(keys)
         if len(twice := np.flatnonzero(~np.diff(keys[:, order]).any(axis=0))):
             first, second = (lines.place(found[order[twice[0] + k]]) for k in (0, 1))
-            raise lines.refusal(
-                f"{first} and {second} are for the same item, site and period. Keep one."
-            )
+            text = f"{first} and {second} are for the same item, site and period. Keep one."
+            raise lines.refusal(text)
         return given if len(found) else None
 
     def names_site(self, item: str, site: str) -> bool:
@@ -104,17 +97,11 @@ class ForecastTable:
 def _require_figures(lines: Lines) -> None:
     has_figure = lines.used & ~np.isnan(lines.units)
     problems = {k: text.lstrip(": ") for k, text in lines.problems.items() if lines.used[k]}
-    for is_wrong, text in (
-        (lines.day == NO_DAY, "it has no date. Give one."),
-        (
-            lines.units > limits.SALE_UNITS,
-            f"its forecast is over the limit of {limits.SALE_UNITS:,}. Count the item in larger "
-            "units.",
-        ),
-    ):
-        problems = (
-            dict.fromkeys(np.flatnonzero(has_figure & is_wrong)[:1].tolist(), text) | problems
-        )
+    for line in np.flatnonzero(has_figure & (lines.day == NO_DAY))[:1].tolist():
+        problems.setdefault(line, "it has no date. Give one.")
+    for line in np.flatnonzero(has_figure & (lines.units > limits.SALE_UNITS))[:1].tolist():
+        text = f"its forecast is over the limit of {limits.SALE_UNITS:,}."
+        problems.setdefault(line, f"{text} Count the item in larger units.")
     if problems:
         line = min(problems)
         text = problems[line] if problems[line].endswith(".") else f"{problems[line]}. Correct it."
@@ -134,9 +121,8 @@ def _cutoffs(lines: Lines) -> Ints:
         try:
             return day_of(date.fromisoformat(text[:10])) if (text := text_of(cell)) else ALWAYS
         except ValueError:
-            raise lines.refusal(
-                f"the cutoff {quoted(cell)} is no date. Write it as 2026-01-31."
-            ) from None
+            text = f"the cutoff {quoted(cell)} is no date. Write it as 2026-01-31."
+            raise lines.refusal(text) from None
 
     columns = lines.marks.get("cutoff")
     return columns[0].mapped(day, np.int64) if columns else np.full(len(lines.row), ALWAYS)
@@ -166,17 +152,14 @@ def _weeks_of_sundays(header: str, dates: Ints, sales: Calendar) -> Periods:
 
 def _periods(lines: Lines, dates: Ints, sales: Calendar) -> Periods:
     """Find them as in sales. A planner may have kept only a few dates, so the sales' own help."""
-    found, gap = (
-        periods.found(dates, lines.labelled, lines.ending),
-        int(np.gcd.reduce(np.diff(dates), initial=0)),
-    )
+    found = periods.found(dates, lines.labelled, lines.ending)
+    gap = int(np.gcd.reduce(np.diff(dates), initial=0))
     if lines.labelled or found.name == "month":
         return found
     are_weeks = sales.period == "week" and np.median(np.diff(sales.edges)) == 7
     if gap % 7 == 0 and (are_weeks or gap == 7):
-        ends_their_week = (
-            are_weeks and (dates[0] + 1 - day_of(sales.first) - sales.edges[1]) % 7 == 0
-        )
+        next_day = dates[0] + 1 - day_of(sales.first)
+        ends_their_week = are_weeks and (next_day - sales.edges[1]) % 7 == 0
         if not are_weeks and lines.start_or_end and (dates % 7 == _SUNDAY).all():
             return _weeks_of_sundays(lines.start_or_end, dates, sales)
         return periods.weeks(dates, lines.ending or bool(ends_their_week and lines.start_or_end))

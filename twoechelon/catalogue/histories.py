@@ -1,7 +1,6 @@
 """Joining items to their sales, and to any forecast: which rows are whose."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +21,6 @@ _USUAL_LEAD_TIME = 14  # days, of a site in sales that come with no network
 _NAMED = 10  # items in one warning
 
 
-class Joined(NamedTuple):
-    items: list[Item]
-    lines: Lines
-    calendar: Calendar | None  # None if no row is of any of the items
-
-
 def join(
     items: Sequence[Item] | None,
     refused: Collection[str],
@@ -35,7 +28,7 @@ def join(
     options: ReadingOptions,
     log: Log,
     lines: Lines | None = None,
-) -> Joined:
+) -> tuple[list[Item], Lines, Calendar | None]:
     """Give each item its history. With no `items`, each in the sales is one.
 
     The network also has the items that were `refused`. The sales' `lines` may have been read.
@@ -73,7 +66,7 @@ def join(
             "first sale."
         )
     account.note(lines)
-    return Joined(joined, lines, ledger.calendar if ledger else None)
+    return joined, lines, ledger.calendar if ledger else None
 
 
 def read(

@@ -32,21 +32,21 @@ def found(dates: Ints, labelled: str, ending: bool) -> Periods:
     if labelled or _are_months(dates):
         return months(dates, ending, labelled)
     gaps = np.diff(dates)
-    if (
-        len(dates) >= _FEWEST_EVEN
-        and not (length := np.gcd.reduce(gaps)) % 7
-        and np.median(gaps) < 2 * length
-    ):
-        return weeks(dates, ending, int(length))
+    length = int(np.gcd.reduce(gaps, initial=0))
+    if len(dates) >= _FEWEST_EVEN and not length % 7 and np.median(gaps) < 2 * length:
+        return weeks(dates, ending, length)
     if own := _own_calendar(dates, ending):
         return own
     on_grid = np.bincount(dates % 7).max() / len(dates)
-    if (
-        len(dates) >= (_FEWEST_EVEN if on_grid == 1 else _FEWEST_UNEVEN)
-        and on_grid >= 1 - _MOST_MOVED
-    ):
+    fewest = _FEWEST_EVEN if on_grid == 1 else _FEWEST_UNEVEN
+    if len(dates) >= fewest and on_grid >= 1 - _MOST_MOVED:
         return weeks(dates, ending)
     return days(dates)
+
+
+def containing(days: Ints, edges: Ints) -> Ints:
+    """Return the period of each day, or −1 if it is in none."""
+    return np.where(days < edges[-1], np.searchsorted(edges, days, "right") - 1, -1)
 
 
 def days(dates: Ints) -> Periods:
@@ -58,10 +58,8 @@ def weeks(dates: Ints, ending: bool, length: int = 7) -> Periods:
     moved = (dates - np.bincount(dates % 7).argmax() + 3) % 7 - 3
     labels = dates - moved
     edges = np.arange(labels[0], labels[-1] + length + 1, length) - (length - 1) * ending
-    note = (
-        f"the rows are taken as the totals of {length} days that {'end' if ending else 'start'} "
-        "on their date"
-    )
+    which = "end" if ending else "start"
+    note = f"the rows are taken as the totals of {length} days that {which} on their date"
     if moved.any():
         note += f", and {np.datetime64(int(dates[moved != 0][0]), 'D')} as a date that was moved"
     return Periods("week", edges, (labels - labels[0]) // length, f"{note}.", not moved.any())
@@ -82,9 +80,8 @@ def _month_and_place(dates: Ints) -> tuple[Ints, Ints, Ints]:
 def _are_months(dates: Ints) -> bool:
     """Say whether there is one date in a month, and it is always at the same place in it."""
     month, since_start, until_end = _month_and_place(dates)
-    same_place = (
-        np.ptp(since_start) == 0 or min(since_start.max(), until_end.max()) < _TURN_OF_MONTH
-    )
+    is_at_turn = min(since_start.max(), until_end.max()) < _TURN_OF_MONTH
+    same_place = is_at_turn or np.ptp(since_start) == 0
     return bool(len(dates) >= _FEWEST_EVEN and np.diff(month).all() and same_place)
 
 
@@ -99,9 +96,8 @@ def months(dates: Ints, ending: bool, labelled: str = "month") -> Periods:
     edges = starts.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
     what = "calendar months" if stride == 1 else f"{stride} months each"
     name = "month" if stride == 1 else "period"
-    return Periods(
-        name, edges, (month - month[0]) // stride, f"the rows are taken as the totals of {what}."
-    )
+    note = f"the rows are taken as the totals of {what}."
+    return Periods(name, edges, (month - month[0]) // stride, note)
 
 
 def _own_calendar(dates: Ints, ending: bool) -> Periods | None:
@@ -120,14 +116,10 @@ def _own_calendar(dates: Ints, ending: bool) -> Periods | None:
     of_date = np.append(0, np.cumsum(parts))
     labels = np.interp(np.arange(of_date[-1] + 1), of_date, dates).round().astype(np.int64)
     lengths = np.diff(labels)
-    cycle = min(
-        range(1, min(len(lengths), 4)), key=lambda k: np.abs(lengths[k:] - lengths[:-k]).mean()
-    )
-    edges = (
-        np.append(labels[0] - lengths[cycle - 1], labels) + 1
-        if ending
-        else np.append(labels, labels[-1] + lengths[-cycle])
-    )
-    reach = "from the date before" if ending else "until the next date"
+    cycles = range(1, min(len(lengths), 4))
+    cycle = min(cycles, key=lambda k: np.abs(lengths[k:] - lengths[:-k]).mean())
+    edges, reach = np.append(labels, labels[-1] + lengths[-cycle]), "until the next date"
+    if ending:
+        edges, reach = np.append(labels[0] - lengths[cycle - 1], labels) + 1, "from the date before"
     note = f"the rows are taken as the totals of periods of about {usual:.0f} days, each {reach}."
     return Periods("period", edges, of_date, note, is_certain=whole_weeks)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.catalogue import availability, cancelling, coverage, names, sales_rows
+from twoechelon.catalogue import availability, cancelling, coverage, names, periods, sales_rows
 from twoechelon.catalogue.availability import EVERY, Readings
 from twoechelon.catalogue.history import Calendar, History
 from twoechelon.files import lines as all_lines
-from twoechelon.files.lines import DAY_SECONDS, NO_DAY, Lines, Reason, day_of
+from twoechelon.files.lines import DAY_SECONDS, Lines, Reason, day_of
 from twoechelon.files.options import ReadingOptions
 from twoechelon.model import limits
 from twoechelon.model.arrays import Bools
@@ -133,10 +133,7 @@ def sales_of(files: Sequence[Lines], options: ReadingOptions) -> Lines:
 def ledger_of(
     lines: Lines, wanted: dict[int, set[int]], options: ReadingOptions, in_stock: Sequence[Lines]
 ) -> Ledger | None:
-    """Run the other rules, for the `wanted` sites of each item.
-
-    Return None if they have no rows.
-    """
+    """Run the other rules on the `wanted` sites of each item. Return None if those have no row."""
     other_items = names.outside_the_network(lines, wanted)
     whole_units(lines)
     cancelling.repeated_ids(lines, options)
@@ -195,9 +192,7 @@ def _readings(
             else np.full(len(file.row), EVERY)
             for ours, theirs in ((lines.item, file.item), (lines.site, file.site))
         )
-        day = np.where(file.day == NO_DAY, -1, file.day.astype(np.int64) - day_of(calendar.first))
-        within = np.searchsorted(calendar.edges, day, "right") - 1
-        within[day >= calendar.days] = -1
+        within = periods.containing(file.day, calendar.edges + day_of(calendar.first))
         if not ((item != -1) & (site != -1) & (within >= 0)).any():
             raise file.refusal(
                 "none of its rows has an item, a site and a date of the sales. Check its names "

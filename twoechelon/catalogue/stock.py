@@ -163,16 +163,14 @@ def _require_labels(items: Sequence[Item], counted: list[Lines], ordered: list[L
     """A file needs no column for the one item, or the one site. Purchases are the warehouse's."""
     for lines in (*counted, *ordered):
         if len(items) > 1 and not lines.item.header:
-            way_out = f"Name it with {option('column', 'HEADER=item')}."
-            raise lines.refusal(f"it has no item column. {way_out}")
+            raise lines.lacking("item", "there are several items")
         if lines.site.header or all(len(item.sites) == 1 for item in items):
             continue
-        way_out = f"name it with {option('column', 'HEADER=site')}."
         if any(lines is each for each in counted) or not all(item.warehouse for item in items):
-            raise lines.refusal(f"it has no site column. Add one, or {way_out}")
+            raise lines.lacking("site", "there are several sites")
         lines.log.warn(
             "it has no site column, so all orders are taken as the warehouse's. If one is there, "
-            f"{way_out}"
+            f"name it with {option('column', 'HEADER=site')}."
         )
 
 

@@ -44,10 +44,7 @@ def counts(
 def open_orders(
     files: Sequence[Lines], named: Naming, options: ReadingOptions, today: int
 ) -> pd.DataFrame:
-    """Return the orders that are still to come.
-
-    Two equal ones both count if they have no number.
-    """
+    """Return the orders that are still to come. Two equal ones with no number both count."""
     rows = pd.concat([named(outstanding(lines, options), lines) for lines in files])
     is_numbered = rows["part"] != 0
     numbered = without_repeats(rows[is_numbered], files[0].log, options)
@@ -68,10 +65,8 @@ def table(lines: Lines, key: str, options: ReadingOptions) -> pd.DataFrame:
     sales_rows.filters(lines, options)
     if lines.item.header:
         lines.leave_out(lines.item.rows_where(lambda name: not name), Reason.NO_ITEM)
-    unreadable = np.array(list(lines.problems), np.int64)
-    lines.refuse_items(
-        unreadable[lines.used[unreadable]], lambda k: lines.problems[k].removeprefix(": ")
-    )
+    unread = np.array(list(lines.problems), np.int64)
+    lines.refuse_items(unread[lines.used[unread]], lambda k: lines.problems[k].removeprefix(": "))
     packs = _pack_sizes(lines, lines.marks[key][0].header)
     figures = {k: v * packs for k, v in {"units": lines.units, **lines.quantities}.items()}
     lines.refuse_items(

@@ -2,22 +2,11 @@
 
 import csv
 import io
-import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from twoechelon.files import numbers
-from twoechelon.files.table import (
-    FEWEST_KEYS,
-    Header,
-    Row,
-    Scorer,
-    Table,
-    as_text,
-    find_header,
-    from_text,
-    no_header,
-)
+from twoechelon.files import numbers, table
+from twoechelon.files.table import Header, Row, Scorer, Table, as_text, from_text
 from twoechelon.model.errors import InputError
 
 _DELIMITERS = ",;\t|"
@@ -37,16 +26,9 @@ def find_layout(start: str, score: Scorer) -> tuple[str, Header]:
     found = {}
     for delimiter in _DELIMITERS:
         rows = csv.reader(io.StringIO(start, newline=""), _dialect(delimiter))
-        found[delimiter] = find_header(_until_damage(rows), score)
-    delimiter = max(found, key=lambda delimiter: found[delimiter].score)
-    if found[delimiter].score < FEWEST_KEYS:
-        raise no_header(found.values())
-    return delimiter, found[delimiter]
-
-
-def row_at(start: str, delimiter: str, position: int) -> Row:
-    rows = csv.reader(io.StringIO(start, newline=""), _dialect(delimiter))
-    return next(itertools.islice(rows, position, None))
+        found[delimiter] = table.find_header(_until_damage(rows), score)
+    best = table.best_header(found.values())
+    return next(pair for pair in found.items() if pair[1] is best)
 
 
 def checked_rows(lines: Iterable[str], delimiter: str, header: int) -> Iterator[Row]:
@@ -70,10 +52,8 @@ def _dialect(separator: str) -> type[csv.Dialect]:
 
 
 def _until_damage(rows: Iterator[Row]) -> Iterator[Row]:
-    try:
+    with suppress(csv.Error):
         yield from rows
-    except csv.Error:
-        return
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
@@ -81,11 +61,8 @@ def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
     if "\n" not in cell and "\r" not in cell:
         return False
     pieces = [piece for line in cell.splitlines() for piece in line.split(delimiter)]
-    return (
-        delimiter in cell
-        and 2 * len(pieces) > width + 2
-        and any(map(numbers.is_number, pieces[1:]))
-    )
+    is_wide = delimiter in cell and 2 * len(pieces) > width + 2
+    return is_wide and any(map(numbers.is_number, pieces[1:]))
 
 
 def _stray_quote(row: int) -> InputError:

@@ -310,10 +310,7 @@ class _Export:
             for column in lines.marks.get(key, ())
             for cell in column.values
         ]
-        self.log.use("decimal")
-        mark = self.options.decimal or numbers.decimal_mark(cells, self.table.delimiter)
-        if mark == "?":
-            numbers.warn_of_dots(cells, self.log)
+        mark = numbers.decimal_mark(cells, self.options.decimal, self.table.delimiter, self.log)
         for key in _QUANTITIES:
             for column in lines.marks.get(key, ()):
                 figures, problems = coding.numbers_in(column, key, mark)

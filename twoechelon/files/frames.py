@@ -124,11 +124,10 @@ def of_text(file: File, score: Scorer, given_encoding: str, log: Log) -> Table:
     if "\0" in first_lines.rstrip("\0"):
         raise InputError("it is not a text file. Save it again as CSV, TSV or XLSX.")
     delimiter, header = delimited.find_layout(first_lines, score)
-    head = delimited.row_at(first_lines, delimiter, header.position)
     return Table(
-        head,
+        header.row,
         header.position,
-        lots=partial(_lots, file, encoding, delimiter, header.position, len(head), survey),
+        lots=partial(_lots, file, encoding, delimiter, header.position, len(header.row), survey),
         delimiter=delimiter,
         encoding=encoding,
         is_large_text=survey.lines > _LARGE,
@@ -147,9 +146,8 @@ def lots_of(table: Table, bytes_at: int = -1) -> Iterator[pd.DataFrame]:
 def loaded(table: Table) -> Table:
     """Return the table with its lots as rows in memory."""
     cells = (row for lot in lots_of(table) for row in lot.itertuples(index=False, name=None))
-    return Table(
-        table.head, rows=[table.head, *(list(map(plain, r)) for r in cells)], delimiter=","
-    )
+    rows = [table.head, *(list(map(plain, row)) for row in cells)]
+    return Table(table.head, rows=rows, delimiter=",")
 
 
 def _survey(file: File) -> _Survey:
@@ -192,6 +190,8 @@ def _lots(
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows under the header, and refuse any that a stray separator or quote has moved."""
     rows = header + 1
+    # Categories would be quicker than objects, but pandas makes 007 a 7 in them.
+    kinds: Any = {k: f"S{dates.LONGEST}" if k == bytes_at else object for k in range(width + 1)}
     try:
         if survey.long_quote:  # pandas would take all that it holds into memory, as one cell
             _check_quotes(file, encoding, delimiter, header)
@@ -205,10 +205,7 @@ def _lots(
                 skiprows=rows,
                 names=range(width + 1),
                 index_col=False,
-                # Categories would be quicker than objects, but pandas makes 007 a 7 in them.
-                dtype={
-                    k: f"S{dates.LONGEST}" if k == bytes_at else object for k in range(width + 1)
-                },
+                dtype=kinds,
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
@@ -227,9 +224,8 @@ def _lots(
         _check_quotes(file, encoding, delimiter, header)
         if line := re.search(r"fields in line (\d+)", str(error)):
             raise _too_wide(int(line[1])) from None
-        raise InputError(
-            f'a quotation mark (") after row {rows} is never closed. Remove it.'
-        ) from None
+        problem = f'a quotation mark (") after row {rows} is never closed. Remove it.'
+        raise InputError(problem) from None
 
 
 def _too_wide(row: int) -> InputError:

@@ -134,6 +134,10 @@ class Lines:
     def refusal(self, text: str) -> InputError:
         return InputError(Fault(listed(self.files), text))
 
+    def lacking(self, key: str, need: str) -> InputError:
+        way_out = f"Add one, or name it with {option('column', f'HEADER={key}')}."
+        return self.refusal(f"it has no {key} column, and {need}. {way_out}")
+
 
 def date_of(day: Any) -> Any:
     return np.datetime64(int(day), "D").item()
@@ -178,21 +182,17 @@ def joined(parts: Sequence[Lines]) -> Lines:
     names = [part.files[0] for part in parts]
     for key in ("item", "site"):
         if len(lacking := [p for p in parts if not getattr(p, key).header]) not in (0, len(parts)):
-            raise lacking[0].refusal(
-                f"it has no {key} column, and other files do. Name it with "
-                f"{option('column', f'HEADER={key}')}."
-            )
+            raise lacking[0].lacking(key, "other files do")
     if len({(part.labelled, part.ending) for part in parts}) > 1:
         raise InputError(f"{listed(names)}: their periods differ. Keep to one kind.")
     starts = np.cumsum([0, *(len(part.row) for part in parts)]).tolist()
+    problems = (part.problems.items() for part in parts)
     return Lines(
         files=names,
         file=np.repeat(np.arange(len(parts), dtype=np.int32), np.diff(starts)),
         item=labels([part.item for part in parts]),
         site=labels([part.site for part in parts]),
-        problems={
-            s + k: v for s, p in zip(starts, parts, strict=False) for k, v in p.problems.items()
-        },
+        problems={starts[n] + k: text for n, own in enumerate(problems) for k, text in own},
         line_id=column("line_id", np.uint64(0)),
         reference=column("reference", np.uint64(0)),
         is_reversal=column("is_reversal", False),

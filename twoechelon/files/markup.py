@@ -3,7 +3,7 @@
 import re
 from html.parser import HTMLParser
 
-from twoechelon.files.table import FEWEST_KEYS, Header, Row, Scorer, Table, find_header, no_header
+from twoechelon.files.table import Scorer, Table, best_header, find_header
 
 _WIDEST = 1000  # HTML's own limit on a span
 
@@ -21,12 +21,9 @@ def read(content: str, score: Scorer) -> Table:
          for row in table]
         for table in parser.tables
     ]  # fmt: skip
-    found: list[tuple[Header, list[Row]]]
-    found = [(find_header(rows, score), rows) for rows in tables]
-    header, rows = max(found, key=lambda pair: pair[0].score)
-    if header.score < FEWEST_KEYS:
-        raise no_header(header for header, _ in found)
-    return Table(rows[header.position], header.position, rows, delimiter=",")
+    found = [find_header(rows, score) for rows in tables]
+    header = best_header(found)
+    return Table(header.row, header.position, tables[found.index(header)], delimiter=",")
 
 
 class _Tables(HTMLParser):

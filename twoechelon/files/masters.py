@@ -126,10 +126,7 @@ def _rows(table: Table, layout: Layout, options: ReadingOptions) -> Iterator[Mas
     days = _days(filled, [key for key in _DATES if key in found], options, log)
     numeric = set(found) - {*_TEXTS, *_FLAGS, *_DATES, "order_days", "closed"}
     written = [time_units.split(cells.get(key))[0] for _, cells in filled for key in numeric]
-    mark = options.decimal or numbers.decimal_mark(written, table.delimiter)
-    if mark == "?":
-        numbers.warn_of_dots(written, log)
-    log.use("decimal")
+    mark = numbers.decimal_mark(written, options.decimal, table.delimiter, log)
     of_key = {key: unit for key in numeric if (unit := found[key].meaning.days)}
     clock = site_keys.clock(of_key, (), options._replace(in_days=True, time_unit=None))
     figures = site_keys.FigureReader(clock, mark, {k for k in numeric if found[k].meaning.percent})

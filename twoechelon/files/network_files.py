@@ -82,9 +82,8 @@ def drafts(file: NetworkFile, options: ReadingOptions, log: Log) -> Iterator[Dra
 
 def toml_text(data: bytes, options: ReadingOptions, log: Log) -> str:
     """Return the file's text with plain line ends."""
-    return (
-        encodings.decode(data, options.encoding, log)[0].replace("\r\n", "\n").replace("\r", "\n")
-    )
+    text, _ = encodings.decode(data, options.encoding, log)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def clock_of(document: Mapping[str, Any], options: ReadingOptions) -> Clock:
@@ -118,8 +117,7 @@ def _of_toml(file: NetworkFile, options: ReadingOptions, log: Log) -> Draft:
             label = f"retailer {number}" if role == "retailer" else role
             if isinstance(keys, dict):
                 keys = keys | _transit_of_design(file.experiment, role, label, keys)
-                entry = _entry(role, keys, path, label, figures, options, log)
-                entries.append(entry)
+                entries.append(_entry(role, keys, path, label, figures, options, log))
             else:
                 text = f"it is no table of keys. Start it with {form}."
                 faults.append(Fault(f"{path}, {label}", text))
@@ -223,9 +221,8 @@ def _in_results_unit(shape: dict[str, Any], clock: Clock) -> dict[str, Any]:
         return shape
     factors = dict.fromkeys(Shape.times, clock.bare / clock.unit)
     factors["generator"] = clock.unit / clock.bare
+    given = factors.keys() & shape
     try:
-        return shape | {
-            k: np.multiply(shape[k], f).tolist() for k, f in factors.items() if k in shape
-        }
+        return shape | {k: np.multiply(shape[k], factors[k]).tolist() for k in given}
     except (TypeError, ValueError):
         return shape

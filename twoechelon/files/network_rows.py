@@ -8,13 +8,13 @@ from typing import Any
 
 from twoechelon.files import numbers, site_keys, time_units, workbooks
 from twoechelon.files.network_table import TEXT_KEYS, NetworkTable
+from twoechelon.files.records import DEMAND
 from twoechelon.files.site_keys import Draft, Entry
 from twoechelon.files.table import column_letters
 from twoechelon.files.time_units import POWERS
 from twoechelon.model import limits
 from twoechelon.model.errors import Fault, InputError, listed, option, quoted, suggestion
 
-_DEMAND = ("demand_rate", "demand_sd")
 _ROUNDING = 1e-9  # a formula's 11.999999999999998 is 12
 _NOTES = {
     "rounded": "reorder points were rounded down and order quantities to the nearest unit, in "
@@ -31,24 +31,21 @@ _NOTES = {
 def reader_for(network: NetworkTable) -> site_keys.FigureReader:
     """Settle what holds for the whole table: its unit of time, decimal mark and percentages."""
     timed = [key for key in network.numeric if key in POWERS]
-    cells = {key: {network.cell(row, key) for row in network.rows} for key in network.numeric}
+    cells = {key: network.cells(key) for key in network.numeric}
     written = [(s.key, s.value) for s in network.options.settings if s.key in POWERS]
     written += [(key, cell) for key in timed for cell in cells[key]]
     of_key = {key: days for key in timed if (days := network.columns[key].meaning.days)}
     in_cells = site_keys.units_in(cell for key, cell in written if key != "review_period")
     of_reviews = site_keys.units_in(cell for key, cell in written if key == "review_period")
-    bare = [time_units.split(cell)[0] for each in cells.values() for cell in each]
-    mark = network.options.decimal
-    mark = mark or numbers.decimal_mark(bare, network.table.delimiter)
+    bare = (time_units.split(cell)[0] for each in cells.values() for cell in each)
+    mark = numbers.decimal_mark(bare, network.options.decimal, network.table.delimiter, network.log)
     in_percent = {key for key, column in network.columns.items() if column.meaning.percent}
-    reader = site_keys.FigureReader(
-        site_keys.clock(of_key, in_cells, network.options, of_reviews), mark, in_percent
-    )
-    if "holding_rate" in in_percent and reader.clock.given("holding_rate") == time_units.YEAR:
+    clock = site_keys.clock(of_key, in_cells, network.options, of_reviews)
+    if "holding_rate" in in_percent and clock.given("holding_rate") == time_units.YEAR:
         rates = (numbers.read(cell, "holding_rate", mark) for cell in cells["holding_rate"])
         if all(rate < 1 for rate in rates if isinstance(rate, int | float)):
             in_percent.remove("holding_rate")  # 0.25 a year is a share, whatever its header
-    return reader
+    return site_keys.FigureReader(clock, mark, in_percent)
 
 
 def bare_columns(network: NetworkTable, clock: site_keys.Clock) -> list[str]:
@@ -59,7 +56,7 @@ def bare_columns(network: NetworkTable, clock: site_keys.Clock) -> list[str]:
         if key in POWERS and key not in clock.of_key and key != "holding_rate"
         if any(
             not (numbers.is_blank(cell) or numbers.is_percentage(cell) or time_units.split(cell)[1])
-            for cell in {network.cell(row, key) for row in network.rows}
+            for cell in network.cells(key)
         )
     ]
 
@@ -68,13 +65,9 @@ def drafts(network: NetworkTable) -> Iterator[Draft]:
     """Yield each item, and then say what there is to say of the whole table."""
     rows, log, file = _Rows(network), network.log, network.table.name
     log.use("time_unit")
-    log.use("decimal")
     network.note_reading()
     bare = bare_columns(network, rows.reader.clock)
     site_keys.note_clock(rows.reader.clock, [quoted(network.columns[k].header) for k in bare], log)
-    if rows.reader.mark == "?":
-        cells = (network.cell(row, key) for row in network.rows for key in network.numeric)
-        numbers.warn_of_dots((time_units.split(cell)[0] for cell in cells), log)
     has_items, lone, count = "item" in network.columns, [], 0
     for item, item_rows in network.items.items():
         name = item or Path(file).stem
@@ -112,9 +105,7 @@ def _too_many(rows: list[int]) -> str:
 def _pooled(network: NetworkTable, rows: list[int]) -> str:
     """Refuse sites that repeat, and that an unused column tells apart: it may be the item."""
     labels = {row: network.text(row, "name") or network.role(row) == "warehouse" for row in rows}
-    label, uses = max(
-        Counter(filter(None, labels.values())).items(), key=lambda p: p[1], default=("", 0)
-    )
+    [(label, uses)] = Counter(filter(None, labels.values())).most_common(1) or [("", 0)]
     repeats = [row for row in rows if labels[row] == label] if uses > 1 else []
     differing = [
         (len({network.at(row, position) for row in rows}), header)
@@ -207,7 +198,7 @@ class _Rows:
             cost, shortage = keys.pop("lost_sale_cost", None), keys.pop("shortage", "")
             if cost or shortage == "lost":
                 self.noted["warehouse waits"].append(str(row + 1))
-            keys = {key: v for key, v in keys.items() if key not in _DEMAND or v != 0}
+            keys = {key: v for key, v in keys.items() if key not in DEMAND or v != 0}
         faults = tuple(Fault(place(key), text, key) for key, text in problems.items())
         return Entry(role, keys, row, f"row {row + 1}", place, faults, *unit_cost, tuple(typed))
 
@@ -219,9 +210,8 @@ class _Rows:
             problems["role"] = f"role is {quoted(given) if given else 'missing'}. {advice}"
         if isinstance(item := network.cell(row, "item"), workbooks.Uncalculated):
             problems["item"] = f"item is {quoted(item)}, {workbooks.UNCALCULATED}"
-        if network.table.delimiter and any(
-            map(str.strip, network.table.rows[row][len(network.head) :])
-        ):
+        beyond = network.table.rows[row][len(network.head) :]
+        if network.table.delimiter and any(map(str.strip, beyond)):
             problems[""] = (
                 "it has more cells than the header. Put quotation marks around any value that "
                 "holds the separator, or name the extra column."
@@ -246,7 +236,7 @@ class _Rows:
             keys["order_quantity"] = 1
             return {"max": f"Max is {quoted(top)}. Give a number above the Min of {point}."}
         keys["order_quantity"] = top - point
-        rate, sd = (keys.get(key) for key in _DEMAND)
+        rate, sd = (keys.get(key) for key in DEMAND)
         lumpy = isinstance(rate, int | float) and isinstance(sd, int | float) and sd * sd > rate
         if lumpy or self.network.options.has_sales:
             self.noted["lumpy max"].append(str(row + 1))

@@ -1,8 +1,8 @@
 """A table of sites: its columns known, and its rows grouped by item."""
 
 import difflib
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 from twoechelon.files import columns, headers, numbers, reader, site_keys, time_units
@@ -10,6 +10,7 @@ from twoechelon.files.headers import Meaning
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.reader import Source
 from twoechelon.files.table import Table, column_letters, from_text, text_of
+from twoechelon.files.vocabulary import NO
 from twoechelon.model.errors import InputError, listed, option, quoted
 from twoechelon.model.remarks import Log
 from twoechelon.model.sites import Retailer
@@ -18,9 +19,8 @@ TEXT_KEYS = ("item", "name", "role", "lane", "replaces", *site_keys.SHORTAGE_KEY
 _WAREHOUSE = ("warehouse", "wh", "whse", "dc", "cdc", "depot", "hub")
 _ROLES = dict.fromkeys((*_WAREHOUSE, "w", "distributioncentre", "distributioncenter"), "warehouse")
 _ROLES |= dict.fromkeys(("centralwarehouse", "central"), "warehouse")
-_ROLES |= dict.fromkeys(
-    ("retailer", "retail", "r", "store", "shop", "branch", "outlet"), "retailer"
-)
+_RETAILER = ("retailer", "retail", "r", "store", "shop", "branch", "outlet")
+_ROLES |= dict.fromkeys(_RETAILER, "retailer")
 _RULES = {  # and what their cells should hold
     "review_period": 'the time between reviews, as in 7 or "weekly"',
     "shortage": '"backorder" or "lost"',
@@ -33,6 +33,8 @@ _SHORTEST_MISSPELT = 6  # letters: a shorter key is like too many words
 
 
 def _is_readable(key: str, cell: object) -> bool:
+    if numbers.is_blank(cell):
+        return True
     if key in site_keys.SHORTAGE_KEYS:
         return not site_keys.settle_shortage({key: cell})
     figure = time_units.split(cell)[0]
@@ -58,10 +60,7 @@ class NetworkTable:
     @classmethod
     def read(cls, source: Source, options: ReadingOptions, log: Log) -> "NetworkTable":
         options = options.for_files("network")
-
-        def score(row: Sequence[object]) -> int:
-            return columns.score(row, headers.SITES, options)
-
+        score = partial(columns.score, rules=headers.SITES, options=options)
         [table] = reader.tables(source, score, options, log, whole=True)
         return cls(table, options, log)
 
@@ -71,6 +70,10 @@ class NetworkTable:
 
     def cell(self, row: int, key: str) -> Any:
         return self.at(row, self.columns[key].position) if key in self.columns else ""
+
+    def cells(self, key: str) -> list[Any]:
+        """Return the different cells of the sites' rows."""
+        return list(dict.fromkeys(self.cell(row, key) for row in self.rows))
 
     def text(self, row: int, key: str) -> str:
         cell = text_of(self.cell(row, key))
@@ -103,7 +106,7 @@ class NetworkTable:
                     del unused[position]
         self.layout._replace(unused=unused).note_reading()
         target = self.columns.get("service_target")
-        if target and target.meaning.rank and {"level", "sl"} & set(headers.words(target.header)):
+        if target and target.meaning.rank and headers.says("level|sl", target.header):
             self.log.note(
                 f"{quoted(target.header)} is taken as a fill rate: the share of units served at "
                 "once. It is not the share of order cycles with no shortage."
@@ -127,17 +130,10 @@ class NetworkTable:
     def _drop_unreadable_rules(self) -> None:
         """A header such as "Order cycle" or "Lost sales" may be over cells of another kind."""
         for key, column in [(key, self.columns[key]) for key in _RULES if key in self.columns]:
-            cells = {self.cell(row, key) for row in self.below_header} - {
-                self.head[column.position]
-            }
-            odd = sorted(
-                (c for c in cells if not (numbers.is_blank(c) or _is_readable(key, c))), key=str
-            )
-            if (
-                odd
-                and key == "shortage"
-                and all(_is_readable("backorder_cost", cell) for cell in odd)
-            ):
+            cells = {self.cell(row, key) for row in self.below_header}
+            cells.discard(self.head[column.position])
+            odd = sorted((cell for cell in cells if not _is_readable(key, cell)), key=str)
+            if odd and key == "shortage" and all(_is_readable("backorder_cost", c) for c in odd):
                 as_cost = column._replace(meaning=Meaning("backorder_cost", 1))
                 self.columns.setdefault("backorder_cost", as_cost)
                 del self.columns[key]
@@ -149,13 +145,8 @@ class NetworkTable:
                 )
 
     def _misspelt(self) -> Iterator[str]:
-        absent = {
-            name: key
-            for name, key in headers.SITES.names.items()
-            if key in headers.SITE_KEYS
-            and key not in self.columns
-            and len(name) >= _SHORTEST_MISSPELT
-        }
+        names = {headers.plain(key): key for key in headers.SITE_KEYS if key not in self.columns}
+        absent = {name: key for name, key in names.items() if len(name) >= _SHORTEST_MISSPELT}
         for header in self.layout.unused.values():
             if not headers.meaning(header, headers.SITES):
                 for near in difflib.get_close_matches(headers.plain(header), absent, 1, _ALIKE):
@@ -203,7 +194,6 @@ class NetworkTable:
 
 
 # Columns that would change the answer, but that the model has no place for.
-_NO = ("no", "n", "false", "0", "00")
 _ECHELONS = (
     "every retailer is supplied by the one warehouse here. A third echelon adds waits, so "
     "service is lower than shown."
@@ -225,7 +215,7 @@ def _matters(kind: str, cells: set[object], retailers: set[str]) -> bool:
         return bool(values & set(map(headers.plain, retailers)))
     if kind == "tier":
         return len(values) > 2
-    return bool(values - set(_NO))
+    return bool(values - {*NO, "00"})
 
 
 @lru_cache

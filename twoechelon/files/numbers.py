@@ -62,27 +62,23 @@ def is_percentage(cell: object) -> bool:
     return isinstance(cell, Percentage) or (isinstance(cell, str) and _bare(cell).endswith("%"))
 
 
-def warn_of_dots(cells: Iterable[object], log: Log) -> None:
-    """Warn of a file whose every dot may as well separate thousands."""
-    dotted = (cell for cell in cells if isinstance(cell, str) and "." in cell)
-    if text := next((t for t in map(_bare, dotted) if _EITHER.fullmatch(t)), None):
+def decimal_mark(cells: Iterable[object], given: str, delimiter: str, log: Log) -> str:
+    """Return the `given` mark, or the one that a file's numbers show, or "" if they differ.
+
+    If none shows it, that is "?", or "" after semicolons, which go with decimal commas.
+    """
+    log.use("decimal")
+    texts = [cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)]
+    shown = {marks[0] for text in set(texts) if len(marks := _marks(_bare(text).rstrip("% "))) == 1}
+    if given or shown or delimiter == ";":
+        return given or (shown.pop() if len(shown) == 1 else "")
+    if text := next((t for t in map(_bare, texts) if "." in t and _EITHER.fullmatch(t)), None):
         log.warn(
             f'every dot has three digits after it, and "{text}" was read as {float(text):g}. If '
             f"it means {text.replace('.', '')}, give {option('decimal', ',')}. If not, "
             f"{option('decimal', '.')} says so."
         )
-
-
-def decimal_mark(cells: Iterable[object], delimiter: str) -> str:
-    """Return the mark that a file's numbers show, or "" if they differ.
-
-    If none shows it, that is "?", or "" after semicolons, which go with decimal commas.
-    """
-    texts = {cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}
-    shown = {marks[0] for text in texts if len(marks := _marks(_bare(text).rstrip("% "))) == 1}
-    if not shown:
-        return "" if delimiter == ";" else "?"
-    return shown.pop() if len(shown) == 1 else ""
+    return "?"
 
 
 def read(cell: object, key: str, mark: str) -> object:

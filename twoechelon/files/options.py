@@ -156,8 +156,7 @@ def _column(text: str) -> tuple[str, str]:
     if not (equals and header):
         way_out = 'Give HEADER=KEY, as in "Menge=demand_rate", or HEADER= to ignore a column.'
         raise _refusal("column", text, way_out)
-    vocabularies = headers.SITES, headers.SALES, headers.STOCK, headers.OPEN_ORDERS
-    keys = headers.ALL_KEYS
+    keys, vocabularies = headers.ALL_KEYS, headers.VOCABULARIES
     if key and key not in keys and not any(headers.meaning(key, each) for each in vocabularies):
         raise InputError(f"{option('column')}: {quoted(key)} is no key. {suggestion(key, keys)}")
     return header, key

@@ -106,18 +106,15 @@ class _Edit:
         sites = (site for each in chosen.values() for site in each)
         keys = dict.fromkeys(key for site in sites for key in self._keys_of(site))
         # Where the sales or --set gave the unit of time, the headers must now give it.
-        is_unit_set = bool(options.time_unit) or any(
-            time_units.split(setting.value)[1] for setting in options.settings
-        )
+        typed = (time_units.split(setting.value)[1] for setting in options.settings)
+        is_unit_set = bool(options.time_unit) or any(typed)
         names_units = is_unit_set or (self.clock.converts and options.has_sales)
         for key in keys:
             if key not in self.positions:
                 self.positions[key], self.width = self.width, self.width + 1
                 self._name(key, key, names_units or self.clock.converts)
         if names_units:
-            written = (
-                key for key in keys if key in network.columns and key not in self.clock.of_key
-            )
+            written = (keys.keys() & network.columns) - self.clock.of_key.keys()
             for key in {*network_rows.bare_columns(network, self.clock), *written}:
                 self._name(key, network.columns[key].header, with_unit=True)
 
@@ -134,9 +131,7 @@ class _Edit:
             header += f" ({time_units.phrase(key, days).removeprefix('in ')})"
         self.head[self.network.table.header, self.positions[key]] = header
 
-    def cells(
-        self, sites: Sequence[SitePolicy], rows: Sequence[int]
-    ) -> dict[tuple[int, int], object]:
+    def cells(self, sites: Sequence[SitePolicy], rows: Sequence[int]) -> workbook_edits.Cells:
         """Return the cells that change in an item's rows. A site left out gets no demand."""
         cells: dict[tuple[int, int], object] = {}
         if self.network.options.has_sales:

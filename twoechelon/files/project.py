@@ -136,9 +136,8 @@ def pattern_for(name: str, names: Collection[str]) -> str:
 
     suffix = "".join(Path(name).suffixes[-2 if name.endswith(".gz") else -1 :])
     stem = undated(name.removesuffix(suffix))
-    others = [
-        n for n in names if undated(n.removesuffix(suffix)).strip("-_ *") != stem.strip("-_ *")
-    ]
+    core = stem.strip("-_ *")
+    others = [n for n in names if undated(n.removesuffix(suffix)).strip("-_ *") != core]
     patterns = (re.sub(r"[-_ ]*\*[-_ *]*", "*", f"{stem}*") + suffix, stem + suffix)
     return next((p for p in patterns if not fnmatch.filter(others, p)), name)
 

@@ -16,6 +16,7 @@ from twoechelon.model.errors import InputError
 
 BLOCK = 2**22  # bytes read at a time
 TABLES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet")
+_PACKINGS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA
 
 
 class File(NamedTuple):
@@ -32,9 +33,8 @@ class File(NamedTuple):
                 file.seek(0)
                 yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if is_packed else file
         except (gzip.BadGzipFile, zipfile.BadZipFile, EOFError, zlib.error):
-            raise InputError(
-                "it is a damaged or unfinished gzip or zip file. Pack it again."
-            ) from None
+            text = "it is a damaged or unfinished gzip or zip file. Pack it again."
+            raise InputError(text) from None
         except OSError as error:
             text = f"it cannot be read ({error.strerror or error}). Check the path."
             raise InputError(text) from None
@@ -92,12 +92,8 @@ def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
     members = [member for member in archive.infolist() if is_table(PurePosixPath(member.filename))]
     if not members:
         raise InputError("it holds no CSV, TSV, XLSX or Parquet file. Give a zip that does.")
-    if any(
-        member.flag_bits & 1 or member.compress_type not in (0, 8, 12, 14) for member in members
-    ):
-        raise InputError(
-            "it has a password, or is packed in a way that is not known. Unpack it first."
-        )
+    if any(member.flag_bits & 1 or member.compress_type not in _PACKINGS for member in members):
+        raise InputError("it has a password, or is packed in an unknown way. Unpack it first.")
     if sum(member.file_size for member in members) > limits.SALES_BYTES:
         raise too_large()
     return [File(f"{path}/{m.filename}", lambda m=m: archive.open(m)) for m in members]  # type: ignore[misc]

@@ -145,9 +145,7 @@ def in_one_lot(table: Table, sites: Collection[str]) -> Table:
         figures = list(dict.fromkeys(figure for _, figure in across.values()))
         position_of, parts = {pair: k for k, pair in across.items()}, []
         for site in dict.fromkeys(site for site, _ in across.values()):
-            own = {
-                f: cells[position_of[site, f]] if (site, f) in position_of else "" for f in figures
-            }
+            own = {figure: cells.get(position_of.get((site, figure)), "") for figure in figures}
             parts.append(cells[shared].assign(site=site, **own))
         head = [*(head[k] for k in shared), "site", *figures]
         cells = pd.concat(parts).sort_index(kind="stable").set_axis(range(len(head)), axis=1)

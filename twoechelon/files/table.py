@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from twoechelon.files import headers
@@ -40,6 +40,7 @@ class Table(NamedTuple):
 class Header(NamedTuple):
     score: int
     position: int
+    row: Row
     widest: Row  # among the first rows: the likeliest header, if no key is known
 
 
@@ -47,15 +48,18 @@ def find_header(rows: Iterable[Row], score: Scorer) -> Header:
     """Return the first of the rows that name the most keys."""
     filled = ((index, row) for index, row in enumerate(rows) if any(row))
     first = list(itertools.islice(filled, _TITLE_ROWS))
-    scores = ((score(row), index) for index, row in first)
+    scores = ((score(row), index, row) for index, row in first)
     widest = max((row for _, row in first), key=lambda row: sum(map(bool, row)), default=[])
-    return Header(*max(scores, key=lambda pair: pair[0], default=(0, 0)), widest)
+    return Header(*max(scores, key=lambda found: found[0], default=(0, 0, [])), widest)
 
 
-def no_header(candidates: Iterable[Header]) -> InputError:
+def best_header(candidates: Collection[Header]) -> Header:
+    """Return the first that names the most keys, unless those are too few."""
+    if (best := max(candidates, key=lambda header: header.score)).score >= FEWEST_KEYS:
+        return best
     widest = max((header.widest for header in candidates), key=len, default=[])
     seen = listed([quoted(headers.shown(cell)) for cell in widest if cell != ""], 12)
-    return InputError(
+    raise InputError(
         f"no row names the columns with words that are known. The likeliest has {seen or 'none'}. "
         f"Name each with {option('column', 'HEADER=KEY')}. "
         '"twoechelon example" writes a file to start from.'

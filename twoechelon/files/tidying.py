@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -27,39 +28,29 @@ def fill_orders(lines: Lines, order: np.ndarray, undated: Mapping[int, str]) -> 
     """An order's later lines take its date, site and status from its first, if they have none."""
     continues = (order == 0) | np.append(False, order[1:] == order[:-1])
     above = _first_above(~continues)
+    # A row that has a date of its own but no order is not a part of the one above.
+    source = np.where((order != 0) | (lines.day == UNREADABLE), above, np.arange(len(order)))
     for column in (lines.site, *lines.marks.get("status", ()), *lines.marks.get("cancelled", ())):
-        is_empty = column.rows_where(lambda name: name == "")
-        own = np.arange(len(order))
-        # A row that has a date of its own but no order is not a part of the one above.
-        _fill(column, np.where(is_empty & ((order != 0) | (lines.day == UNREADABLE)), above, own))
+        _fill(column, source)
     has_item = lines.item.rows_where(bool)
     for line in (line for line, text in undated.items() if not text and has_item[line]):
         lines.day[line], lines.seconds[line] = lines.day[above[line]], lines.seconds[above[line]]
 
 
-def totals(lines: Lines, undated: Mapping[int, str], figures: Labels | None) -> None:
-    """Leave out totals, repeated headers and remarks.
+def _is_plainly_total(names: set[str], name: str) -> bool:
+    parts = name.partition(" ")[2], name.rpartition(" ")[0]
+    return headers.plain(name) in _TOTALS or any(part and part.strip() in names for part in parts)
 
-    An item may still be called "Colgate Total".
-    """
+
+def totals(lines: Lines, undated: Mapping[int, str], figures: Labels | None) -> None:
+    """Leave out totals, repeated headers and remarks. An item may be called "Colgate Total"."""
     columns = [column for column in (lines.item, lines.site) if column.header]
     is_empty = [column.rows_where(lambda name: name == "") for column in columns]
     for column in columns:
-        names, labelled = set(column.values), column.rows_where(headers.is_total)
-        if labelled.any():
-            is_plainly = column.rows_where(
-                lambda name, names=names: (
-                    headers.plain(name) in _TOTALS  # type: ignore[misc]
-                    or any(
-                        part.strip() in names
-                        for part in (name.partition(" ")[2], name.rpartition(" ")[0])
-                        if part
-                    )
-                )
-            )
-            lines.leave_out(
-                labelled & (is_plainly | np.any(is_empty, axis=0)), Reason.TOTALS_AND_REMARKS
-            )
+        if (labelled := column.rows_where(headers.is_total)).any():
+            is_plainly = column.rows_where(partial(_is_plainly_total, set(column.values)))
+            is_total = labelled & (is_plainly | np.any(is_empty, axis=0))
+            lines.leave_out(is_total, Reason.TOTALS_AND_REMARKS)
     if columns:
         repeats = np.all([column.rows_where(column.header.__eq__) for column in columns], axis=0)
         lines.leave_out(repeats, Reason.TOTALS_AND_REMARKS)
@@ -98,11 +89,8 @@ def fill_down(lines: Lines, positions: Sequence[int], is_wide: bool) -> None:
     In a long table, an empty item may instead be a tip or a fee. There the label must be in the
     first column, and be missing from most rows.
     """
-    present = [
-        (at, column)
-        for at, column in zip(positions, (lines.item, lines.site), strict=True)
-        if at >= 0
-    ]
+    labels = zip(positions, (lines.item, lines.site), strict=True)
+    present = [(position, column) for position, column in labels if position >= 0]
     if not present or (is_wide and len(present) < 2):
         return
     position, outer = min(present, key=lambda pair: pair[0])

@@ -9,7 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from twoechelon.files import numbers
-from twoechelon.files.table import FEWEST_KEYS, Row, Scorer, Table, find_header, no_header
+from twoechelon.files.table import Row, Scorer, Table, best_header, find_header
 from twoechelon.model import limits
 from twoechelon.model.errors import InputError, listed, option, quoted
 from twoechelon.model.remarks import Log
@@ -77,9 +77,7 @@ class _Book:
             sheet, others = quoted(names[0]), listed(list(map(quoted, titles)), 12)
             raise InputError(f"it has no sheet {sheet}. Give {option('sheet')} one of {others}.")
         found = {title: find_header(self._rows(title), score) for title in named or titles}
-        best = max(header.score for header in found.values())
-        if best < FEWEST_KEYS:
-            raise no_header(found.values())
+        best = best_header(found.values()).score
         title = next(t for t, header in found.items() if header.score >= min(best, _ENOUGH_KEYS))
         log.use("sheet", wanted.get(title.strip().casefold()))
         if others := listed([quoted(other) for other in found if other != title]):
