@@ -42,9 +42,10 @@ class Masters:
         self._log_of_project = log.about(project.path if project else "")
         self._files = {k: [str(s.path) for s in sources.get(k, ())] for k in masters.VOCABULARIES}
         rows = {k: masters.read(sources.get(k, ()), k, options, log) for k in self._files}
-        self.items = _by_name(rows["items"], "item")
+        self.items = _by_name(rows["items"], "item", self._about("items"))
         self._by_form = {form(name): row for name, row in self.items.items()}
-        suppliers = _by_name(list(map(_with_closure, rows["suppliers"])), "supplier")
+        terms = list(map(_with_closure, rows["suppliers"]))
+        suppliers = _by_name(terms, "supplier", self._about("suppliers"))
         self._suppliers = {form(name): row for name, row in suppliers.items()}
         supplied_by = {k: row.keys.get("supplier", "") for k, row in self._by_form.items()}
         self._receipts = Receipts(rows["receipts"], supplied_by, self._about("receipts"))
@@ -135,13 +136,14 @@ class Masters:
     def described(self, items: Sequence[Item]) -> list[Item]:
         """Return the items with all that is no key of a site. One that is replaced has ended."""
         replaced = {form(old) for row in self.items.values() for old in _replaced_by(row)}
-        found = []
+        found, spelled = [], dict[str, str]()  # so that "ACME" and "Acme" get one purchase order
         for item in items:
             keys, (name, row) = self._row(item.name).keys, self._supplier(item.name)
+            name = spelled.setdefault(form(name), row.keys.get("supplier", name))
             terms = {key: value for key, value in row.keys.items() if key in Supplier._fields}
             item = item._replace(
                 description=keys.get("description", ""),
-                supplier=Supplier(row.keys.get("supplier", name), **terms) if name else None,
+                supplier=Supplier(name, **terms) if name else None,
                 is_discontinued=bool(keys.get("discontinued")) or form(item.name) in replaced,
                 is_in_master=bool(keys),
             )
@@ -234,9 +236,11 @@ def _with_closure(row: MasterRow) -> MasterRow:
     return row._replace(keys=keys | {"closed": (*keys.get("closed", ()), (first, last))})
 
 
-def _by_name(rows: Sequence[MasterRow], key: str) -> dict[str, MasterRow]:
+def _by_name(rows: Sequence[MasterRow], key: str, log: Log) -> dict[str, MasterRow]:
     """Rows of one name add to each other. If they disagree, that is a fault."""
     found: dict[str, MasterRow] = {}
+    if unnamed := [row.place.rpartition(", ")[2] for row in rows if key not in row.keys]:
+        log.warn(f"rows with no {key} are not used: {listed(unnamed)}. Fill it in, or remove them.")
     for row in (row for row in rows if key in row.keys):
         first = found.setdefault(name := row.keys[key], row)
         if first is not row:

@@ -285,6 +285,13 @@ def test_a_doubtful_column_of_a_master_is_named(folder, header, cell):
     assert (items["A"].is_discontinued, items["A"].sites[0].unit_cost) == (False, None)
 
 
+def test_a_supplier_is_one_in_any_case_and_a_row_with_no_item_is_named(folder):
+    write(folder, {"items.csv": "SKU,Vendor,Lead time | ,,weeks | A,Cole,2 | B,COLE,2 | C,cole.,2"})
+    items, said = today(folder)
+    assert {item.supplier.name for item in items.values()} == {"Cole"}
+    assert "rows with no item are not used: row 2" in said
+
+
 def test_a_receipt_does_not_arrive_on_the_date_of_its_invoice(folder):
     dates = {
         "Order Date": "2026-01-01",
