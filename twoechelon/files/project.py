@@ -24,7 +24,7 @@ KINDS = (
 )
 HISTORIES = ("sales", "in_stock", "receipts")  # their files add up. A newer one replaces any other
 _READING = {
-    **dict.fromkeys(("encoding", "decimal", "dates", "sign", "period"), (str,)),
+    **dict.fromkeys(("encoding", "decimal", "dates", "sign", "period", "empty_site"), (str,)),
     **dict.fromkeys(("sheet", "where", "unit"), (str, list, dict)),
     **dict.fromkeys(("since", "until"), (object,)),
     "keep_repeats": (bool,),
@@ -136,9 +136,8 @@ def pattern_for(name: str, names: Collection[str]) -> str:
 
     suffix = "".join(Path(name).suffixes[-2 if name.endswith(".gz") else -1 :])
     stem = undated(name.removesuffix(suffix))
-    others = [
-        n for n in names if undated(n.removesuffix(suffix)).strip("-_ *") != stem.strip("-_ *")
-    ]
+    core = stem.strip("-_ *")
+    others = [n for n in names if undated(n.removesuffix(suffix)).strip("-_ *") != core]
     patterns = (re.sub(r"[-_ ]*\*[-_ *]*", "*", f"{stem}*") + suffix, stem + suffix)
     return next((p for p in patterns if not fnmatch.filter(others, p)), name)
 
