@@ -1,9 +1,11 @@
 """From each item's review to the day's lists, papers and page.
 
-None of this is in the journal, so another budget needs no item to be optimised again.
+None of this is in the journal, so another budget needs no item to be optimised again. The rows
+wait on disk, and the few plans that the page shows are made again.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
@@ -20,11 +22,14 @@ from twoechelon.model import limits
 from twoechelon.model.errors import InputError, listed, option, quoted
 from twoechelon.model.remarks import Log
 from twoechelon.model.results import Record
-from twoechelon.planning import exceptions, ordering, plans, reasons
+from twoechelon.planning import exceptions, ordering, plans, reasons, settling
 from twoechelon.planning.ordering import Review
 from twoechelon.planning.plans import Plan, SitePlan
 from twoechelon.planning.projection import Shortage
 from twoechelon.report import order_page, papers
+from twoechelon.report.orders import Rows
+from twoechelon.runtime.journal import Journal
+from twoechelon.runtime.spool import Spool
 
 _VALUE = ("unit_cost", "value", "on_hand", "days_of_cover")
 _FOR_SUPPLIERS = ("supplier", "description", "packs", "pack_size", "due")
@@ -42,6 +47,8 @@ _COLUMNS = {
     "purchases": ("system", "site", "units", *_VALUE, *_FOR_SUPPLIERS),
     "transfers": ("system", "site", "units", "waiting", *_VALUE),
     "shortages": ("system", "site", "on_hand", *Shortage._fields),
+    "exceptions": exceptions.COLUMNS,
+    "reasons": reasons.COLUMNS,
 }
 _LEGEND = (
     "Days of cover are the stock on hand, less backorders, over the mean daily demand. Units short "
@@ -49,8 +56,6 @@ _LEGEND = (
     "cannot send what would keep a shelf from being empty."
 )
 _SHOWN = 20  # rows of each table in a terminal
-
-Rows = dict[str, list[Record]]
 
 
 def check(budget: object) -> None:
@@ -64,31 +69,32 @@ def check(budget: object) -> None:
 
 def report(run: Run, items: Sequence[Item], outcomes: Outcomes, budget: float | None) -> Report:
     today, budget = run.inputs.catalogue.today, None if budget is None else float(budget)
-    settled = plans.settled(list(_plans(items, outcomes)), budget, run.log)
-    rows: Rows = {table: [] for table in _COLUMNS}
-    for plan in settled:
-        for table, row in _rows(plan, today):
-            rows[table].append(row)
-    rows["exceptions"] = exceptions.exceptions(settled, today)
-    unmet = {
-        supplier.name: supplier.minimum_value or 0
-        for supplier, lines in plans.under_minimum(settled).items()
-        if all(site.unit_cost is not None for _, site in lines)
-    }
-    whole = sum(len(plan.sites) == len(plan.item.sites) for plan in settled)
-    unplanned = whole < len(items) or bool(run.log.faults)
-    day = order_page.Day(today, settled, rows, unmet, budget, plans.cut(settled), unplanned)
+    plan_of = settling.settled(items, partial(_by_rule, items, outcomes), budget)
+    new_spool, summary = partial(Spool[Record], Journal()), settling.Summary()
+    rows, picks = defaultdict[str, Rows](new_spool), defaultdict[str, Rows](new_spool)
+    matters: list[Record] = []
+    for number in range(len(items)):
+        if plan := plan_of(number):
+            summary.add(number, plan)
+            matters += exceptions.of_item(plan, today)
+            for table, own in (found := _rows(plan, today)).items():
+                rows[table].extend(own)
+            for row in (row for row in found["transfers"] if row["units"]):
+                picks[row["site"]].extend([row])
+    unmet = {}
+    for supplier, value, ordered in summary.under_minimum(plan_of):
+        matters.append(exceptions.under_minimum(supplier, value, ordered))
+        if all(s.unit_cost is not None for p in ordered for s in p.buyers if s.review.order):
+            unmet[supplier.name] = supplier.minimum_value or 0
+    rows["exceptions"].extend(exceptions.ranked(matters))
+    summary.explain(run.log)
+    unplanned = summary.whole < len(items) or bool(run.log.faults)
+    day = order_page.Day(today, items, plan_of, rows, unmet, budget, summary, unplanned)
     _remark(day, run.log)
-
-    columns = {**_COLUMNS, "exceptions": exceptions.COLUMNS}
-    listings = {table: Listing(partial(iter, rows[table]), columns[table]) for table in columns}
-    listings["reasons"] = Listing(
-        lambda: (reasons.reason(plan, site) for plan in settled for site in plan.sites),
-        reasons.COLUMNS,
-    )
+    listings = {table: Listing(rows[table].__iter__, _COLUMNS[table]) for table in _COLUMNS}
 
     def write(folder: Path) -> tuple[()]:
-        papers.save(folder, today, rows["purchases"], rows["transfers"], unmet)
+        papers.save(folder, today, rows["purchases"], picks, unmet)
         sheets = {table: (each.columns, _cells(each)) for table, each in listings.items()}
         workbook_edits.save(folder / "order.xlsx", sheets)
         return ()
@@ -107,26 +113,31 @@ def report(run: Run, items: Sequence[Item], outcomes: Outcomes, budget: float | 
     )
 
 
-def _plans(items: Sequence[Item], outcomes: Outcomes) -> Iterator[Plan]:
-    """Review each item again, with the policy that its task chose."""
-    for item, (task, outcome) in zip(items, outcomes.each(), strict=True):
-        if records := outcome.rows.get("records"):
-            pairs = zip(item.sites, records, strict=True)
-            sites = (site._replace(**{key: row[key] for key in POLICY}) for site, row in pairs)
-            chosen = item._replace(sites=tuple(sites))
-            plan = plans.planned(chosen, ordering.review(chosen), task.arguments["daily"])
-            yield plan._replace(has_given_points=item.has_policy)
+def _by_rule(items: Sequence[Item], outcomes: Outcomes, number: int) -> Plan | None:
+    """Review an item, with the policy that its task chose."""
+    item, task = items[number], outcomes.tasks[number]
+    if not (records := outcomes.journal[outcomes.keys[number]]["rows"].get("records")):
+        return None
+    chosen = item
+    if not item.has_policy:
+        pairs = zip(item.sites, records, strict=True)
+        sites = (site._replace(reorder_point=row["reorder_point"]) for site, row in pairs)
+        chosen = item._replace(sites=tuple(sites))
+    plan = plans.planned(chosen, ordering.review(chosen), task.arguments["daily"])
+    return plan._replace(has_given_points=item.has_policy)
 
 
-def _rows(plan: Plan, today: date) -> Iterator[tuple[str, Record]]:
-    """Yield an item's rows, each with the name of its table."""
-    item, known = plan.item, {site.number: site for site in plan.sites}
+def _rows(plan: Plan, today: date) -> dict[str, list[Record]]:
+    """Return an item's rows of each table."""
+    item, known, rows = plan.item, {site.number: site for site in plan.sites}, defaultdict(list)
     for number, site in enumerate(item.sites):
         own = known.get(number)
-        record = _record(item, site, own.review if own else None)
-        yield "records", record
-        for table, row in _to_do(plan, own, today) if own else ():
-            yield table, record | row
+        rows["records"].append(record := _record(item, site, own.review if own else None))
+        if own:
+            rows["reasons"].append(reasons.reason(plan, own))
+            for table, row in _to_do(plan, own, today):
+                rows[table].append(record | row)
+    return rows
 
 
 def _record(item: Item, site: Location, review: Review | None) -> Record:
@@ -167,14 +178,8 @@ def _cells(listing: Listing) -> Iterator[list[object]]:
 def _remark(day: order_page.Day, log: Log) -> None:
     """Say what a reader of the records alone would miss."""
     if day.budget is not None:
-        text = order_page.of_budget(day.budget, day.cut)
+        text = order_page.of_budget(day.budget, day.summary.cut)
         log.note(text[0].lower() + text[1:])
-    cut = [(plan, site) for plan, site in plans.buyers(day.plans) if plan.is_cut(site)]
-    if names := [p.item.name for p, site in cut if site.value(1) and not site.review.rate]:
-        log.warn(
-            f"with no demand, the budget cannot tell what {listed(names)} would lose, and cuts "
-            f"those first. Give a demand_rate, or {option('sales', 'FILE')}."
-        )
     if day.unmet:
         log.warn(
             f"orders are under their suppliers' minimum values: {listed(sorted(day.unmet))}. The "

@@ -4,25 +4,26 @@ Money is at unit cost: of the sales that would be lost, or of the stock that is 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.model.errors import plural
+from twoechelon.catalogue.item import OpenOrder, Supplier
+from twoechelon.model.errors import listed, plural
 from twoechelon.model.results import Record
-from twoechelon.planning import ordering, plans
+from twoechelon.planning import plans
 from twoechelon.planning.plans import Plan, SitePlan
 
 COLUMNS = ("system", "site", "supplier", "kind", "at_stake", "action")
 
 _NOTABLE = 1  # units short, under which nobody would pick up the telephone
 _EXCESS_DAYS = 182  # of demand: half a year's stock costs an eighth of its value to hold
-_LARGE_DAYS = 91  # of demand that a purchase holds beyond the days that it must cover
-_MOVE_DAYS = 2  # that it takes from one shop to another
+_LARGE_DAYS = 91  # of demand beyond the days to cover: in a quarter the season has changed
+_MOVE_DAYS = 2  # from one shop to another, as a project assumes from the warehouse
 _YEAR = 365
-_DWARFS = 3  # times the item's next largest sale
+_DWARFS = 3  # times the item's next largest sale, which customers who buy by the case rarely pass
 
 
 class _Found(NamedTuple):
@@ -32,18 +33,19 @@ class _Found(NamedTuple):
     action: str
 
 
-def exceptions(all_plans: Sequence[Plan], today: date) -> list[Record]:
+def of_item(plan: Plan, today: date) -> Iterator[Record]:
+    found = [*_shortages(plan, today), *_moves(plan), *_excess(plan)]
+    for site in plan.sites:
+        found += _overdue(plan, site, today)
+        if site.buys:
+            found += [*_cut(plan, site), *_unusual(plan, site)]
+    for site, kind, units, action in found:
+        place = plan.item.name, site.review.site.name, plan.supplier
+        yield dict(zip(COLUMNS, (*place, kind, site.value(units), action), strict=True))
+
+
+def ranked(rows: Iterable[Record]) -> list[Record]:
     """Return them with the most money first, and those of unknown cost last."""
-    rows = list(_under_minimum(all_plans))
-    for plan in all_plans:
-        found = [*_shortages(plan, today), *_moves(plan), *_excess(plan)]
-        for site in plan.sites:
-            found += _overdue(plan, site, today)
-            if site.buys:
-                found += [*_cut(plan, site), *_unusual(plan, site)]
-        for site, kind, units, action in found:
-            place = plan.item.name, site.review.site.name, plan.supplier
-            rows.append(dict(zip(COLUMNS, (*place, kind, site.value(units), action), strict=True)))
     return sorted(rows, key=lambda row: math.inf if row["at_stake"] is None else -row["at_stake"])
 
 
@@ -55,12 +57,17 @@ def _source(plan: Plan, site: SitePlan) -> str:
     return (plan.supplier or "the supplier") if site.buys else "the warehouse"
 
 
+def _numbers(orders: Iterable[OpenOrder]) -> str:
+    numbers = list(dict.fromkeys(order.reference for order in orders if order.reference))
+    return f" ({listed(numbers)})" if numbers else ""
+
+
 def _overdue(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
     if late := [order for order in site.review.open_orders if (order.due_in or 0) < 0]:
         units, first = sum(order.units for order in late), min(o.due_in or 0 for o in late)
         action = (
             f"Ask {_source(plan, site)} about {plural(units, 'unit')} overdue since "
-            f"{today + timedelta(first)}. Give the order a new date, or close it."
+            f"{today + timedelta(first)}{_numbers(late)}. Give the order a new date, or close it."
         )
         yield _Found(site, "late", units, action)
 
@@ -83,7 +90,8 @@ def _shortage(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
     day = today + timedelta(int(short.runs_out))
     if short.delivery is not None and (saved := short.saved or 0) >= _NOTABLE:
         source, due = _source(plan, site), plans.date_in(short.delivery, today)
-        action = f"Ask {source} to deliver by {day}, and not on {due}"
+        coming = _numbers(o for o in site.review.open_orders if o.due_in == short.delivery)
+        action = f"Ask {source} to deliver by {day}, and not on {due}{coming}"
         if short.delivery == site.projection.lead and site.review.order:
             action = (
                 f"It runs out on {day}, and today's order comes on {due}. Ask {source} to hurry"
@@ -98,7 +106,8 @@ def _shortage(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
         if plan.item.is_discontinued:
             action = "It is discontinued: offer another item in its place."
         elif short.overdue:
-            action = "Get the overdue order delivered, or close it and order again."
+            late = _numbers(o for o in site.review.open_orders if (o.due_in or 0) < 0)
+            action = f"Get the overdue order{late} delivered, or close it and order again."
         action += f" It runs out on {day} with nothing more on order, {about(short.short)} short."
         yield _Found(site, "no supply", short.short, action)
 
@@ -153,7 +162,7 @@ def _unusual(plan: Plan, site: SitePlan) -> Iterator[_Found]:
     if not (review.order and review.rate):
         return
     check, days = f"the {plural(review.order, 'unit')} to buy", review.order / review.rate
-    least = ordering.allowed(review.site, review.site.order_quantity or 1)
+    least = review.site.least_order(review.site.order_quantity or 1)
     if sale := _one_sale(plan, site):
         action = (
             f"Check {check}, which rest on one sale of {sale}. If that will not come again, take "
@@ -198,20 +207,20 @@ def _cut(plan: Plan, site: SitePlan) -> Iterator[_Found]:
         yield _Found(site, "cut", lost, action)
 
 
-def _under_minimum(all_plans: Sequence[Plan]) -> Iterator[Record]:
-    for supplier, purchases in plans.under_minimum(all_plans).items():
-        value, minimum = plans.value_of(purchases), supplier.minimum_value or 0
-        lines = [site for _, site in purchases]
-        lost = [plan.prevented(site, 0, site.review.order) for plan, site in purchases]
-        at_stake = math.fsum(line.value(n) or 0 for line, n in zip(lines, lost, strict=True))
-        action = (
-            f"Add {minimum - value:,.2f} to the order of {value:,.2f} to reach its minimum of "
-            f"{minimum:,.2f}, or ask {supplier.name} to take it as it is."
-        )
-        if any(line.unit_cost is None for line in lines):
-            action = f"Check that the order reaches {minimum:,.2f}: some lines have no unit cost."
-        if all(line.review.rate for line in lines):
-            action += f" Waiting for the next order would leave {about(sum(lost))} short."
-        sites = {line.review.site.name for line in lines}
-        place = None, sites.pop() if len(sites) == 1 else None, supplier.name
-        yield dict(zip(COLUMNS, (*place, "under minimum", round(at_stake, 2), action), strict=True))
+def under_minimum(supplier: Supplier, value: float, ordered: Sequence[Plan]) -> Record:
+    """`value` is that of its order, as far as the items that are `ordered` have unit costs."""
+    purchases = [(plan, site) for plan in ordered for site in plan.buyers if site.review.order]
+    lines, minimum = [site for _, site in purchases], supplier.minimum_value or 0
+    lost = [plan.prevented(site, 0, site.review.order) for plan, site in purchases]
+    at_stake = math.fsum(line.value(n) or 0 for line, n in zip(lines, lost, strict=True))
+    action = (
+        f"Add {minimum - value:,.2f} to the order of {value:,.2f} to reach its minimum of "
+        f"{minimum:,.2f}, or ask {supplier.name} to take it as it is."
+    )
+    if any(line.unit_cost is None for line in lines):
+        action = f"Check that the order reaches {minimum:,.2f}: some lines have no unit cost."
+    if all(line.review.rate for line in lines):
+        action += f" Waiting for the next order would leave {about(sum(lost))} short."
+    sites = {line.review.site.name for line in lines}
+    place = None, sites.pop() if len(sites) == 1 else None, supplier.name
+    return dict(zip(COLUMNS, (*place, "under minimum", round(at_stake, 2), action), strict=True))

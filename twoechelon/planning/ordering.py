@@ -27,15 +27,9 @@ class Review(NamedTuple):
         return max(self.level, 0) / self.rate if self.rate else None
 
 
-def allowed(site: Location, units: int) -> int:
-    """Return the least order of so many units or more that is whole packs, and at the minimum."""
-    pack = site.value("pack_size")
-    return int(pack * math.ceil(max(units, site.value("minimum_order")) / pack))
-
-
 def as_ordered(item: Item) -> Item:
     """Return the item with each Q as the least order that it leads to."""
-    return item.with_quantities([allowed(site, site.order_quantity or 1) for site in item.sites])
+    return item.with_quantities([site.least_order(site.order_quantity or 1) for site in item.sites])
 
 
 def review(item: Item) -> list[Review | None]:

@@ -1,33 +1,33 @@
-"""Each item's orders as they will be placed, once all purchases have been weighed together."""
+"""One item's orders, with each site's projected stock and what a purchase would prevent."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
-from functools import partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from twoechelon.catalogue.item import Item, Supplier
+from twoechelon.catalogue.item import Item
 from twoechelon.model.arrays import Floats
-from twoechelon.model.errors import Fault, listed, option
-from twoechelon.model.remarks import Log
-from twoechelon.planning import ordering, projected_stock, projection, purchasing
+from twoechelon.planning import projected_stock, projection
 from twoechelon.planning.ordering import Review
 from twoechelon.planning.projection import Projection
-
-# What the rule would buy within two more orders, or two weeks, may fill up a supplier's minimum.
-_SOON_ORDERS, _SOON_DAYS = 2, 14
 
 
 class SitePlan(NamedTuple):
     number: int  # among its item's sites
     review: Review  # with the order that is placed
     due: int  # what the ordering rule asked for
-    projection: Projection
     buys: bool  # from a supplier
     unit_cost: float | None
+    projections: Callable[[], Sequence[Projection | None]]  # of all sites, made when first needed
+
+    @property
+    def projection(self) -> Projection:
+        found = self.projections()[self.number]
+        assert found, "a site with a review has one"
+        return found
 
     @property
     def customers(self) -> Projection:
@@ -42,7 +42,7 @@ class SitePlan(NamedTuple):
     def most(self) -> int:
         """The highest position to which its own orders take it."""
         keys = self.review.site
-        return max((keys.reorder_point or 0) + ordering.allowed(keys, keys.order_quantity or 1), 0)
+        return max((keys.reorder_point or 0) + keys.least_order(keys.order_quantity or 1), 0)
 
     def value(self, units: float | None) -> float | None:
         if self.unit_cost is None or units is None:
@@ -73,6 +73,10 @@ class Plan(NamedTuple):
         """Where sales are lost, an R under 0 says that a site is not to have the item."""
         selling = (site for site in self.item.sites if site.demand_rate)
         return any(s.value("shortage") != "lost" or (s.reorder_point or 0) >= 0 for s in selling)
+
+    @property
+    def buyers(self) -> list[SitePlan]:
+        return [site for site in self.sites if site.buys]
 
     def is_cut(self, site: SitePlan) -> bool:
         return site.review.order < site.due and self.may_buy
@@ -127,7 +131,7 @@ class Plan(NamedTuple):
         before, after = self.shortage(site, np.array([fewer, more], float))
         return float(before - after)
 
-    def with_orders(self, orders: dict[int, int]) -> "Plan":
+    def with_orders(self, orders: Mapping[int, int]) -> "Plan":
         """Return the plan with other orders at the sites of these numbers, projected anew."""
         if all(orders.get(s.number, s.review.order) == s.review.order for s in self.sites):
             return self
@@ -143,9 +147,6 @@ class Plan(NamedTuple):
         return self._replace(sites=[new._replace(due=old.due) for new, old in pairs])
 
 
-Purchase = tuple[Plan, SitePlan]
-
-
 def _demand(forecast: Floats, site: SitePlan) -> Floats:
     """Return evenly spaced quantiles of the demand of a site's own customers over these days."""
     days, dispersion = len(forecast), projection.dispersion(site.review.site)
@@ -157,119 +158,16 @@ def _demand(forecast: Floats, site: SitePlan) -> Floats:
 
 
 def planned(item: Item, reviews: Sequence[Review | None], daily: Floats | None) -> Plan:
-    sites, projections = [], projection.project(item, reviews, daily)
-    for number, (review, ahead) in enumerate(zip(reviews, projections, strict=True)):
-        if review and ahead:
-            costs = (site.unit_cost for site in (review.site, *item.sites))
-            cost = next((cost for cost in costs if cost is not None), None)
+    sites, projections = [], cache(lambda: projection.project(item, reviews, daily))
+    usual_cost = next((site.unit_cost for site in item.sites if site.unit_cost is not None), None)
+    for number, review in enumerate(reviews):
+        if review:
+            cost = usual_cost if review.site.unit_cost is None else review.site.unit_cost
             buys = review.site.is_warehouse or not item.warehouse
-            sites.append(SitePlan(number, review, review.order, ahead, buys, cost))
+            sites.append(SitePlan(number, review, review.order, buys, cost, projections))
     return Plan(item, daily, sites)
 
 
 def date_in(days: int, today: date) -> date:
     """A valid lead time may outlast the calendar."""
     return today + timedelta(min(days, (date.max - today).days))
-
-
-def buyers(plans: Sequence[Plan]) -> Iterator[Purchase]:
-    return ((plan, site) for plan in plans for site in plan.sites if site.buys)
-
-
-def settled(plans: Sequence[Plan], budget: float | None, log: Log) -> list[Plan]:
-    """Buy nothing that is discontinued, keep to the budget, and reach suppliers' minimums."""
-    plans = [_run_down(plan) if plan.item.is_discontinued else plan for plan in plans]
-    if names := [p.item.name for p, site in buyers(plans) if site.review.order < site.due]:
-        log.note(
-            f"discontinued items are not bought, and their stock is sent out: {listed(names)}."
-        )
-    _warn_of_closures(plans, log)
-    plans = [p if p.may_buy else p.with_orders(_no_purchase(p)) for p in plans]
-    unpriced = [p.item for p, site in buyers(plans) if site.review.order and site.unit_cost is None]
-    if budget is not None:
-        text = f"it is not bought, since {option('budget')} needs its unit_cost. Give that."
-        log.refuse(*(Fault(item.name, text) for item in unpriced))
-    unknown = {item.supplier for item in unpriced if budget is None}  # is the value of their order
-    lines = [_line(plan, site, budget, unknown) for plan, site in buyers(plans)]
-    bought = iter(purchasing.choose(lines, budget))
-    return [p.with_orders({s.number: next(bought) for s in p.sites if s.buys}) for p in plans]
-
-
-def _no_purchase(plan: Plan) -> dict[int, int]:
-    return {site.number: 0 for site in plan.sites if site.buys}
-
-
-def _warn_of_closures(plans: Sequence[Plan], log: Log) -> None:
-    closed = defaultdict(list)
-    for plan, site in buyers(plans):
-        if plan.item.supplier and plan.supplier_is_closed and site.review.order:
-            closed[plan.item.supplier].append(plan.item.name)
-    for supplier, names in closed.items():
-        log.warn(
-            f"{supplier.name} takes no order until {supplier.reopens}, so nothing is bought of "
-            f"{listed(names)}. Order then, or buy elsewhere."
-        )
-
-
-def _run_down(plan: Plan) -> Plan:
-    """A shop waits for nothing, unless a purchase is still on its way."""
-    is_coming = any(site.buys and site.review.open_orders for site in plan.sites)
-    orders = _no_purchase(plan)
-    for site in plan.sites:
-        if site.review.ship_now is not None and not is_coming:
-            orders[site.number] = site.review.ship_now
-    return plan.with_orders(orders)
-
-
-def _line(
-    plan: Plan, site: SitePlan, budget: float | None, unknown: set[Supplier | None]
-) -> purchasing.Line:
-    review, supplier = site.review, plan.item.supplier
-    due = soon = 0 if site.unit_cost is None and budget is not None else review.order
-    if site.unit_cost and review.rate and plan.may_buy and plan.is_stocked:
-        days = max(_SOON_ORDERS * review.site.value("review_period"), _SOON_DAYS)
-        above = review.position + due - (review.site.reorder_point or 0)
-        if (falls := review.rate * days - above) >= 0:
-            quantity = review.site.order_quantity or 1
-            soon = ordering.allowed(review.site, due + quantity * (int(falls // quantity) + 1))
-    return purchasing.Line(
-        None if supplier in unknown else supplier,
-        site.unit_cost or 0.0,
-        review.site.value("pack_size"),
-        ordering.allowed(review.site, 1),
-        due,
-        soon,
-        partial(plan.shortage, site),
-    )
-
-
-def under_minimum(plans: Sequence[Plan]) -> dict[Supplier, list[Purchase]]:
-    """Return the lines of each order that is not known to reach its supplier's minimum value."""
-    orders = defaultdict(list)
-    for plan, site in buyers(plans):
-        if plan.item.supplier and site.review.order:
-            orders[plan.item.supplier].append((plan, site))
-    return {s: own for s, own in orders.items() if value_of(own) < (s.minimum_value or 0)}
-
-
-def value_of(lines: Sequence[Purchase]) -> float:
-    return round(math.fsum(line.value(line.review.order) or 0 for _, line in lines), 2)
-
-
-class Cut(NamedTuple):
-    """What a budget took from the lines that it cut, and their customers until the next order."""
-
-    lines: int
-    value: float
-    lost: float  # units more that are expected to find no stock
-    demand: float  # that is forecast for the same days
-
-
-def cut(plans: Sequence[Plan]) -> Cut:
-    lines = [(plan, site) for plan, site in buyers(plans) if plan.is_cut(site)]
-    return Cut(
-        len(lines),
-        math.fsum(site.value(site.due - site.review.order) or 0 for _, site in lines),
-        math.fsum(plan.prevented(site, site.review.order, site.due) for plan, site in lines),
-        math.fsum(site.customers.forecast[site.projection.lead :].sum() for _, site in lines),
-    )

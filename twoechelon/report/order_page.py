@@ -1,22 +1,27 @@
 """What a manager asks of today's orders, and then each line with its reason."""
 
 import heapq
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import islice
 
+from twoechelon.catalogue.item import Item
 from twoechelon.model.errors import plural
 from twoechelon.model.results import Record
 from twoechelon.planning import reasons
 from twoechelon.planning.exceptions import about
-from twoechelon.planning.plans import Cut, Plan, SitePlan
+from twoechelon.planning.plans import Plan, SitePlan
+from twoechelon.planning.settling import Cut, PlanOf, Summary
 from twoechelon.report import line_charts, orders
+from twoechelon.report.orders import Rows, Total, cell, more
 from twoechelon.report.page import Detail, Section
-from twoechelon.report.papers import grouped, worth
+from twoechelon.report.papers import grouped
 from twoechelon.report.tables import TextTable
 
 _ON_PAGE = 250  # rows of each table, so that the page of any catalogue opens at once
 _DECISIONS = 5  # in a terminal
+_FIGURES = {"units": ",", "value": ",.2f", "on_hand": ",", "days_of_cover": ",.1f"}
 _SIGNS = ("", "+", "−", "−", "+", "+", "=")
 
 
@@ -25,33 +30,37 @@ class Day:
     """All of today's orders. `unmet` has the minimum value of each supplier who is under it."""
 
     today: date
-    plans: Sequence[Plan]
-    rows: Mapping[str, Sequence[Record]]
+    items: Sequence[Item]
+    plan_of: PlanOf
+    rows: Mapping[str, Rows]
     unmet: Mapping[str, float]
     budget: float | None
-    cut: Cut
+    summary: Summary
     unplanned: bool  # some item was refused, or its stock is not known at some site
 
     def printed(self, most: int) -> list[TextTable]:
         title, *headlines = f"Orders for {self.today}", *self._headlines()
         tables = [TextTable(title, [], [[line] for line in headlines]), *self._spending(most)]
-        tables += self._shortages(most)
+        tables += orders.shortages(self.rows["shortages"], most)
         if found := self.rows["exceptions"]:
-            rows = [[_in_a_line(row)] for row in found[:_DECISIONS]] + _more(found, _DECISIONS)
+            rows = [[_in_a_line(row)] for row in islice(found, _DECISIONS)]
+            rows += more(len(found), _DECISIONS)
             tables.append(TextTable(f"Needs a decision: {len(found):,}", [], rows))
         return tables + orders.to_do(self.rows["purchases"], self.rows["transfers"], most)
 
     def opening(self) -> Section:
-        tables = [*self._spending(_ON_PAGE), *self._shortages(_ON_PAGE), *self._decisions()]
+        short = orders.shortages(self.rows["shortages"], _ON_PAGE)
+        tables = [*self._spending(_ON_PAGE), *short, *self._decisions()]
         return Section(f"Orders for {self.today}", self._headlines(), tables=tables)
 
     def sections(self) -> Iterator[Section]:
-        if purchases := self.rows["purchases"]:
-            yield self._lines("Buy", purchases, "supplier")
-        if sent := [row for row in self.rows["transfers"] if row["units"] != 0]:
-            yield self._lines("Send from the warehouse", sent, "site")
-        if waiting := [row | {"units": 0} for row in self.rows["transfers"] if row["waiting"]]:
-            yield Section("Not sent today", tables=orders.to_do([], waiting, _ON_PAGE))
+        purchases, transfers = self.rows["purchases"], self.rows["transfers"]
+        if purchases:
+            yield self._lines("Buy", purchases, Total.of(purchases), "supplier")
+        if (sent := Total.of(orders.sent(transfers))).lines:
+            yield self._lines("Send from the warehouse", orders.sent(transfers), sent, "site")
+        if waiting := orders.waiting(transfers, _ON_PAGE):
+            yield Section("Not sent today", tables=waiting)
 
     def _headlines(self) -> list[str]:
         purchases, short = self.rows["purchases"], self.rows["shortages"]
@@ -60,17 +69,20 @@ class Day:
             spent = f"We buy {plural(len(purchases), 'line')}"
             if suppliers := {row["supplier"] for row in purchases} - {None}:
                 spent += f" from {plural(len(suppliers), 'supplier')}"
-            spent += "." if worth(purchases) == "unknown" else f", for {worth(purchases)}."
+            total = Total.of(purchases)
+            spent += f", for {total.worth}." if total.valued else "."
         elif not self.rows["transfers"]:
             spent = "There is nothing to order today."
-        lines = [spent, *([of_budget(self.budget, self.cut)] if self.budget is not None else [])]
+        lines = [spent]
+        if self.budget is not None:
+            lines.append(of_budget(self.budget, self.summary.cut))
         if self.unplanned:
             lines.append(
                 "That leaves out items or sites that could not be planned: see the warnings."
             )
         if items := {row["system"] for row in short}:
             lines.append(f"{plural(len(items), 'item')} will run out at some site.")
-        elif not self.unplanned and any(plan.item.has_demand for plan in self.plans):
+        elif not self.unplanned and self.summary.has_demand:
             lines.append("Nothing will run out, if sales are as forecast.")
         count = len(self.rows["exceptions"])
         needs = (
@@ -84,56 +96,52 @@ class Day:
         by_supplier = grouped(self.rows["purchases"], "supplier")
         if not any(by_supplier):
             return []
-        pairs = sorted(by_supplier.items(), key=lambda pair: -sum(r["value"] or 0 for r in pair[1]))
+        totals = {name: Total.of(own) for name, own in by_supplier.items()}
         rows = [
             [
                 name or "not known",
-                f"{len(own):,}",
-                f"{sum(row['units'] for row in own):,}",
-                worth(own),
-                str(max(row["due"] for row in own)),
+                f"{total.lines:,}",
+                f"{total.units:,}",
+                total.worth,
+                str(max(row["due"] for row in by_supplier[name])),
                 f"under {self.unmet[name]:,.2f}" if name in self.unmet else "",
             ]
-            for name, own in pairs[:most]
+            for name, total in heapq.nlargest(most, totals.items(), lambda pair: pair[1].value)
         ]
         header = ["supplier", "lines", "units", "value", "all due by", "minimum"]
         if not self.unmet:
             header, rows = header[:-1], [row[:-1] for row in rows]
-        return [TextTable("What we spend, and with whom", header, rows + _more(pairs, most))]
-
-    def _shortages(self, most: int) -> list[TextTable]:
-        short = self.rows["shortages"]
-        return [orders.shortages(short, most)] if short else []
+        return [TextTable("What we spend, and with whom", header, rows + more(len(totals), most))]
 
     def _decisions(self) -> list[TextTable]:
         if not (found := self.rows["exceptions"]):
             return []
-        names = {plan.item.name: plan.item.description for plan in self.plans}
+        names = {item.name: item.description for item in self.items}
         rows = [
             [
                 row["kind"],
                 f"{row['system']} {names[row['system']]}" if row["system"] else row["supplier"],
                 row["site"] or "",
                 row["action"],
-                _money(row["at_stake"]),
+                cell(row, "at_stake", ",.2f"),
             ]
-            for row in found[:_ON_PAGE]
+            for row in islice(found, _ON_PAGE)
         ]
         header = ["kind", "item or supplier", "site", "what to do", "at stake"]
-        return [TextTable("Needs a decision", header, rows + _more(found, _ON_PAGE), labels=4)]
+        return [TextTable("Needs a decision", header, rows + more(len(found), _ON_PAGE), labels=4)]
 
-    def _lines(self, title: str, rows: Sequence[Record], group: str) -> Section:
+    def _lines(self, title: str, rows: Iterable[Record], total: Total, group: str) -> Section:
         """The page has the lines of most value, under their suppliers or their shops."""
         shown = heapq.nlargest(_ON_PAGE, rows, key=lambda row: row["value"] or 0)
         names = {row["system"] for row in shown}
+        numbers = (number for number, item in enumerate(self.items) if item.name in names)
         sites = {
             (plan.item.name, site.review.site.name): (plan, site)
-            for plan in self.plans
-            if plan.item.name in names
+            for plan in filter(None, map(self.plan_of, numbers))
             for site in plan.sites
         }
         cells, details = list[list[str]](), list[Detail | None]()
-        has_sites = group != "site" and len({row["site"] for row in rows}) > 1
+        has_sites = group != "site" and len({row["site"] for row in shown}) > 1
         for name, own in sorted(grouped(shown, group).items()):
             if name:
                 cells.append([name])
@@ -141,21 +149,15 @@ class Day:
             for row in own:
                 plan, site = sites[row["system"], row["site"]]
                 words = [plan.item.description, row["site"] if has_sites else ""]
-                cover = row["days_of_cover"]
-                cells.append([row["system"], ", ".join(filter(None, words))])
-                cells[-1] += ["unknown" if row["units"] is None else f"{row['units']:,}"]
-                cells[-1] += [_money(row["value"]), f"{row['on_hand']:,}"]
-                cells[-1] += ["" if cover is None else f"{cover:,.1f}"]
+                figures = (cell(row, key, form) for key, form in _FIGURES.items())
+                cells.append([row["system"], ", ".join(filter(None, words)), *figures])
                 details.append(self._detail(plan, site))
-        if more := _more(rows, _ON_PAGE):
-            cells += more
+        if left := more(total.lines, _ON_PAGE):
+            cells += left
             details.append(None)
-        title += (
-            f": {plural(len(rows), 'line')}, {plural(sum(r['units'] or 0 for r in rows), 'unit')}"
-        )
-        title += "" if worth(rows) == "unknown" else f", worth {worth(rows)}"
         header = ["item", "", "units", "value", "on hand", "days of cover"]
-        return Section(title, tables=[TextTable("", header, cells, labels=2)], details=details)
+        table = TextTable("", header, cells, labels=2)
+        return Section(f"{title}: {total}", tables=[table], details=details)
 
     def _detail(self, plan: Plan, site: SitePlan) -> Detail:
         row = reasons.reason(plan, site)
@@ -165,6 +167,12 @@ class Day:
         text = f"The adjustment: {row['reason']}." if row["reason"] else ""
         if site.review.ship_now is not None and site.review.ship_now < site.review.order:
             text += f" The warehouse can send {site.review.ship_now:,} now."
+        if site.projection.pooled and row["safety_stock"] < 0:
+            held = sum(shop.review.position + shop.review.order for shop in plan.sites[1:])
+            text += (
+                " Its safety stock is under 0 because the shops hold the reserve: with today's "
+                f"orders they have {held:,} in stock and on order."
+            )
         terms = list(zip(_SIGNS, labels, figures, strict=True))
         return Detail(terms, text, line_charts.of_line(plan, site, self.today))
 
@@ -183,14 +191,5 @@ def of_budget(budget: float, cut: Cut) -> str:
 
 def _in_a_line(row: Record) -> str:
     subject = f"{row['system']} at {row['site']}" if row["system"] else row["supplier"]
-    money = "" if row["at_stake"] is None else f", {_money(row['at_stake'])} at stake"
+    money = "" if row["at_stake"] is None else f", {row['at_stake']:,.2f} at stake"
     return f"- {subject} ({row['kind']}{money}). {row['action']}"
-
-
-def _money(value: float | None) -> str:
-    return "" if value is None else f"{value:,.2f}"
-
-
-def _more(rows: Sequence[object], most: int) -> list[list[str]]:
-    left = len(rows) - most
-    return [[f"And {left:,} more, which the saved lists have."]] if left > 0 else []

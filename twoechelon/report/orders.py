@@ -1,76 +1,107 @@
 """Today's orders as tables: only what is to be done, the most urgent first."""
 
+import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from twoechelon.model.errors import plural
 from twoechelon.model.results import Record
 from twoechelon.report.tables import TextTable
+from twoechelon.runtime.spool import Spool
+
+Rows = Spool[Record]
 
 
-def to_do(
-    purchases: Sequence[Record],
-    transfers: Sequence[Record],
-    most: int | None = None,
-) -> list[TextTable]:
+class Total(NamedTuple):
+    """Of some lines, whose values may be unknown."""
+
+    lines: int
+    units: int
+    valued: int  # lines
+    value: float
+
+    @classmethod
+    def of(cls, rows: Iterable[Record], key: str = "units") -> "Total":
+        lines = units = valued = cents = 0
+        for row in rows:
+            lines, units = lines + 1, units + (row[key] or 0)
+            if row["value"] is not None and key == "units":
+                valued, cents = valued + 1, cents + round(100 * row["value"])
+        return cls(lines, units, valued, cents / 100)
+
+    @property
+    def worth(self) -> str:
+        if not self.valued:
+            return "unknown"
+        return f"{'' if self.valued == self.lines else 'at least '}{self.value:,.2f}"
+
+    def __str__(self) -> str:
+        text = f"{plural(self.lines, 'line')}, {plural(self.units, 'unit')}"
+        return f"{text}, worth {self.worth}" if self.valued else text
+
+
+def sent(transfers: Rows) -> Iterable[Record]:
+    return (row for row in transfers if row["units"] != 0)
+
+
+def to_do(purchases: Rows, transfers: Rows, most: int) -> list[TextTable]:
     """Each table has at `most` so many rows, and then says how many more there are."""
-    tables = []
-    if purchases:
-        tables.append(_orders("Buy", purchases, "units", "units", most))
-    if sent := [row for row in transfers if row["units"] != 0]:
-        tables.append(_orders("Send from the warehouse", sent, "units", "send now", most))
-    if waiting := [row for row in transfers if row["waiting"]]:
-        unvalued = [row | {"value": None} for row in waiting]
-        tables.append(_orders("Must wait for supply", unvalued, "waiting", "units", most))
-    return tables
+    return [
+        *_orders("Buy", purchases, Total.of(purchases), "units", most),
+        *_orders(
+            "Send from the warehouse", sent(transfers), Total.of(sent(transfers)), "send now", most
+        ),
+        *waiting(transfers, most),
+    ]
 
 
-def shortages(short: Sequence[Record], most: int | None) -> TextTable:
-    short = sorted(short, key=lambda row: (row["runs_out"], -row["short"]))
+def waiting(transfers: Rows, most: int) -> list[TextTable]:
+    total = Total.of((row for row in transfers if row["waiting"]), "waiting")
+    rows = (row | {"units": row["waiting"]} for row in transfers if row["waiting"])
+    return _orders("Must wait for supply", rows, total, "units", most)
+
+
+def shortages(short: Rows, most: int) -> list[TextTable]:
     rows = [
         [
-            *_place(row),
+            row["system"],
+            row["site"],
             f"{row['on_hand']:,}",
-            _when(row["runs_out"]),
+            f"in {row['runs_out']:,.1f} days" if row["runs_out"] else "now",
             _delivery(row),
             *(f"{row[key]:,.1f}" if row[key] else "" for key in ("short", "saved")),
         ]
-        for row in short[:most]
+        for row in heapq.nsmallest(most, short, lambda row: (row["runs_out"], -row["short"]))
     ]
     header = ["item", "site", "on hand", "runs out", "delivery", "units short", "saved if in time"]
     title = f"Runs out before its delivery: {plural(len(short), 'site')}"
-    return TextTable(title, header, rows + _more(short, most), labels=2)
+    return [TextTable(title, header, rows + more(len(short), most), labels=2)] if rows else []
 
 
 def _orders(
-    title: str, orders: Sequence[Record], key: str, heading: str, most: int | None
-) -> TextTable:
-    """`key` is that of the units to show."""
-    orders = sorted(orders, key=lambda row: _known(row["days_of_cover"], math.inf))
-    values = [row["value"] for row in orders if row["value"] is not None]
-    columns = {heading: (key, ","), "value": ("value", ",.2f"), "on hand": ("on_hand", ",")}
+    title: str, orders: Iterable[Record], total: Total, heading: str, most: int
+) -> list[TextTable]:
+    columns = {heading: ("units", ","), "value": ("value", ",.2f"), "on hand": ("on_hand", ",")}
     columns["days of cover"] = ("days_of_cover", ",.1f")
-    title += f": {plural(len(orders), 'line')}, {sum(row[key] or 0 for row in orders):,} units"
-    if values:
-        title += f", worth {'' if len(values) == len(orders) else 'at least '}{sum(values):,.2f}"
-    else:
+    if not total.valued:
         del columns["value"]
-
-    def cell(row: Record, name: str, form: str) -> str:
-        if row[name] is None:
-            return "unknown" if name == key else ""
-        return format(row[name], form)
-
-    rows = [[*_place(row), *(cell(row, *c) for c in columns.values())] for row in orders[:most]]
-    return TextTable(title, ["item", "site", *columns], rows + _more(orders, most), labels=2)
+    rows = [
+        [row["system"], row["site"], *(cell(row, *column) for column in columns.values())]
+        for row in heapq.nsmallest(most, orders, _cover)
+    ]
+    header, left = ["item", "site", *columns], more(total.lines, most)
+    return [TextTable(f"{title}: {total}", header, rows + left, labels=2)] if rows else []
 
 
-def _known(value: float | None, otherwise: float) -> float:
-    return otherwise if value is None else value
+def cell(row: Record, key: str, form: str) -> str:
+    if row[key] is None:
+        return "unknown" if key == "units" else ""
+    return format(row[key], form)
 
 
-def _place(row: Record) -> list[str]:
-    return [row["system"], row["site"]]
+def _cover(row: Record) -> float:
+    return math.inf if row["days_of_cover"] is None else row["days_of_cover"]
 
 
 def _delivery(row: Record) -> str:
@@ -79,10 +110,5 @@ def _delivery(row: Record) -> str:
     return f"in {plural(row['delivery'], 'day')}"
 
 
-def _when(days: float) -> str:
-    return f"in {days:,.1f} days" if days else "now"
-
-
-def _more(rows: Sequence[Record], most: int | None) -> list[list[str]]:
-    left = len(rows) - len(rows[:most])
-    return [[f"And {left:,} more, which the saved lists have."]] if left else []
+def more(rows: int, most: int) -> list[list[str]]:
+    return [[f"And {rows - most:,} more, which the saved lists have."]] if rows > most else []

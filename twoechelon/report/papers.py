@@ -1,15 +1,14 @@
 """What leaves the planner's desk: a purchase order for each supplier, a pick list for each shop."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
 from twoechelon.files import output, records
-from twoechelon.model.errors import plural
 from twoechelon.model.results import Record
 from twoechelon.report import page
+from twoechelon.report.orders import Total
 from twoechelon.report.tables import TextTable
 
 FOLDER = "purchase-orders"
@@ -27,22 +26,14 @@ def grouped(rows: Iterable[Record], key: str) -> dict[str, list[Record]]:
     return found
 
 
-def worth(rows: Sequence[Record]) -> str:
-    """Add up their values, of which some may be unknown."""
-    values = [row["value"] for row in rows if row["value"] is not None]
-    if rows and not values:
-        return "unknown"
-    return f"{'' if len(values) == len(rows) else 'at least '}{math.fsum(values):,.2f}"
-
-
 def save(
     folder: Path,
     today: date,
-    purchases: Sequence[Record],
-    transfers: Sequence[Record],
+    purchases: Iterable[Record],
+    picks: Mapping[str, Iterable[Record]],
     unmet: Mapping[str, float],
 ) -> None:
-    """`unmet` has the minimum value of each supplier whose order is under it."""
+    """`picks` are by shop. `unmet` has the minimum value of each order that is under it."""
     (folder := folder / FOLDER).mkdir()
     orders = grouped(purchases, "supplier")
     for supplier, stem in output.stems("buy", orders).items():
@@ -52,21 +43,14 @@ def save(
         if len(sites := grouped(rows, "site")) == 1:
             facts["Deliver to"] = next(iter(sites))
             shown.remove("site")
-        total = _total(rows)
-        if any(row["value"] is not None for row in rows):
-            total += f", worth {worth(rows)}"
         flag = ""
         if supplier in unmet:
             flag = f"This order is under the minimum value of {unmet[supplier]:,.2f}."
-        _save(folder / stem, "Purchase order", facts, rows, _BOUGHT, shown, total, flag)
-    lists = grouped((row for row in transfers if row["units"]), "site")
-    for shop, stem in output.stems("pick", lists).items():
-        rows, facts = lists[shop], {"Send to": shop, "Date": str(today)}
-        _save(folder / stem, "Pick list", facts, rows, _PICKED, _PICKED[1:], _total(rows))
-
-
-def _total(rows: Sequence[Record]) -> str:
-    return f"{plural(len(rows), 'line')}, {plural(sum(row['units'] for row in rows), 'unit')}"
+        _save(folder / stem, "Purchase order", facts, rows, _BOUGHT, shown, flag)
+    for shop, stem in output.stems("pick", picks).items():
+        unvalued = [row | {"value": None} for row in picks[shop]]
+        facts = {"Send to": shop, "Date": str(today)}
+        _save(folder / stem, "Pick list", facts, unvalued, _PICKED, _PICKED[1:])
 
 
 def _save(
@@ -76,7 +60,6 @@ def _save(
     rows: Sequence[Record],
     columns: Sequence[str],
     shown: Sequence[str],
-    total: str,
     flag: str = "",
 ) -> None:
     """The page leaves out columns that are empty, and packs where all are of one unit."""
@@ -92,7 +75,12 @@ def _save(
         labels=sum(key in _WORDS for key in shown),
     )
     text = page.template("paper.html").render(
-        title=title, facts=facts, table=table, total=total, flag=flag, ticks=columns is _PICKED
+        title=title,
+        facts=facts,
+        table=table,
+        total=str(Total.of(rows)),
+        flag=flag,
+        ticks=columns is _PICKED,
     )
     output.write(stem.with_suffix(".html"), text)
 

@@ -65,13 +65,18 @@ class Journal:
         return json.loads(self.file.readline())["outcome"]
 
     def __setitem__(self, key: str, outcome: object) -> None:
+        line = json.dumps({"key": key, "outcome": outcome}).encode() + b"\n"
+        self.positions[key] = self.append(line)
+
+    def append(self, data: bytes) -> int:
+        """Write at the end of the file, and return the position."""
         try:
             position = self.file.seek(0, 2)
-            self.file.write(json.dumps({"key": key, "outcome": outcome}).encode() + b"\n")
+            self.file.write(data)
             self.file.flush()
         except OSError as error:  # that of a full disk names no file
             raise OSError(error.errno, error.strerror, str(self.path)) from None
-        self.positions[key] = position
+        return position
 
 
 def _close(file: IO[bytes]) -> None:
