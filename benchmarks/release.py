@@ -29,7 +29,10 @@ def measure() -> Iterator[Row]:
         folder = Path(name)
         unpacked(folder)
         for label, line in _commands(folder).items():
-            runs = [[_cost(copy, line) for copy in (folder / "old", ROOT)] for _ in range(ROUNDS)]
+            runs = [
+                [cpu_and_memory(copy, line) for copy in (folder / "old", ROOT)]
+                for _ in range(ROUNDS)
+            ]
             before, now = np.min(runs, axis=0)
             time, memory = now / before
             yield label, f"{time:.2f}×, {memory:.2f}× ({now[0]:.1f} s, {now[1]:.0f} MB)"
@@ -54,13 +57,13 @@ def project(folder: Path) -> Iterator[Row]:
     te.read(exports).to_frame().drop(columns=list(DEMAND)).to_csv(network, index=False)
     [sold], [stock] = exports.glob("sales*"), exports.glob("stock*")
     by_hand = ["order", network, "--sales", sold, "--stock", stock]
-    _cost(folder / "old", [*by_hand, "--no-calibration"])  # it may have more to compile
-    before, _ = _cost(folder / "old", [*by_hand, "--out", folder / "then"])
-    first, megabytes = _cost(ROOT, ["order", exports, *out])
+    cpu_and_memory(folder / "old", [*by_hand, "--no-calibration"])  # it may have more to compile
+    before, _ = cpu_and_memory(folder / "old", [*by_hand, "--out", folder / "then"])
+    first, megabytes = cpu_and_memory(ROOT, ["order", exports, *out])
     yield "order, a project", f"{first / before:.2f}× ({first:.1f} s, {megabytes:.0f} MB)"
-    again, _ = _cost(ROOT, ["order", exports, *out, "--budget", 2000])
+    again, _ = cpu_and_memory(ROOT, ["order", exports, *out, "--budget", 2000])
     stock.write_text(stock.read_text().rstrip() + "1\n")
-    corrected, _ = _cost(ROOT, ["order", exports, *out])
+    corrected, _ = cpu_and_memory(ROOT, ["order", exports, *out])
     yield (
         "the same again over that first run: with a budget, and with a corrected count",
         f"{again / first:.2f}×, {corrected / first:.2f}×",
@@ -88,7 +91,7 @@ def _commands(folder: Path) -> dict[str, list[object]]:
     }
 
 
-def _cost(copy: Path, line: list[object]) -> tuple[float, float]:
+def cpu_and_memory(copy: Path, line: list[object]) -> tuple[float, float]:
     """Return the processor's seconds and the peak megabytes, on one core."""
     words = [sys.executable, "-m", "twoechelon", *map(str, line), "--jobs", "1"]
     as_installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}

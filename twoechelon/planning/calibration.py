@@ -16,6 +16,7 @@ from analytic.optimiser import corrections, one_site, rough
 from analytic.optimiser.corrections import NONE
 from analytic.optimiser.optimum import best
 from analytic.refined import method
+from twoechelon.catalogue.history import History
 from twoechelon.catalogue.item import Item
 from twoechelon.forecasting import freaks
 from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR, Chooser
@@ -39,6 +40,7 @@ _SAMPLED_ROWS = 480  # sites: about 50 items, whose mean fill rate is then known
 _SEED = 1  # of any random transit times
 _RESTART = 3  # solves between the days on which a replay may start, so that days can share one
 _FOLLOWED = 1.5  # times the spread of demand, up or down, through which a rough policy is scaled
+_SETTLING_DAYS = 182  # two half-lives of the usual level
 _LONGEST_HOLD = 56  # days: a year needs several policies
 
 RunningTotals = dict[str, Any]  # an item's `Tallies` up to each of some days, as plain lists
@@ -97,13 +99,22 @@ def calibrations(
     has_long_periods = np.median(np.diff(calendar.edges)) > max(np.median(panel.exposure), 1)
     found = [Calibration()] * (len(days) - len(years))
     for start, year in zip(starts, years, strict=True):
-        on_sale = [each.outlook.rate[(year[0] - starts[0]) // hold].any() for each, _ in done]
+        say = np.array([_say(history_of(each.item), first, year[0]) for each, _ in done])
         weeks = np.searchsorted(sorted(edges[start]), year)
         tallies = Tallies(*(np.diff(figure[:, weeks], axis=1) for figure in so_far[start]))
-        found.append(
-            calibration_rule.calibration(tallies, year[-1] - first, has_long_periods, on_sale)
-        )
+        found.append(calibration_rule.calibration(tallies, year[-1] - first, has_long_periods, say))
     return found
+
+
+def _say(history: History, first: int, day: int) -> float:
+    """Return the weight of an item in the year that starts on this day. `first` is the first trial.
+
+    No correction helps an item that is new or has returned, and has next to no forecast. So it
+    gains its say week by week, with the time for which it had been on sale.
+    """
+    sold = history.calendar.edges[np.unique(history.period[history.units > 0]) + 1]
+    before = np.maximum(day - np.arange(0, _SETTLING_DAYS, WEEK), first)[:, None]
+    return float(((before - YEAR < sold) & (sold <= before)).any(axis=1).mean())
 
 
 def _refits_per_solve(hold: int) -> int:
@@ -112,7 +123,7 @@ def _refits_per_solve(hold: int) -> int:
 
 def _weeks(first: int, end: int) -> tuple[int, ...]:
     """Return the edges of the last year's weeks, counted back from its end."""
-    start = max(first, end - YEAR)
+    start = max(first, end - calibration_rule.REPLAYED_DAYS)
     return start, *reversed(range(end, start, -WEEK))
 
 

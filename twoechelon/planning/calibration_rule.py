@@ -11,7 +11,7 @@ from twoechelon.forecasting.averages import recency
 from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR
 from twoechelon.forecasting.model import USUAL_HOLD
 from twoechelon.forecasting.past import USUAL_DAYS
-from twoechelon.model.arrays import Floats
+from twoechelon.model.arrays import Bools, Floats
 from twoechelon.model.errors import option
 from twoechelon.model.remarks import Log
 
@@ -24,6 +24,7 @@ _WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the first trial
 _FEWEST_WEEKS = (FEWEST_TRIALS - 1) * USUAL_HOLD // WEEK + 1
 _WEEKLY_STEP = 0.15  # the most that a shift rises in a week: stock once bought cannot be unbought
 _AVERAGED_WEEKS = 4  # so that a sale which enters or leaves the year does so by quarters
+REPLAYED_DAYS = YEAR + (_AVERAGED_WEEKS - 1) * WEEK
 _FAR_LOWER = 0.03  # a target that is lowered by more than this would surprise whoever set it
 _NOTABLE = 0.005  # a difference in fill rates
 _FAR_SHORT = 0.03  # and one that is more than a year differs from the next
@@ -38,6 +39,9 @@ class Tallies(NamedTuple):
     served: Floats
     cost: Floats  # of the items that have no target
     late: Floats  # [item, week, 2]: by the model, under the rough policy and the optimiser's
+
+    def of(self, items: Bools | slice = slice(None), weeks: slice = slice(None)) -> "Tallies":
+        return Tallies(*(figure[items, weeks] for figure in self))
 
 
 class Calibration(NamedTuple):
@@ -93,9 +97,11 @@ class Calibration(NamedTuple):
 
 
 def calibration(
-    tallies: Tallies, days: int, has_long_periods: bool = False, on_sale: list[bool] | None = None
+    tallies: Tallies, days: int, has_long_periods: bool = False, say: Floats | None = None
 ) -> Calibration:
     """Average what the latest weeks' evidence gives. `days` have passed since the first trial.
+
+    `say` is each item's weight in the mean fill rate.
 
     Goals are lowered only after a whole year, since the months to come may be the hard ones. Nor
     are they if the sales are totals of periods longer than H, which a replay spreads evenly.
@@ -107,9 +113,9 @@ def calibration(
         kept = "until a whole year shows that a lower one will do"
     lowest = 0.0 if kept else -_WEEKLY_STEP * (1 + (days - _WHOLE_YEAR) / WEEK)
     tallies, weeks = tallies._replace(served=_as_optimized(tallies)), tallies.asked.shape[1]
-    rows, span = on_sale or slice(None), YEAR // WEEK - _AVERAGED_WEEKS + 1
+    say = np.ones(len(tallies.asked)) if say is None else say
     each = [
-        _of_weeks(Tallies(*(figure[rows, max(end - span, 0) : end] for figure in tallies)), lowest)
+        _of_weeks(tallies.of(say > 0, slice(max(end - YEAR // WEEK, 0), end)), say[say > 0], lowest)
         for end in range(weeks, _FEWEST_WEEKS - 1, -1)[:_AVERAGED_WEEKS]
     ]
     shifts, factors = np.transpose([found.correction for found in each])
@@ -125,8 +131,8 @@ def calibration(
     return each[0]._replace(correction=Correction(shift, factor), days=days, kept=kept)
 
 
-def _of_weeks(tallies: Tallies, lowest: float) -> Calibration:
-    found = _for_targets(tallies, lowest) if tallies.asked.any() else Calibration()
+def _of_weeks(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
+    found = _for_targets(tallies, say, lowest) if tallies.asked.any() else Calibration()
     if not (costs := tallies.cost.sum(axis=(0, 1))).all():
         return found
     step, least = _least(np.where((STEPS < 0) & (not lowest), costs[_AS_GIVEN], costs))
@@ -137,19 +143,21 @@ def _of_weeks(tallies: Tallies, lowest: float) -> Calibration:
     return found._replace(correction=correction, days=WEEK * weeks, saving=saving)
 
 
-def _for_targets(tallies: Tallies, lowest: float) -> Calibration:
+def _for_targets(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
     """Go through the year, with the shift that the weeks before each would have given.
 
     Only the result is held to a slow rise. Fed back, its lag would be made up for as a miss.
     """
     shifts, steady = list[float](), 0.0
     for weeks in range(tallies.asked.shape[1] + 1):
-        so_far = Tallies(*(figure[:, :weeks] for figure in tallies))
-        shifts.append(shift := max(_shift(so_far, shifts), lowest))
+        shifts.append(shift := max(_shift(tallies.of(weeks=slice(weeks)), say, shifts), lowest))
         steady = min(shift, steady + _WEEKLY_STEP) if weeks > _FEWEST_WEEKS else shift
     asked, plain = tallies.asked, tallies.served[..., _AS_GIVEN]
-    target, achieved = float(_fill_rate(tallies.promised, asked)), float(_fill_rate(plain, asked))
-    lately, most = _lately(plain, asked), float(_fill_rate(tallies.served, asked).max())
+    target, achieved = (
+        float(_fill_rate(tallies.promised, asked, say)),
+        float(_fill_rate(plain, asked, say)),
+    )
+    lately, most = _lately(plain, asked, say), float(_fill_rate(tallies.served, asked, say).max())
     return Calibration(Correction(steady), WEEK * weeks, target, achieved, lately, most=most)
 
 
@@ -174,25 +182,26 @@ def _believed(weeks: int, items: int) -> float:
     return trials / (trials + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
 
 
-def _fill_rate(served: Floats, asked: Floats) -> Floats:
+def _fill_rate(served: Floats, asked: Floats, say: Floats | None = None) -> Floats:
     """Return the mean over the items that were asked for. Any further axis of `served` stays."""
     sold = asked.any(axis=1)
-    return np.asarray((served[sold].sum(axis=1).T / asked[sold].sum(axis=1)).mean(axis=-1))
+    each = served[sold].sum(axis=1).T / asked[sold].sum(axis=1)
+    return np.asarray(np.average(each, axis=-1, weights=None if say is None else say[sold]))
 
 
-def _lately(served: Floats, asked: Floats) -> float:
+def _lately(served: Floats, asked: Floats, say: Floats) -> float:
     weights = recency(asked.shape[1], USUAL_DAYS / WEEK)
-    return float(_fill_rate(served * weights, asked * weights))
+    return float(_fill_rate(served * weights, asked * weights, say))
 
 
-def _shift(tallies: Tallies, earlier: list[float]) -> float:
+def _shift(tallies: Tallies, say: Floats, earlier: list[float]) -> float:
     """Make up for the whole year's miss, and for the recent one under the `earlier` shifts."""
     asked, promised, served, *_ = tallies
     if len(earlier) < _FEWEST_WEEKS or not asked.any():
         return 0.0
-    target = _fill_rate(promised, asked)
-    fill_rates = np.maximum.accumulate(_fill_rate(served, asked))
-    lately = _lately((served * _between_steps(earlier)).sum(axis=2), asked)
+    target = _fill_rate(promised, asked, say)
+    fill_rates = np.maximum.accumulate(_fill_rate(served, asked, say))
+    lately = _lately((served * _between_steps(earlier)).sum(axis=2), asked, say)
     misses = (target - fill_rates[_AS_GIVEN]) + (target - lately)
     believed = _believed(len(earlier), int(asked.any(axis=1).sum()))
     return _step_that_meets(float(fill_rates[_AS_GIVEN] + believed * misses), fill_rates)

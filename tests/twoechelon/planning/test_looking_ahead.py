@@ -234,14 +234,27 @@ def test_one_bad_week_moves_the_calibration_only_a_little():
     assert 0 < shift() - before < 0.1
 
 
+def test_an_item_whose_launch_was_missed_does_not_move_the_calibration_on_its_anniversary():
+    rng, days = np.random.default_rng(1), 700
+    old = [long_table({"North": rng.poisson(3, days)}).assign(item=name) for name in "ABCD"]
+    launched = np.append(np.repeat([0, 1], [250, 30]), rng.poisson(30, days - 280))
+    sales = pd.concat([*old, long_table({"North": launched}).assign(item="E")])
+    shop = {"site": ["North"], "order_quantity": 1, "transit_mean": 14, "review_period": 7}
+    shop |= {"holding_cost": 1, "service_target": 0.95}
+    start = sales["date"].min() + pd.Timedelta(days=595)
+    done = te.backtest(pd.DataFrame(shop), sales=sales, start=start.date(), every=7, jobs=1)
+    planned = done.to_frame("refits")["shift"]
+    assert planned.diff().abs().max() <= 0.15
+
+
 def test_no_target_is_lowered_that_returning_items_missed_or_that_the_replay_did_not_test():
-    def shift(fill_rates, on_sale=None):
+    def shift(fill_rates, say=None):
         asked = np.full((len(fill_rates), 52), 100.0)
         served = asked[..., None] * np.array(fill_rates)[:, None]
         tallies = calibration.Tallies(asked, 0.95 * asked, served, 0 * served, 0 * served[..., :2])
-        return calibration.calibration(tallies, 728, False, on_sale).correction.shift
+        return calibration.calibration(tallies, 728, False, say).correction.shift
 
     ample = [0.94, 0.96, 0.98, 0.99, 0.995, 0.999]
     assert shift([ample] * 9) < -0.6
-    assert shift([ample] * 9 + [[0.0] * 6], [True] * 9 + [False]) == 0
+    assert shift([ample] * 9 + [[0.0] * 6], np.array([1.0] * 9 + [0])) == 0
     assert shift([[0.999, 1, 1, 1, 1, 1]] * 9) > -0.05
