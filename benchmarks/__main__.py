@@ -15,6 +15,7 @@ from benchmarks import (
     release,
     sales,
     volumes,
+    weeks,
 )
 from twoechelon.commands.tasks import quietly
 
@@ -28,6 +29,7 @@ GROUPS = {
     "ordering": ordering,
     "catalogues": catalogues,
     "projects": projects,
+    "weeks": weeks,
     "designs": designs,
     "backtests": backtests,
     "release": release,

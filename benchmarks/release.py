@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import twoechelon as te
 from benchmarks import catalogues, sales
@@ -68,6 +69,13 @@ def project(folder: Path) -> Iterator[Row]:
         "the same again over that first run: with a budget, and with a corrected count",
         f"{again / first:.2f}×, {corrected / first:.2f}×",
     )
+    table = pd.read_csv(network, dtype=str).drop(columns="order_cost", errors="ignore")
+    for order_cost in (0, 5):
+        table.assign(order_cost=order_cost).to_csv(network, index=False)
+        line = ["optimize", network, "--sales", sold, "--order-quantities"]
+        (before, _), (now, _) = (cpu_and_memory(copy, line) for copy in (folder / "old", ROOT))
+        label = f"optimize --order-quantities on it, with an order cost of {order_cost}"
+        yield label, f"{now / before:.2f}× ({now:.0f} s)"
 
 
 def _commands(folder: Path) -> dict[str, list[object]]:

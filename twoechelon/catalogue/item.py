@@ -48,6 +48,7 @@ class Supplier(NamedTuple):
     order_days: tuple[int, ...] = ()  # of the week, from 0 for Monday. With none, any will do
     closed: tuple[tuple[date, date], ...] = ()  # the first and the last day of each closure
     reopens: date | None = None  # when it next takes an order, if that is a review or more away
+    next_order_day: date | None = None  # today or later, if it has order days or closures
 
 
 class Location(NamedTuple):

@@ -99,8 +99,11 @@ def as_of(items: Sequence[Item], today: date, log: Log) -> list[Item]:
             for number, site in enumerate(sites[:1] if item.warehouse else sites):
                 transit, review = site.value("transit_mean"), site.value("review_period")
                 placed, wait, longer = _delays(supplier, today, round(transit), round(review))
-                if (placed - today).days >= max(review, _WEEK):  # the next review is in time
-                    item = item._replace(supplier=supplier._replace(reopens=placed))
+                can_wait = (placed - today).days >= max(review, _WEEK)  # for the next review
+                reopens = placed if can_wait else None
+                item = item._replace(
+                    supplier=supplier._replace(reopens=reopens, next_order_day=placed)
+                )
                 if "transit" in site.keys:  # a distribution has its own mean
                     wait, longer = 0, longer + wait
                 if wait or longer:

@@ -166,7 +166,8 @@ def _to_do(plan: Plan, site: SitePlan, today: date) -> Iterator[tuple[str, Recor
         "due": plans.date_in(site.projection.lead, today),
     }
     if site.buys:
-        yield "purchases", row
+        supplier = plan.item.supplier
+        yield "purchases", row | {"placed": (supplier and supplier.next_order_day) or today}
     else:
         yield "transfers", row | {"waiting": None if units is None else order - units}
 

@@ -28,7 +28,8 @@ REPLAYED_DAYS = YEAR + (_AVERAGED_WEEKS - 1) * WEEK
 _FAR_LOWER = 0.03  # a target that is lowered by more than this would surprise whoever set it
 _NOTABLE = 0.005  # a difference in fill rates
 _FAR_SHORT = 0.03  # and one that is more than a year differs from the next
-_PRIOR_TRIALS, _PRIOR_ITEMS = 3, 1  # with so many, half of what they show is believed
+_FED_BACK = 0.5  # of the recent miss. With all of it, the shift swings with the seasons
+_PRIOR_TRIALS, _PRIOR_ITEMS = 2, 1  # with so many, half of what they show is believed
 
 
 class Tallies(NamedTuple):
@@ -202,7 +203,7 @@ def _shift(tallies: Tallies, say: Floats, earlier: list[float]) -> float:
     target = _fill_rate(promised, asked, say)
     fill_rates = np.maximum.accumulate(_fill_rate(served, asked, say))
     lately = _lately((served * _between_steps(earlier)).sum(axis=2), asked, say)
-    misses = (target - fill_rates[_AS_GIVEN]) + (target - lately)
+    misses = (target - fill_rates[_AS_GIVEN]) + _FED_BACK * (target - lately)
     believed = _believed(len(earlier), int(asked.any(axis=1).sum()))
     return _step_that_meets(float(fill_rates[_AS_GIVEN] + believed * misses), fill_rates)
 

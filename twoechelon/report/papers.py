@@ -38,7 +38,7 @@ def save(
     orders = grouped(purchases, "supplier")
     for supplier, stem in output.stems("buy", orders).items():
         rows = orders[supplier]
-        facts = {"Supplier": supplier or "not known", "Date": str(today)}
+        facts = {"Supplier": supplier or "not known", "Date": str(rows[0]["placed"])}
         shown = [key for key in _BOUGHT if key != "supplier"]
         if len(sites := grouped(rows, "site")) == 1:
             facts["Deliver to"] = next(iter(sites))

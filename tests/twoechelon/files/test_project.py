@@ -220,6 +220,20 @@ def test_an_open_order_keeps_its_number(folder, header):
     assert today(folder)[0]["A"].sites[0].stock.open_orders == ((3, 12, "007"),)
 
 
+def test_a_purchase_order_has_its_suppliers_order_day_and_an_action_its_number(folder):
+    write(
+        folder,
+        {
+            "suppliers.csv": "Supplier,Lead time,Order days | Acme,7,Thursday",
+            "open.csv": "PO,SKU,Site,Open Qty,Due | PO-7,A,Main,12,2026-03-02",
+        },
+    )
+    te.init(folder)
+    done = te.order(folder, today="2026-04-06", calibration=False, out=folder / "out")
+    assert "<dd>2026-04-09</dd>" in (folder / "out/purchase-orders/buy-acme.html").read_text()
+    assert "overdue since 2026-03-02 (PO-7)" in " ".join(done.to_frame("exceptions")["action"])
+
+
 @pytest.mark.parametrize(("header", "cell"), [("Daily demand", 2), ("Replaces", "B"), ("MOQ", 1)])
 def test_a_new_item_that_the_stock_list_lacks_has_none(folder, header, cell):
     write(folder, {"items.csv": f"SKU,Cost,{header} | A,1, | B,1, | C,1, | D,1,{cell}"})

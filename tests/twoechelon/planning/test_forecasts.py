@@ -232,7 +232,7 @@ def test_the_factor_is_a_share_of_the_one_of_least_cost():
     found = rule.calibration(
         rule.Tallies(0 * cost[..., 0], 0 * cost[..., 0], 0 * cost, cost, 0 * cost[..., :2]), 364
     )
-    believed = np.mean([weeks / (weeks + 12) for weeks in (49, 50, 51, 52)])
+    believed = np.mean([weeks / (weeks + 8) for weeks in (49, 50, 51, 52)])
     assert np.log(found.correction.factor) == pytest.approx(0.4 * believed * 9 / 10)
     assert found.saving == pytest.approx(0.16 / 5.16)
 

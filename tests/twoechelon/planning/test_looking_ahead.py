@@ -95,23 +95,25 @@ def test_a_promotion_reaches_the_shops_in_time_and_not_long_before():
     assert max(points[:3]) < 246 < 0.95 * 450 < points[4]
 
 
-@pytest.mark.parametrize("has_warehouse", [False, True])
-def test_order_places_the_backtests_orders_where_sales_are_lost(has_warehouse):
+@pytest.mark.parametrize("seed", range(4))
+def test_order_places_the_backtests_orders_where_sales_are_lost(seed):
     """A planner's own books. The warehouse is often short, and the orders are whole packs."""
     sites = pd.DataFrame({"site": ["DC", "North", "South"], "role": ["warehouse", "shop", "shop"]})
-    lead = {"DC": 9, "North": 2, "South": 3} if has_warehouse else {"North": 16, "South": 10}
+    rng, first, has_warehouse = np.random.default_rng(seed), 126, seed % 2
+    days = rng.integers([5, 1, 1], [20, 5, 5]) if has_warehouse else rng.integers(1, 25, 2)
+    lead = dict(zip(sites["site"][-len(days) :], days.tolist(), strict=True))
     sites = sites[-len(lead) :].assign(Q=2, pack_size=2, transit_mean=list(lead.values()), **WEEKLY)
     is_shop = sites["role"] == "shop"
     sites = sites.assign(
         minimum_order=np.where(is_shop, 1, 30), target=np.where(is_shop, 0.9, None)
     )
     sites["shortage"] = sites["shortage"].where(is_shop)
-    rng, first = np.random.default_rng(2), 126
-    sold = {"North": rng.poisson(np.linspace(2, 5, 161)), "South": rng.poisson(2, 161)}
+    sold = {"North": rng.poisson(np.linspace(2, rng.uniform(3, 9), 161))}
+    sold["South"] = rng.poisson(1.5, 161) * rng.choice([1, 3])
     sales = long_table(sold)
     backtest = te.backtest(sites, sales=sales, start=MONDAY + pd.Timedelta(days=first), every=7)
     start = backtest.to_frame("policies").drop_duplicates("site").set_index("site")
-    level, rate = (start["reorder_point"] + 2).to_dict(), start["demand_rate"].fillna(0)
+    level, rate = (start["reorder_point"] + 2).clip(0).to_dict(), start["demand_rate"].fillna(0)
     warming_up = sites.assign(R=start["reorder_point"].to_numpy(), demand=rate.to_numpy())
     owed, coming, placed = dict.fromkeys(sold, 0), [], []
 
@@ -153,7 +155,7 @@ def test_order_places_the_backtests_orders_where_sales_are_lost(has_warehouse):
                     placed.append([row.site, today, row.order])
         for site, units in sold.items():
             level[site] = max(level[site] - units[day], 0)
-    assert len(placed) > 8
+    assert len(placed) > 5
     assert placed == backtest.to_frame("orders")[["site", "date", "units"]].to_numpy().tolist()
 
 
