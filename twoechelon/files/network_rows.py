@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from twoechelon.files.time_units import POWERS
 from twoechelon.model import limits
 from twoechelon.model.errors import Fault, InputError, listed, option, quoted, suggestion
 
+_REMEMBERED = 4096  # cells, of which most recur in a long table
 _ROUNDING = 1e-9  # a formula's 11.999999999999998 is 12
 _NOTES = {
     "rounded": "reorder points were rounded down and order quantities to the nearest unit, in "
@@ -127,6 +129,7 @@ class _Rows:
 
     def __init__(self, network: NetworkTable) -> None:
         self.network, self.reader = network, reader_for(network)
+        self.figure = lru_cache(_REMEMBERED)(self.reader.figure)
         self.noted: dict[str, list[str]] = defaultdict(list)
         self.keys = [*network.numeric, "lane", *site_keys.SHORTAGE_KEYS]
 
@@ -181,7 +184,8 @@ class _Rows:
                 elif key in site_keys.SHORTAGE_KEYS:
                     keys[key] = cell
                 elif key not in TEXT_KEYS:
-                    keys.update([self.reader.figure(cell, key, key in typed)])
+                    read = self.figure if type(cell) is str else self.reader.figure
+                    keys.update([read(cell, key, key in typed)])
             except ValueError as error:
                 problems[key] = f"{key} is {quoted(cell)}, {error}"
         problems |= site_keys.settle_shortage(keys)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.optimiser.corrections import NONE, Correction
-from twoechelon.forecasting.averages import recency
+from twoechelon.forecasting.averages import ratio
 from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR
 from twoechelon.forecasting.model import USUAL_HOLD
 from twoechelon.forecasting.past import USUAL_DAYS
@@ -28,6 +28,7 @@ REPLAYED_DAYS = YEAR + (_AVERAGED_WEEKS - 1) * WEEK
 _FAR_LOWER = 0.03  # a target that is lowered by more than this would surprise whoever set it
 _NOTABLE = 0.005  # a difference in fill rates
 _FAR_SHORT = 0.03  # and one that is more than a year differs from the next
+_FADING = 0.5 ** (WEEK / USUAL_DAYS)  # of a week's weight in the recent miss, with each later one
 _FED_BACK = 0.5  # of the recent miss. With all of it, the shift swings with the seasons
 _PRIOR_TRIALS, _PRIOR_ITEMS = 2, 1  # with so many, half of what they show is believed
 
@@ -41,7 +42,7 @@ class Tallies(NamedTuple):
     cost: Floats  # of the items that have no target
     late: Floats  # [item, week, 2]: by the model, under the rough policy and the optimiser's
 
-    def of(self, items: Bools | slice = slice(None), weeks: slice = slice(None)) -> "Tallies":
+    def of(self, items: Bools, weeks: slice) -> "Tallies":
         return Tallies(*(figure[items, weeks] for figure in self))
 
 
@@ -114,7 +115,8 @@ def calibration(
         kept = "until a whole year shows that a lower one will do"
     lowest = 0.0 if kept else -_WEEKLY_STEP * (1 + (days - _WHOLE_YEAR) / WEEK)
     tallies, weeks = tallies._replace(served=_as_optimized(tallies)), tallies.asked.shape[1]
-    say = np.ones(len(tallies.asked)) if say is None else say
+    alike = np.ones(len(tallies.asked))
+    say = alike if say is None else say
     each = [
         _of_weeks(tallies.of(say > 0, slice(max(end - YEAR // WEEK, 0), end)), say[say > 0], lowest)
         for end in range(weeks, _FEWEST_WEEKS - 1, -1)[:_AVERAGED_WEEKS]
@@ -124,8 +126,9 @@ def calibration(
     if shift < 0:
         # An item that was not on sale at first had no policy, and no correction would have helped
         # it. So its misses raise no target. But they keep one from being lowered.
-        fill_rates = np.maximum.accumulate(_fill_rate(tallies.served, tallies.asked))
-        target = float(_fill_rate(tallies.promised, tallies.asked))
+        asked, promised, served = (figure.sum(axis=1) for figure in tallies[:3])
+        fill_rates = np.maximum.accumulate(_fill_rate(served, asked, alike))
+        target = float(_fill_rate(promised, asked, alike))
         if not (shift := max(shift, min(_step_that_meets(target, fill_rates), 0.0))):
             kept = "because the items that are new or have returned fell short of it"
     days = min(days, YEAR) if each[0].days else 0
@@ -145,21 +148,28 @@ def _of_weeks(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
 
 
 def _for_targets(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
-    """Go through the year, with the shift that the weeks before each would have given.
+    """Go through the year, with the shift that the weeks up to each would have given.
 
-    Only the result is held to a slow rise. Fed back, its lag would be made up for as a miss.
+    It makes up for the whole miss so far, and for the recent one under its own earlier shifts. Only
+    the result is held to a slow rise. Fed back, its lag would be made up for as a miss.
     """
-    shifts, steady = list[float](), 0.0
-    for weeks in range(tallies.asked.shape[1] + 1):
-        shifts.append(shift := max(_shift(tallies.of(weeks=slice(weeks)), say, shifts), lowest))
-        steady = min(shift, steady + _WEEKLY_STEP) if weeks > _FEWEST_WEEKS else shift
-    asked, plain = tallies.asked, tallies.served[..., _AS_GIVEN]
-    target, achieved = (
-        float(_fill_rate(tallies.promised, asked, say)),
-        float(_fill_rate(plain, asked, say)),
-    )
-    lately, most = _lately(plain, asked, say), float(_fill_rate(tallies.served, asked, say).max())
-    return Calibration(Correction(steady), WEEK * weeks, target, achieved, lately, most=most)
+    asked, promised, served = (figure.cumsum(axis=1) for figure in tallies[:3])
+    targets, fill_rates = _fill_rate(promised, asked, say), _fill_rate(served, asked, say)
+    recent_asked, recent_served = np.zeros(len(say)), np.zeros((len(say), 2))
+    shift = steady = 0.0
+    for week, (target, by_step) in enumerate(zip(targets, fill_rates, strict=True)):
+        recent_asked = _FADING * recent_asked + tallies.asked[:, week]
+        under = tallies.served[:, week] @ _between_steps([shift, 0]).T
+        recent_served = _FADING * recent_served + under
+        lately, lately_as_given = _fill_rate(recent_served, recent_asked, say)
+        if week + 1 >= _FEWEST_WEEKS and (items := np.count_nonzero(asked[:, week])):
+            rising = np.maximum.accumulate(by_step)
+            misses = (target - rising[_AS_GIVEN]) + _FED_BACK * (target - lately)
+            wanted = rising[_AS_GIVEN] + _believed(week + 1, items) * misses
+            shift = max(_step_that_meets(wanted, rising), lowest)
+        steady = min(shift, steady + _WEEKLY_STEP) if week >= _FEWEST_WEEKS else shift
+    grounds = float(target), float(by_step[_AS_GIVEN]), float(lately_as_given)
+    return Calibration(Correction(steady), WEEK * len(targets), *grounds, most=float(by_step.max()))
 
 
 def _as_optimized(tallies: Tallies) -> Floats:
@@ -175,7 +185,8 @@ def _as_optimized(tallies: Tallies) -> Floats:
 
 def _between_steps(shifts: ArrayLike) -> Floats:
     """Return the weights [shift, step] that interpolate at these shifts."""
-    return np.transpose([np.interp(np.asarray(shifts), STEPS, step) for step in np.eye(len(STEPS))])
+    places = np.interp(np.asarray(shifts), STEPS, np.arange(len(STEPS)))
+    return np.asarray((1 - np.abs(places[:, None] - np.arange(len(STEPS)))).clip(0))
 
 
 def _believed(weeks: int, items: int) -> float:
@@ -183,29 +194,11 @@ def _believed(weeks: int, items: int) -> float:
     return trials / (trials + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
 
 
-def _fill_rate(served: Floats, asked: Floats, say: Floats | None = None) -> Floats:
-    """Return the mean over the items that were asked for. Any further axis of `served` stays."""
-    sold = asked.any(axis=1)
-    each = served[sold].sum(axis=1).T / asked[sold].sum(axis=1)
-    return np.asarray(np.average(each, axis=-1, weights=None if say is None else say[sold]))
-
-
-def _lately(served: Floats, asked: Floats, say: Floats) -> float:
-    weights = recency(asked.shape[1], USUAL_DAYS / WEEK)
-    return float(_fill_rate(served * weights, asked * weights, say))
-
-
-def _shift(tallies: Tallies, say: Floats, earlier: list[float]) -> float:
-    """Make up for the whole year's miss, and for the recent one under the `earlier` shifts."""
-    asked, promised, served, *_ = tallies
-    if len(earlier) < _FEWEST_WEEKS or not asked.any():
-        return 0.0
-    target = _fill_rate(promised, asked, say)
-    fill_rates = np.maximum.accumulate(_fill_rate(served, asked, say))
-    lately = _lately((served * _between_steps(earlier)).sum(axis=2), asked, say)
-    misses = (target - fill_rates[_AS_GIVEN]) + _FED_BACK * (target - lately)
-    believed = _believed(len(earlier), int(asked.any(axis=1).sum()))
-    return _step_that_meets(float(fill_rates[_AS_GIVEN] + believed * misses), fill_rates)
+def _fill_rate(served: Floats, asked: Floats, say: Floats) -> Floats:
+    """Return the mean over the items, on the first axis, that were asked for. Other axes stay."""
+    weights = (say * (asked > 0).T).T
+    per_unit = ratio(ratio(weights, asked), weights.sum(axis=0))
+    return np.asarray((served.T * per_unit.T).T.sum(axis=0))
 
 
 def _step_that_meets(target: float, fill_rates: Floats) -> float:
