@@ -33,12 +33,14 @@ from twoechelon.planning import (
     projected_stock,
     replays,
 )
-from twoechelon.planning.calibration_rule import TRIED, WEEK, Calibration, Tallies
+from twoechelon.planning.calibration_rule import AVERAGED_WEEKS, TRIED, WEEK, Calibration, Tallies
 from twoechelon.planning.replays import Replayer, Schedule
 
 _SAMPLED_ROWS = 480  # sites: about 50 items, whose mean fill rate is then known to half a point
 _SEED = 1  # of any random transit times
-_RESTART = 3  # solves between the days on which a replay may start, so that days can share one
+_SOLVED_EVERY = 56  # days. Twice as often gives the same fill rates
+_RESTART = 2  # solves between the days on which a replay may start, so that days can share one
+_COMPARED_ITEMS = 8  # that also get the optimiser's policy: the difference is small and steady
 _FOLLOWED = 1.5  # times the spread of demand, up or down, through which a rough policy is scaled
 _SETTLING_DAYS = 182  # two half-lives of the usual level
 _LONGEST_HOLD = 56  # days: a year needs several policies
@@ -51,6 +53,7 @@ class Trials(NamedTuple):
     outlook: Outlook  # as forecast on each day of the schedule
     schedule: Schedule
     replays: Sequence[Sequence[int]]  # for each: its first day, then those up to which it is summed
+    is_compared: bool  # with the optimiser
 
 
 def rhythm(items: Iterable[Item]) -> int:
@@ -73,7 +76,9 @@ def calibrations(
     hold = max(every, WEEK) if every and every <= _LONGEST_HOLD else USUAL_HOLD
     calendar, first = chooser.totals.calendar, hold * math.ceil(SETTLED_DAYS / hold)
     ends = (int(calendar.edges[calendar.complete(day)]) for day in days)  # of the last whole period
-    years = [_weeks(first, end) for end in ends if end - first > (FEWEST_TRIALS - 1) * USUAL_HOLD]
+    soonest = first + (FEWEST_TRIALS - 1) * USUAL_HOLD
+    averaged = [range(end, soonest, -WEEK)[:AVERAGED_WEEKS] for end in ends]
+    years = [_weeks(first, end) for end in sorted({end for each in averaged for end in each})]
     chosen = sample((item for item in items if item.history), _SAMPLED_ROWS)
     if not (years and chosen):
         return [Calibration()] * len(days)
@@ -86,8 +91,8 @@ def calibrations(
     schedule, panel = Schedule(starts[0], hold), _replayed(Panel(chosen))
     outlook = panel.outlook(map(chooser.model, range(starts[0], years[-1][-1], hold)), hold)
     trials = [
-        Trials(item, outlook.of_rows(rows), schedule, wanted)
-        for item, rows in zip(panel.items, panel.totals.rows(), strict=True)
+        Trials(item, outlook.of_rows(rows), schedule, wanted, number < _COMPARED_ITEMS)
+        for number, (item, rows) in enumerate(zip(panel.items, panel.totals.rows(), strict=True))
     ]
     done = [(a, b) for a, b in zip(trials, replay_each(trials), strict=True) if b]
     if not done:
@@ -97,13 +102,14 @@ def calibrations(
         for k, start in enumerate(edges)
     }
     has_long_periods = np.median(np.diff(calendar.edges)) > max(np.median(panel.exposure), 1)
-    found = [Calibration()] * (len(days) - len(years))
+    found = {}
     for start, year in zip(starts, years, strict=True):
         say = np.array([_say(history_of(each.item), first, year[0]) for each, _ in done])
         weeks = np.searchsorted(sorted(edges[start]), year)
         tallies = Tallies(*(np.diff(figure[:, weeks], axis=1) for figure in so_far[start]))
-        found.append(calibration_rule.calibration(tallies, year[-1] - first, has_long_periods, say))
-    return found
+        end = year[-1]
+        found[end] = calibration_rule.calibration(tallies, end - first, has_long_periods, say)
+    return [calibration_rule.steadied([found[end] for end in each]) for each in averaged]
 
 
 def _say(history: History, first: int, day: int) -> float:
@@ -118,12 +124,12 @@ def _say(history: History, first: int, day: int) -> float:
 
 
 def _refits_per_solve(hold: int) -> int:
-    return max(USUAL_HOLD // hold, 1)
+    return max(_SOLVED_EVERY // hold, 1)
 
 
 def _weeks(first: int, end: int) -> tuple[int, ...]:
     """Return the edges of the last year's weeks, counted back from its end."""
-    start = max(first, end - calibration_rule.REPLAYED_DAYS)
+    start = max(first, end - YEAR)
     return start, *reversed(range(end, start, -WEEK))
 
 
@@ -140,7 +146,7 @@ def running_totals(
     trials: Trials, order_quantities: bool, looks_ahead: bool
 ) -> list[RunningTotals]:
     """Replay one item's sales under each correction, from each first day."""
-    (item, outlook, schedule, _), history = trials, history_of(trials.item)
+    (item, outlook, schedule, *_), history = trials, history_of(trials.item)
     replays.require_replayable(history)
     if order_quantities:
         first = next((rate for rate in outlook.rate if rate.any()), outlook.rate[0])
@@ -156,7 +162,7 @@ def running_totals(
         covering = np.rint(outlook.rate * exposure).astype(np.int64)
         points, late = np.tile(covering, (len(TRIED), 1, 1)), dict[int, list[float]]()
     else:
-        points, late = _rough_policies(item, outlook, schedule, looks_ahead)
+        points, late = _rough_policies(trials._replace(item=item), looks_ahead)
     targets = np.array([node.service_target or 0 for node in outline.nodes])
     known, has_targets = ~history.totals().censored, corrections.has_targets(outline)
     for days in trials.replays:
@@ -189,20 +195,19 @@ def _so_far(replayer: Replayer, days: Sequence[int], daily: Floats) -> Floats:
     return np.asarray(np.append(0, each_day.cumsum())[np.subtract(days, replayer.skipped)])
 
 
-def _rough_policies(
-    item: Item, outlook: Outlook, schedule: Schedule, looks_ahead: bool
-) -> tuple[Ints, dict[int, list[float]]]:
+def _rough_policies(trials: Trials, looks_ahead: bool) -> tuple[Ints, dict[int, list[float]]]:
     """Return R [step, refit, node], and what `_late` gives on one day of each year.
 
-    It solves once in four weeks, and after a large change. In between, each site keeps its safety
+    It solves once in eight weeks, and after a large change. In between, each site keeps its safety
     stock in units of its demand's spread.
     """
+    item, outlook, schedule, _, is_compared = trials
     outline, late, solved = item.outline(), {}, 0
     points = np.tile(replays.unstocked(outline), (len(TRIED), len(outlook.rate), 1))
     middle, spread = _scales(outline, outlook)
     for refit, (rate, sd) in enumerate(zip(outlook.rate, outlook.sd, strict=True)):
         rows, day = replays.selling_rows(outline, rate), schedule.first + refit * schedule.every
-        is_first_of_year = (day - SETTLED_DAYS) % YEAR < schedule.every
+        is_first_of_year = is_compared and (day - SETTLED_DAYS) % YEAR < schedule.every
         is_due = is_first_of_year or refit % _refits_per_solve(schedule.every) == 0
         change = spread[refit].sum() / (spread[solved].sum() or math.nan)
         has_same_sites = np.array_equal(rate > 0, outlook.rate[solved] > 0)

@@ -1,6 +1,7 @@
 """From a year's replays to one correction. docs/forecast.md has the reasons."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from twoechelon.forecasting.averages import ratio
 from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR
 from twoechelon.forecasting.model import USUAL_HOLD
 from twoechelon.forecasting.past import USUAL_DAYS
-from twoechelon.model.arrays import Bools, Floats
+from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import option
 from twoechelon.model.remarks import Log
 
@@ -23,8 +24,7 @@ WEEK = 7  # days in a period of the `Tallies`
 _WHOLE_YEAR = YEAR - USUAL_HOLD  # days, from the first trial
 _FEWEST_WEEKS = (FEWEST_TRIALS - 1) * USUAL_HOLD // WEEK + 1
 _WEEKLY_STEP = 0.15  # the most that a shift rises in a week: stock once bought cannot be unbought
-_AVERAGED_WEEKS = 4  # so that a sale which enters or leaves the year does so by quarters
-REPLAYED_DAYS = YEAR + (_AVERAGED_WEEKS - 1) * WEEK
+AVERAGED_WEEKS = 4  # so that a sale which enters or leaves the year does so by quarters
 _FAR_LOWER = 0.03  # a target that is lowered by more than this would surprise whoever set it
 _NOTABLE = 0.005  # a difference in fill rates
 _FAR_SHORT = 0.03  # and one that is more than a year differs from the next
@@ -41,9 +41,6 @@ class Tallies(NamedTuple):
     served: Floats
     cost: Floats  # of the items that have no target
     late: Floats  # [item, week, 2]: by the model, under the rough policy and the optimiser's
-
-    def of(self, items: Bools, weeks: slice) -> "Tallies":
-        return Tallies(*(figure[items, weeks] for figure in self))
 
 
 class Calibration(NamedTuple):
@@ -101,7 +98,7 @@ class Calibration(NamedTuple):
 def calibration(
     tallies: Tallies, days: int, has_long_periods: bool = False, say: Floats | None = None
 ) -> Calibration:
-    """Average what the latest weeks' evidence gives. `days` have passed since the first trial.
+    """Return what these weeks give. `days` have passed since the first trial.
 
     `say` is each item's weight in the mean fill rate.
 
@@ -114,25 +111,28 @@ def calibration(
     elif days < _WHOLE_YEAR:
         kept = "until a whole year shows that a lower one will do"
     lowest = 0.0 if kept else -_WEEKLY_STEP * (1 + (days - _WHOLE_YEAR) / WEEK)
-    tallies, weeks = tallies._replace(served=_as_optimized(tallies)), tallies.asked.shape[1]
-    alike = np.ones(len(tallies.asked))
+    tallies, alike = tallies._replace(served=_as_optimized(tallies)), np.ones(len(tallies.asked))
     say = alike if say is None else say
-    each = [
-        _of_weeks(tallies.of(say > 0, slice(max(end - YEAR // WEEK, 0), end)), say[say > 0], lowest)
-        for end in range(weeks, _FEWEST_WEEKS - 1, -1)[:_AVERAGED_WEEKS]
-    ]
-    shifts, factors = np.transpose([found.correction for found in each])
-    shift, factor = float(shifts.mean()), math.exp(np.log(factors).mean())
+    found = _of_weeks(Tallies(*(figure[say > 0] for figure in tallies)), say[say > 0], lowest)
+    shift, factor = found.correction
     if shift < 0:
-        # An item that was not on sale at first had no policy, and no correction would have helped
-        # it. So its misses raise no target. But they keep one from being lowered.
+        # The misses of an item that has no say raise no target. But they keep one from falling.
         asked, promised, served = (figure.sum(axis=1) for figure in tallies[:3])
         fill_rates = np.maximum.accumulate(_fill_rate(served, asked, alike))
         target = float(_fill_rate(promised, asked, alike))
         if not (shift := max(shift, min(_step_that_meets(target, fill_rates), 0.0))):
             kept = "because the items that are new or have returned fell short of it"
-    days = min(days, YEAR) if each[0].days else 0
-    return each[0]._replace(correction=Correction(shift, factor), days=days, kept=kept)
+    days = min(days, YEAR) if found.days else 0
+    return found._replace(correction=Correction(shift, factor), days=days, kept=kept)
+
+
+def steadied(weekly: Sequence[Calibration]) -> Calibration:
+    """Return the first, which is the latest, with the mean of all their corrections."""
+    if not weekly:
+        return Calibration()
+    shifts, factors = np.transpose([each.correction for each in weekly])
+    mean = Correction(float(shifts.mean()), math.exp(np.log(factors).mean()))
+    return weekly[0]._replace(correction=mean)
 
 
 def _of_weeks(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
@@ -162,7 +162,7 @@ def _for_targets(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
         under = tallies.served[:, week] @ _between_steps([shift, 0]).T
         recent_served = _FADING * recent_served + under
         lately, lately_as_given = _fill_rate(recent_served, recent_asked, say)
-        if week + 1 >= _FEWEST_WEEKS and (items := np.count_nonzero(asked[:, week])):
+        if week + 1 >= _FEWEST_WEEKS and (items := int(np.count_nonzero(asked[:, week]))):
             rising = np.maximum.accumulate(by_step)
             misses = (target - rising[_AS_GIVEN]) + _FED_BACK * (target - lately)
             wanted = rising[_AS_GIVEN] + _believed(week + 1, items) * misses

@@ -36,7 +36,9 @@ class _Books(NamedTuple):
     latest: Floats  # of its arrivals so far
 
 
-def run(past: Replay, outlook: Outlook, every: int, goals: Goals | None) -> tuple[Floats, Ints]:
+def run(
+    past: Replay, outlook: Outlook, every: int, goals: Goals | None, skipped: int = 0
+) -> tuple[Floats, Ints]:
     """Return an engine's tallies, and the reorder points [day, site] that were in effect.
 
     The `outlook` has a forecast for the first review day, and for one `every` so many days after.
@@ -53,7 +55,7 @@ def run(past: Replay, outlook: Outlook, every: int, goals: Goals | None) -> tupl
         owed=np.zeros(sites, np.int64),
         sent=np.zeros_like(points),
         due=np.zeros_like(points),
-        arrival=replay.arrivals(past, streams),
+        arrival=replay.arrivals(past, streams, skipped),
         transits=transits.pack([past.transit_time(site) for site in system.sites]),
         streams=streams[:, TRANSIT].copy(),
         holds_up=np.array([site.holds_up for site in system.sites]),

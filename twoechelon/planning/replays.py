@@ -99,7 +99,9 @@ class Replayer(NamedTuple):
         )
         if not (self.outlook and projected_stock.has_order_days(system)):
             return replay.run(given, self.scored[days], method, self.engine)
-        tallies, in_effect = daily_replay.run(given, self.outlook, self.schedule.every, goals)
+        tallies, in_effect = daily_replay.run(
+            given, self.outlook, self.schedule.every, goals, self.skipped
+        )
         given = given._replace(reorder_points=in_effect)
         return replay.measured(given, tallies, self.scored[days], method)
 

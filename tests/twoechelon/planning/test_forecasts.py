@@ -232,8 +232,7 @@ def test_the_factor_is_a_share_of_the_one_of_least_cost():
     found = rule.calibration(
         rule.Tallies(0 * cost[..., 0], 0 * cost[..., 0], 0 * cost, cost, 0 * cost[..., :2]), 364
     )
-    believed = np.mean([weeks / (weeks + 8) for weeks in (49, 50, 51, 52)])
-    assert np.log(found.correction.factor) == pytest.approx(0.4 * believed * 9 / 10)
+    assert np.log(found.correction.factor) == pytest.approx(0.4 * 52 / 60 * 9 / 10)
     assert found.saving == pytest.approx(0.16 / 5.16)
 
 
@@ -303,7 +302,7 @@ def test_a_resumed_run_gives_a_fresh_ones_answer_whatever_has_changed(tmp_path, 
         run(sales, out=tmp_path)
     assert run(sales, out=tmp_path).equals(fresh)
     assert len(calls) == 6 + 6 + 1
-    sales.loc[(sales.item == "i0") & (sales.date > "2025-10-01"), "units"] *= 9
+    sales.loc[(sales.item == "i0") & (sales.date > "2025-07-01"), "units"] *= 9
     assert (again := run(sales, out=tmp_path)).equals(run(sales))
     assert not again[1:].equals(fresh[1:])
 

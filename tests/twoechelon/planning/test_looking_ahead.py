@@ -227,13 +227,14 @@ def test_one_bad_week_moves_the_calibration_only_a_little():
     asked = np.full((20, 52), 100.0)
     served = asked[..., None] * np.array([0.88, 0.91, 0.93, 0.94, 0.95, 0.955])
 
-    def shift():
+    def found():
         tallies = calibration.Tallies(asked, 0.95 * asked, served, 0 * served, 0 * served[..., :2])
-        return calibration.calibration(tallies, 728).correction.shift
+        return calibration.calibration(tallies, 728)
 
-    before = shift()
+    before = found()
     served[:, -1] /= 2
-    assert 0 < shift() - before < 0.1
+    after = calibration.steadied([found(), before, before, before])
+    assert 0 < after.correction.shift - before.correction.shift < 0.1
 
 
 def test_an_item_whose_launch_was_missed_does_not_move_the_calibration_on_its_anniversary():
