@@ -10,6 +10,7 @@ earlier search, so a backtest and today's orders get the same policy.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.numerics.tolerances import TAIL
 from analytic.optimiser import intervals, reorder_points, scans, survey
 from analytic.optimiser.reorder_points import BranchAndBound, Effort, Found, trial_at
 from analytic.optimiser.trials import Trial
@@ -66,8 +67,16 @@ def hoped_for(network: Network, other: Trial) -> float:
     network, theirs = network.at_resolution(GLANCE), other.solution.network
     points, fill_rates = _fill_rates(network)
     wanted = theirs.warehouse_demand.metrics(other.point, theirs.quantity).service_level
-    trial = trial_at(network, int(points[np.abs(fill_rates - wanted).argmin()]))
-    return trial.cost - _LUCK * trial.overshoot
+    trial = trial_at(network, int(points[nearest := np.abs(fill_rates - wanted).argmin()]))
+    cost = trial.cost - _LUCK * trial.overshoot
+    if not (target := network.warehouse.service_target):
+        return cost
+    # The target is for orders, whose late share is taken to move in step with that of units.
+    late = (1 - fill_rates[nearest]) * (1 - target) / max(1 - trial.served, TAIL)
+    if (point := int(points_for(network, 1 - late))) == trial.point:
+        return cost
+    just_met = trial_at(network, point)
+    return min(just_met.cost - _LUCK * just_met.overshoot, cost if trial.feasible else np.inf)
 
 
 def points_for(network: Network, fill_rates: ArrayLike) -> Ints:

@@ -108,25 +108,39 @@ def _count_as_none(
 ) -> None:
     """A new item that was never counted has no stock. Nor has a project's, where it has no row.
 
-    An export that lacks a whole site says nothing of it. And what only the sales name may be a fee.
+    An export that lacks a whole site, or most of what sells, says nothing of those. And what only
+    the sales name may be a fee.
     """
     ours, sold = {item.name for item in items}, set(map(form, sales.item.values))
-    counted = {item for item, _ in counts}
-    sites = {site for item, site in counts if item in ours}
-    near, lacking = set(map(_loosely, counted)), list[tuple[str, str]]()
+    counted, rows_at = {item for item, _ in counts}, Counter(s for i, s in counts if i in ours)
+    selling = [item.name for item in items if form(item.name) in sold]
+    is_cut_short = 2 * len(counted.intersection(selling)) < len(selling)
+    near, shops = set(map(_loosely, counted)), set(map(form, sales.site.values))
+    lacking: list[tuple[str, str]] = []
     for item in items:
         if item.name not in counted and _loosely(item.name) in near:  # it may be misspelt
             continue
+        others = (s.name for s in item.sites if not s.is_warehouse and form(s.name) not in shops)
+        if any(rows_at[name] == 1 and (item.name, name) in counts for name in others):
+            continue  # and so may a site that is named nowhere else
         is_planned = item.has_demand or item.replaces or item.forecast
         is_new = is_planned and item.name not in counted and form(item.name) not in sold
-        is_stocked = in_project and (item.is_in_master or item.name in counted)
+        is_stocked = in_project and (
+            item.name in counted or (item.is_in_master and not is_cut_short)
+        )
         for name in (site.name for site in item.sites):
             has_row = (item.name, name) in counts or (item.name, "") in counts
-            if not has_row and (is_new or (is_stocked and sites & {name, ""})):
+            is_listed = rows_at[name] or (len(item.sites) == 1 and rows_at[""])
+            if not has_row and (is_new or (is_stocked and is_listed)):
                 lacking.append((item.name, name))
+    counts.update({key: [_Row(0, 0, 0, 0, NO_DAY)] for key in lacking})
     if lacking:
-        counts.update({key: [_Row(0, 0, 0, 0, NO_DAY)] for key in lacking})
         log.warn(f"what it has no row for is taken to have no stock: {_listed(lacking)}.")
+    if absent := sorted({name for name, _ in lacking if name not in counted} & set(selling)):
+        log.warn(
+            f"it has no row at all for items that sell, so they are bought from nothing: "
+            f"{listed(absent, _NAMED)}. Check that the export is whole."
+        )
 
 
 def _days_seen(

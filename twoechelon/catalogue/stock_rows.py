@@ -68,7 +68,10 @@ def table(lines: Lines, key: str, options: ReadingOptions) -> pd.DataFrame:
     unread = np.array(list(lines.problems), np.int64)
     lines.refuse_items(unread[lines.used[unread]], lambda k: lines.problems[k].removeprefix(": "))
     packs = _pack_sizes(lines, lines.marks[key][0].header)
-    figures = {k: v * packs for k, v in {"units": lines.units, **lines.quantities}.items()}
+    figures = {"units": lines.units * packs}
+    for other, quantity in lines.quantities.items():
+        is_in_units = any(says(stock_columns.SINGLE_UNITS, c.header) for c in lines.marks[other])
+        figures[other] = quantity if is_in_units else quantity * packs
     lines.refuse_items(
         np.flatnonzero(lines.used & (np.abs([*figures.values()]) > limits.REORDER_POINT).any(0)),
         lambda _: f"a figure is over the limit of {limits.REORDER_POINT:,} units. Correct it.",
@@ -225,7 +228,10 @@ def _pack_sizes(lines: Lines, header: str) -> np.ndarray:
             says(stock_columns.PACKS, header)
             or (abs(lines.units * pack - total) < _SAME)[used].all()
         ):
-            lines.log.note(f"{quoted(header)} is in packs of {packed}.")
+            lines.log.note(
+                f"{quoted(header)} is in packs of {packed}, and so is any other quantity whose "
+                "header does not say units."
+            )
             lines.marks.pop("unit", None)
             return np.asarray(pack)
         if "on_hand" not in lines.marks and (lines.units % pack > 0)[used].any():

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from twoechelon.files import columns, dates, frames, numbers, reader
+from twoechelon.files.headers import says
 from twoechelon.files.lines import NO_DAY, Labels, Lines, form
 from twoechelon.files.options import ReadingOptions
 from twoechelon.files.table import from_text, text_of
@@ -153,7 +154,10 @@ def _orders_shown(options: ReadingOptions, own_file: str) -> dict[str, str]:
             for table in reader.tables(source, score, options, Log()):
                 first = next(frames.lots_of(table), pd.DataFrame())
                 for header, position in zip(table.head, first, strict=False):
-                    if order := dates.order_shown(frames.texts_in(first[position])[:_SAMPLED]):
+                    texts = frames.texts_in(first[position])[:_SAMPLED]
+                    # A bin such as 01-15-02 is no date.
+                    has_years = any(re.search(r"\b(?:19|20)\d\d\b", text) for text in texts)
+                    if (has_years or says("date", header)) and (order := dates.order_shown(texts)):
                         found[table.name][order] = f"{quoted(header)} in {table.name}"
     return found.get(own_file) or dict(ChainMap(*found.values()))
 

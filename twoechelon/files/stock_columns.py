@@ -46,6 +46,8 @@ NEUTRAL = (
     r"qty|quantity|units?|pcs|number|no|stock|inventory|goods|items?|line|total|current|physical"
     r"|location|use|afn|not editable|(?:for|to) (?:sale|sell|promise)|is|in|on|of|and"
 )
+SINGLE_UNITS = r"units?|pcs|pieces|each(?:es)?|ea"
+_ANY_CAUSE = r"unavailable|unsellable|unfulfillable|unusable"
 _QUANTITY = r"qty|quantity|units"
 _SOURCE = r"from|source|origin|sending"
 _MONEY = r"prices?|costs?|values?|valuation|amount|amt|rate|tax|vat|discount|margin|currency"
@@ -198,8 +200,17 @@ def close(
         else:
             continue
         del layout.unused[position]
-    for key in set(FIGURES) & set(marks):  # "Total reserved" has the other reserved units in it
-        marks[key] = [column for column in marks[key] if says("total", column.header)] or marks[key]
+    for key in set(FIGURES) & set(marks):
+        each = [column.header for column in marks[key]]
+        marks[key] = [c for c in marks[key] if not any(_includes(h, c.header) for h in each)]
+
+
+def _includes(total: str, part: str) -> bool:
+    """A total of what is reserved has "Reserved for production" in it, and nothing damaged."""
+    if not says("total", total) or says("total", part):
+        return False
+    own = [word for word in headers.words(total) if not says(NEUTRAL, word)]
+    return says(_ANY_CAUSE, total) or set(own) <= set(headers.words(part))
 
 
 def _is_superseded(header: str, layout: Layout) -> bool:

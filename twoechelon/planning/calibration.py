@@ -8,6 +8,7 @@ the day that it is for, and is the same whichever command asks.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,9 +91,11 @@ def calibrations(
     wanted = [sorted(each) for each in edges.values()]
     schedule, panel = Schedule(starts[0], hold), _replayed(Panel(chosen))
     outlook = panel.outlook(map(chooser.model, range(starts[0], years[-1][-1], hold)), hold)
+    eligible = (i for i in panel.items if i.warehouse and corrections.has_targets(i.outline()))
+    compared = [item.identity for item in islice(eligible, _COMPARED_ITEMS)]
     trials = [
-        Trials(item, outlook.of_rows(rows), schedule, wanted, number < _COMPARED_ITEMS)
-        for number, (item, rows) in enumerate(zip(panel.items, panel.totals.rows(), strict=True))
+        Trials(item, outlook.of_rows(rows), schedule, wanted, item.identity in compared)
+        for item, rows in zip(panel.items, panel.totals.rows(), strict=True)
     ]
     done = [(a, b) for a, b in zip(trials, replay_each(trials), strict=True) if b]
     if not done:
@@ -104,19 +107,19 @@ def calibrations(
     has_long_periods = np.median(np.diff(calendar.edges)) > max(np.median(panel.exposure), 1)
     found = {}
     for start, year in zip(starts, years, strict=True):
-        say = np.array([_say(history_of(each.item), first, year[0]) for each, _ in done])
+        weight = np.array([_weight(history_of(each.item), first, year[0]) for each, _ in done])
         weeks = np.searchsorted(sorted(edges[start]), year)
         tallies = Tallies(*(np.diff(figure[:, weeks], axis=1) for figure in so_far[start]))
         end = year[-1]
-        found[end] = calibration_rule.calibration(tallies, end - first, has_long_periods, say)
+        found[end] = calibration_rule.calibration(tallies, end - first, has_long_periods, weight)
     return [calibration_rule.steadied([found[end] for end in each]) for each in averaged]
 
 
-def _say(history: History, first: int, day: int) -> float:
+def _weight(history: History, first: int, day: int) -> float:
     """Return the weight of an item in the year that starts on this day. `first` is the first trial.
 
     No correction helps an item that is new or has returned, and has next to no forecast. So it
-    gains its say week by week, with the time for which it had been on sale.
+    gains its weight week by week, with the time for which it had been on sale.
     """
     sold = history.calendar.edges[np.unique(history.period[history.units > 0]) + 1]
     before = np.maximum(day - np.arange(0, _SETTLING_DAYS, WEEK), first)[:, None]
@@ -225,7 +228,7 @@ def _rough_policies(trials: Trials, looks_ahead: bool) -> tuple[Ints, dict[int, 
         if rate.any():
             system = item.with_demand(rate.tolist(), sd.tolist()).system()
             points[:, refit, rows] = rough.reorder_points(system, TRIED)
-            if is_first_of_year and system.warehouse and corrections.has_targets(outline):
+            if is_first_of_year:
                 late[day] = _late(system, points[TRIED.index(NONE), refit, rows])
     if looks_ahead:
         points = np.array([own_days.moved(outline, own, outlook, schedule.every) for own in points])

@@ -96,11 +96,11 @@ class Calibration(NamedTuple):
 
 
 def calibration(
-    tallies: Tallies, days: int, has_long_periods: bool = False, say: Floats | None = None
+    tallies: Tallies, days: int, has_long_periods: bool = False, weight: Floats | None = None
 ) -> Calibration:
     """Return what these weeks give. `days` have passed since the first trial.
 
-    `say` is each item's weight in the mean fill rate.
+    `weight` is each item's in the mean fill rate.
 
     Goals are lowered only after a whole year, since the months to come may be the hard ones. Nor
     are they if the sales are totals of periods longer than H, which a replay spreads evenly.
@@ -112,11 +112,13 @@ def calibration(
         kept = "until a whole year shows that a lower one will do"
     lowest = 0.0 if kept else -_WEEKLY_STEP * (1 + (days - _WHOLE_YEAR) / WEEK)
     tallies, alike = tallies._replace(served=_as_optimized(tallies)), np.ones(len(tallies.asked))
-    say = alike if say is None else say
-    found = _of_weeks(Tallies(*(figure[say > 0] for figure in tallies)), say[say > 0], lowest)
+    weight = alike if weight is None else weight
+    found = _of_weeks(
+        Tallies(*(figure[weight > 0] for figure in tallies)), weight[weight > 0], lowest
+    )
     shift, factor = found.correction
     if shift < 0:
-        # The misses of an item that has no say raise no target. But they keep one from falling.
+        # The misses of an item that has no weight raise no target. But they keep one from falling.
         asked, promised, served = (figure.sum(axis=1) for figure in tallies[:3])
         fill_rates = np.maximum.accumulate(_fill_rate(served, asked, alike))
         target = float(_fill_rate(promised, asked, alike))
@@ -127,16 +129,17 @@ def calibration(
 
 
 def steadied(weekly: Sequence[Calibration]) -> Calibration:
-    """Return the first, which is the latest, with the mean of all their corrections."""
-    if not weekly:
+    """Return the latest, which is the first, with the mean of all their corrections."""
+    if not (tried := [each for each in weekly if each.days]):
         return Calibration()
-    shifts, factors = np.transpose([each.correction for each in weekly])
-    mean = Correction(float(shifts.mean()), math.exp(np.log(factors).mean()))
-    return weekly[0]._replace(correction=mean)
+    steps = np.array([(each.correction.shift, math.log(each.correction.factor)) for each in tried])
+    shift, step = steps.mean(axis=0).clip(0 if tried[0].kept else None).tolist()
+    saving = float(np.mean([each.saving for each in tried]))
+    return tried[0]._replace(correction=Correction(shift, math.exp(step)), saving=saving)
 
 
-def _of_weeks(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
-    found = _for_targets(tallies, say, lowest) if tallies.asked.any() else Calibration()
+def _of_weeks(tallies: Tallies, weight: Floats, lowest: float) -> Calibration:
+    found = _for_targets(tallies, weight, lowest) if tallies.asked.any() else Calibration()
     if not (costs := tallies.cost.sum(axis=(0, 1))).all():
         return found
     step, least = _least(np.where((STEPS < 0) & (not lowest), costs[_AS_GIVEN], costs))
@@ -147,21 +150,21 @@ def _of_weeks(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
     return found._replace(correction=correction, days=WEEK * weeks, saving=saving)
 
 
-def _for_targets(tallies: Tallies, say: Floats, lowest: float) -> Calibration:
+def _for_targets(tallies: Tallies, weight: Floats, lowest: float) -> Calibration:
     """Go through the year, with the shift that the weeks up to each would have given.
 
     It makes up for the whole miss so far, and for the recent one under its own earlier shifts. Only
     the result is held to a slow rise. Fed back, its lag would be made up for as a miss.
     """
     asked, promised, served = (figure.cumsum(axis=1) for figure in tallies[:3])
-    targets, fill_rates = _fill_rate(promised, asked, say), _fill_rate(served, asked, say)
-    recent_asked, recent_served = np.zeros(len(say)), np.zeros((len(say), 2))
+    targets, fill_rates = _fill_rate(promised, asked, weight), _fill_rate(served, asked, weight)
+    recent_asked, recent_served = np.zeros(len(weight)), np.zeros((len(weight), 2))
     shift = steady = 0.0
     for week, (target, by_step) in enumerate(zip(targets, fill_rates, strict=True)):
         recent_asked = _FADING * recent_asked + tallies.asked[:, week]
         under = tallies.served[:, week] @ _between_steps([shift, 0]).T
         recent_served = _FADING * recent_served + under
-        lately, lately_as_given = _fill_rate(recent_served, recent_asked, say)
+        lately, lately_as_given = _fill_rate(recent_served, recent_asked, weight)
         if week + 1 >= _FEWEST_WEEKS and (items := int(np.count_nonzero(asked[:, week]))):
             rising = np.maximum.accumulate(by_step)
             misses = (target - rising[_AS_GIVEN]) + _FED_BACK * (target - lately)
@@ -194,11 +197,16 @@ def _believed(weeks: int, items: int) -> float:
     return trials / (trials + _PRIOR_TRIALS) * items / (items + _PRIOR_ITEMS)
 
 
-def _fill_rate(served: Floats, asked: Floats, say: Floats) -> Floats:
-    """Return the mean over the items, on the first axis, that were asked for. Other axes stay."""
-    weights = (say * (asked > 0).T).T
-    per_unit = ratio(ratio(weights, asked), weights.sum(axis=0))
-    return np.asarray((served.T * per_unit.T).T.sum(axis=0))
+def _fill_rate(served: Floats, asked: Floats, weight: Floats) -> Floats:
+    """Return the mean over the items that were asked for, as [...] or [..., step].
+
+    `asked` is [item, ...], and `served` is the same or [item, ..., step].
+    """
+    counted = np.einsum("i,i...->i...", weight, asked > 0)
+    per_unit = ratio(ratio(counted, asked), counted.sum(axis=0))
+    if served.ndim > asked.ndim:
+        per_unit = per_unit[..., None]
+    return np.asarray((served * per_unit).sum(axis=0))
 
 
 def _step_that_meets(target: float, fill_rates: Floats) -> float:

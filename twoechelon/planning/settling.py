@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from twoechelon.catalogue.item import Item, Supplier
@@ -26,6 +26,7 @@ PlanOf = Callable[[int], Plan | None]  # by an item's number. One that was refus
 def settled(items: Sequence[Item], by_rule: PlanOf, budget: float | None) -> PlanOf:
     """Buy nothing that is discontinued, keep to the budget, and reach suppliers' minimums."""
 
+    @lru_cache(maxsize=1)
     def allowed(number: int) -> Plan | None:
         plan = by_rule(number)
         return plan if not plan or plan.may_buy else _without_purchases(plan)

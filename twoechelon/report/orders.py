@@ -22,11 +22,11 @@ class Total(NamedTuple):
     value: float
 
     @classmethod
-    def of(cls, rows: Iterable[Record], key: str = "units") -> "Total":
+    def of(cls, rows: Iterable[Record]) -> "Total":
         lines = units = valued = cents = 0
         for row in rows:
-            lines, units = lines + 1, units + (row[key] or 0)
-            if row["value"] is not None and key == "units":
+            lines, units = lines + 1, units + (row["units"] or 0)
+            if row["value"] is not None:
                 valued, cents = valued + 1, cents + round(100 * row["value"])
         return cls(lines, units, valued, cents / 100)
 
@@ -57,9 +57,10 @@ def to_do(purchases: Rows, transfers: Rows, most: int) -> list[TextTable]:
 
 
 def waiting(transfers: Rows, most: int) -> list[TextTable]:
-    total = Total.of((row for row in transfers if row["waiting"]), "waiting")
-    rows = (row | {"units": row["waiting"]} for row in transfers if row["waiting"])
-    return _orders("Must wait for supply", rows, total, "units", most)
+    def rows() -> Iterable[Record]:
+        return (r | {"units": r["waiting"], "value": None} for r in transfers if r["waiting"])
+
+    return _orders("Must wait for supply", rows(), Total.of(rows()), "units", most)
 
 
 def shortages(short: Rows, most: int) -> list[TextTable]:

@@ -97,6 +97,16 @@ def test_quick_order_quantities_cost_little_more_than_those_of_the_full_search()
     assert np.mean(np.divide(quick, full)) < 1.01
 
 
+def test_the_quick_search_finds_a_common_base_where_the_warehouse_has_a_target():
+    goal = {"holding_cost": 0.02, "service_target": 0.95, "order_cost": 5}
+    pairs = zip([2.19, 1.47, 0.95, 1.29], [1, 24, 24, 1], strict=True)
+    shops = [policy(0, quantity, 2, demand_rate=rate, **goal) for rate, quantity in pairs]
+    hub = policy(0, 50, 14, holding_cost=0.02, order_cost=40, service_target=0.9)
+    based = network(hub | {"order_quantity": 189}, *(s | {"order_quantity": 27} for s in shops))
+    found = optimum.best(network(hub, *shops), True, quickly=True)
+    assert found.cost < 1.01 * analytic.optimize(based).cost
+
+
 def test_order_quantities_are_whole_packs_on_stable_lanes():
     retailer = policy(0, 50, 6, lane="queue", pack_size=4, **COSTS | {"order_cost": 0})
     system = network(policy(0, 7, 1, holding_cost=1, order_cost=9, pack_size=6), retailer)

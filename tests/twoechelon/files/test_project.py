@@ -254,6 +254,16 @@ def test_a_row_that_a_stock_list_lacks_is_zero_unless_it_lacks_the_site_or_missp
     assert on_hand("A,N,5", "A,S,") == [[0, 5, None], [0, 0, 0]]
     assert on_hand("A,N,5") == [[0, 5, None], [0, 0, None]]
     assert on_hand("A,N,5", "A,S,2", "0B,N,3") == [[0, 5, 2], [None, None, None]]
+    assert on_hand("A,N,5", "C,,3") == [[0, 5, None], [0, 0, None]]
+    assert on_hand("C,N,5", "C,S,2") == [[None] * 3] * 2
+    assert on_hand("A,Mian,500", "A,N,5", "A,S,2")[0][0] is None
+
+
+def test_codes_that_look_like_dates_prove_no_order_of_dates(folder):
+    stock = "SKU,Location,On Hand,Bin | A,Main,1,01-12-01 | A,N,1,01-15-02 | A,S,1,02-18-03"
+    write(folder, {"open.csv": "SKU,Site,Open Qty,Due | A,Main,12,10/04/2026", "stock.csv": stock})
+    with pytest.raises(te.InputError, match="day-first"):
+        today(folder)
 
 
 def test_a_project_names_the_site_of_sales_that_have_none(folder):

@@ -251,11 +251,11 @@ def test_an_item_whose_launch_was_missed_does_not_move_the_calibration_on_its_an
 
 
 def test_no_target_is_lowered_that_returning_items_missed_or_that_the_replay_did_not_test():
-    def shift(fill_rates, say=None):
+    def shift(fill_rates, weight=None):
         asked = np.full((len(fill_rates), 52), 100.0)
         served = asked[..., None] * np.array(fill_rates)[:, None]
         tallies = calibration.Tallies(asked, 0.95 * asked, served, 0 * served, 0 * served[..., :2])
-        return calibration.calibration(tallies, 728, False, say).correction.shift
+        return calibration.calibration(tallies, 728, False, weight).correction.shift
 
     ample = [0.94, 0.96, 0.98, 0.99, 0.995, 0.999]
     assert shift([ample] * 9) < -0.6
