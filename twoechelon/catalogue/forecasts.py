@@ -168,6 +168,6 @@ def _periods(lines: Lines, dates: Ints, sales: Calendar) -> Periods:
     if found.name == "day" and gap % 7 == 0:
         raise lines.refusal(
             "its dates are too few to show whether a figure is a day's or a week's. Add a row for "
-            "the day or the week after one of them."
+            f"the day or the week after one of them, or give {option('period', 'week')}."
         )
     return found._replace(is_certain=found.is_certain and gap % 7 != 0)

@@ -52,6 +52,7 @@ class Masters:
         self._assumed = dict(_assumptions(project)) if project else {}
         self._gave: dict[str, dict[str, None]] = defaultdict(dict)  # the keys, by their source
         self._timed: dict[str, dict[str, None]] = defaultdict(dict)  # items, by their lead time's
+        self._drafted = set[str]()  # the items that have a network, by the form of their names
         self._offered: set[str] = set()  # keys, by --set
         self._costless: dict[str, None] = {}  # items
 
@@ -67,7 +68,7 @@ class Masters:
 
     def completed(self, draft: Draft) -> Draft:
         """Return a system with every key that these files or the project can add."""
-        name = str(draft.name)
+        self._drafted.add(form(name := str(draft.name)))
         row, (_, supplier) = self._row(name), self._supplier(name)
         if draft.is_template and row is _NO_ROW and (self.items or self._files["receipts"]):
             self._log_of_project.warn(_TEMPLATE.format(draft.place))
@@ -159,6 +160,12 @@ class Masters:
         ended = [item.name for item in items if item.is_discontinued]
         named = dict.fromkeys(item.supplier.name for item in items if item.supplier)
         unknown = [name for name in named if self._suppliers and form(name) not in self._suppliers]
+        rows = self.items.items() if self.project else ()
+        idle = {name: row.keys for name, row in rows if form(name) not in self._drafted}
+        new = [name for name, keys in idle.items() if "is_new" in keys]
+        dormant = [
+            name for name, keys in idle.items() if not {"is_new", "discontinued"} & set(keys)
+        ]
         log, master, suppliers = (
             self._log_of_project,
             self._about("items"),
@@ -167,6 +174,8 @@ class Masters:
         for names, say, text in (
             (unlisted, master.warn, "it lacks {}, whose packs, minimums and costs are not known."),
             (unknown, suppliers.warn, "it lacks {}. Add a row, or correct the name."),
+            (new, master.warn, f"new items have nothing to be planned from: {{}}. {_NEW}"),
+            (dormant, master.note, f"items with no stock and no sales are left out: {{}}. {_NEW}"),
             (ended, master.note, "items that are discontinued or replaced are not bought: {}."),
             (self._costless, log.note, "items with no unit_cost are held as if it were 1: {}."),
             (self._timed["assumed"], log.warn, _ASSUMED_LEAD_TIME),
@@ -198,6 +207,7 @@ class Masters:
                 )
 
 
+_NEW = f'To buy one, give a demand_rate, {option("forecast", "FILE")} or what it "replaces".'
 _ASSUMED_LEAD_TIME = (
     "no file gives the lead time of {}, so it is the transit_mean under [warehouse]. Give it in an "
     "item master or a list of suppliers, or give receipts."

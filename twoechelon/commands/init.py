@@ -102,7 +102,9 @@ class _Exports:
         self.files[kind], sources, keys = files, list(map(Source, files)), dict[str, str]()
         try:
             if kind in exports.KINDS:
-                read = exports.read(sources, exports.KINDS[kind], self.options, self.known, Log())
+                stocked = {site for lines in self.lines["stock"] for site in lines.site.values}
+                known = self.known | {"site": self.known["site"] | stocked - {""}}
+                read = exports.read(sources, exports.KINDS[kind], self.options, known, Log())
                 self.lines[kind] = read
                 keys = {header: key for lines in read for header, key in lines.keys.items()}
                 if kind == "sales":

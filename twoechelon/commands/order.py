@@ -15,12 +15,13 @@ from twoechelon.commands.results import Results
 from twoechelon.commands.run import Run
 from twoechelon.commands.tasks import Outcome, Task
 from twoechelon.files.records import POLICY
+from twoechelon.forecasting.demand import Planned
 from twoechelon.model import stalls
 from twoechelon.model.arrays import Floats
 from twoechelon.model.errors import InputError, listed, option
 from twoechelon.model.remarks import Log
 from twoechelon.planning import calibration as calibrating
-from twoechelon.planning import ordering, reorder_points
+from twoechelon.planning import ordering, reorder_points, succession
 
 
 def order(
@@ -70,13 +71,10 @@ def order(
         correction = steps.todays_correction(run, to_choose, calibration, every=every)
 
         arguments = {"correction": correction, "has_sales": bool(catalogue.sales)}
+        each = [Planned(item, planned[item.identity].daily) for item in items]
         tasks = [
-            Task(
-                item.without_history(),
-                arguments | {"daily": planned[item.identity].daily},
-                is_light=item.has_policy,
-            )
-            for item in items
+            Task(item.without_history(), arguments | {"daily": daily}, is_light=item.has_policy)
+            for item, daily in succession.after_old_stock(each, run.log)
         ]
         outcomes = run.solve(Job("order", _order), tasks)
         report = order_lists.report(run, items, outcomes, budget)

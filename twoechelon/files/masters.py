@@ -152,6 +152,8 @@ def _rows(table: Table, layout: Layout, options: ReadingOptions) -> Iterator[Mas
             unknown[quoted(status)] = None
         if has_ended or not keys.pop("active", True):
             keys["discontinued"] = True
+        elif says("new", status):
+            keys["is_new"] = True
         yield MasterRow(place, keys, tuple(faults))
     if unknown:
         log.warn(

@@ -35,7 +35,7 @@ target goal desired required
 service svc
 percent pct percentage
 date dt timestamp datetime
-sale invoice invoiced billed transaction txn posting pstng document receipt business calendar
+sale invoice invoiced billed transaction trans txn posting pstng document receipt business calendar
 shipment ship shipped dispatch
 start starting commencing beginning
 end ending

@@ -22,6 +22,7 @@ _NOTABLE = 1  # units short, under which nobody would pick up the telephone
 _EXCESS_DAYS = 182  # of demand: half a year's stock costs an eighth of its value to hold
 _LARGE_DAYS = 91  # of demand beyond the days to cover: in a quarter the season has changed
 _MOVE_DAYS = 2  # from one shop to another, as a project assumes from the warehouse
+_FOR_LOST_SALES = 0.25  # of a purchase. Less is soon sold, like the rest of a batch
 _YEAR = 365
 _DWARFS = 3  # times the item's next largest sale, which customers who buy by the case rarely pass
 
@@ -97,8 +98,11 @@ def _shortage(plan: Plan, site: SitePlan, today: date) -> Iterator[_Found]:
                 f"It runs out on {day}, and today's order comes on {due}. Ask {source} to hurry"
             )
         elif site.buys and short.delivery > site.projection.lead:
-            action += ", or bridge the gap with another order"
-        action += f". Otherwise {about(saved)} will be short."
+            bridge = site.review.site.least_order(math.ceil(saved))
+            action += f", or bridge the gap with an order of {plural(bridge, 'unit')}"
+        action += f". Otherwise {about(short.short)} will be short."
+        if short.short - saved >= _NOTABLE:
+            action += f" In time, it would serve {saved:,.0f} of them."
         yield _Found(site, "late", saved, action)
     elif short.delivery is None and not plan.is_cut(site):
         goal = "reorder point" if plan.has_given_points else "service goal"
@@ -169,12 +173,26 @@ def _unusual(plan: Plan, site: SitePlan) -> Iterator[_Found]:
             "it out of the sales."
         )
         yield _Found(site, "unusual", review.order, action)
+    elif review.order > least and (spare := _lost_before(site)) > _FOR_LOST_SALES * review.order:
+        action = (
+            f"Check {check}. They make up for {about(spare)} that will be lost before they arrive, "
+            "so as many will be spare. Buy fewer, unless the delivery can be hurried."
+        )
+        yield _Found(site, "unusual", min(spare, review.order), action)
     elif review.order > least and days > site.projection.days + _LARGE_DAYS:
         action = (
             f"Check {check}, which are {days:,.0f} days of forecast sales. If the stock count is "
             "right, a lower service goal would buy less."
         )
         yield _Found(site, "unusual", review.order, action)
+
+
+def _lost_before(site: SitePlan) -> float:
+    """A warehouse's position counts the demand that its shops will lose until an order comes."""
+    pooled = site.projection.pooled
+    if not (pooled and pooled.loses_sales):
+        return 0.0
+    return float(pooled.short(with_order=False)[: pooled.lead].sum()) - pooled.overdue
 
 
 def _one_sale(plan: Plan, site: SitePlan) -> str:

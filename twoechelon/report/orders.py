@@ -76,7 +76,7 @@ def shortages(short: Rows, most: int) -> list[TextTable]:
         for row in heapq.nsmallest(most, short, lambda row: (row["runs_out"], -row["short"]))
     ]
     header = ["item", "site", "on hand", "runs out", "delivery", "units short", "saved if in time"]
-    title = f"Runs out before its delivery: {plural(len(short), 'site')}"
+    title = f"Runs out before its delivery: {plural(len(short), 'line')}"
     return [TextTable(title, header, rows + more(len(short), most), labels=2)] if rows else []
 
 

@@ -259,6 +259,34 @@ def test_a_row_that_a_stock_list_lacks_is_zero_unless_it_lacks_the_site_or_missp
     assert on_hand("A,Mian,500", "A,N,5", "A,S,2")[0][0] is None
 
 
+def test_an_item_that_only_the_master_has_is_named(folder):
+    write(folder, {"items.csv": FILES["items.csv"] + " | D,Bowl,Acme,1,,,New | E,Pot,Acme,1,,,"})
+    said = today(folder)[1]
+    assert "new items have nothing to be planned from: D. " in said
+    assert "no stock and no sales are left out: E. " in said
+
+
+@pytest.mark.parametrize("old_stock", [0, 90, 600])
+def test_an_item_is_bought_only_for_what_the_one_it_replaces_will_not_serve(folder, old_stock):
+    """Two shops sell 5 a day each, and a purchase covers 7 + 7 days of theirs from day 2."""
+    rows = (f"B,{site},{old_stock * (site == 'Main')},0" for site in ("Main", "N", "S"))
+    stock = " | ".join(["SKU,Location,On Hand,On Order", "A,Main,900,0", *rows])
+    master = "SKU,Vendor,Cost,Replaces | A,Acme,1, | B,Acme,1, | D,Acme,1,B"
+    write(folder, {"stock.csv": stock, "items.csv": master})
+    te.init(folder)
+    done = te.order(folder, today="2026-04-06", calibration=False)
+    new = done.to_frame("reasons").query("system == 'D' and site == 'Main'").iloc[0]
+    whole = done.to_frame("reasons").query("system == 'B' and site == 'Main'").iloc[0]["forecast"]
+    assert new["forecast"] == pytest.approx(
+        min(whole, max(whole + whole / 7 - old_stock, 0)), abs=1
+    )
+    assert (new["order"] > 0) == (old_stock < 600)
+    lost_first = "will be lost before they arrive" in " ".join(
+        done.to_frame("exceptions")["action"]
+    )
+    assert lost_first == (old_stock == 0)
+
+
 def test_codes_that_look_like_dates_prove_no_order_of_dates(folder):
     stock = "SKU,Location,On Hand,Bin | A,Main,1,01-12-01 | A,N,1,01-15-02 | A,S,1,02-18-03"
     write(folder, {"open.csv": "SKU,Site,Open Qty,Due | A,Main,12,10/04/2026", "stock.csv": stock})
