@@ -1,39 +1,15 @@
 """Run the named groups of benchmarks, or all of them, and print a Markdown table."""
 
 import sys
+from importlib import import_module
 
-from benchmarks import (
-    backtests,
-    catalogues,
-    designs,
-    engines,
-    extremes,
-    methods,
-    ordering,
-    peers,
-    projects,
-    release,
-    sales,
-    volumes,
-    weeks,
-)
 from twoechelon.commands.tasks import quietly
 
-GROUPS = {
-    "engines": engines,
-    "peers": peers,
-    "methods": methods,
-    "volumes": volumes,
-    "extremes": extremes,
-    "sales": sales,
-    "ordering": ordering,
-    "catalogues": catalogues,
-    "projects": projects,
-    "weeks": weeks,
-    "designs": designs,
-    "backtests": backtests,
-    "release": release,
-}
+# Each is loaded in its turn, since a child's peak memory starts at its parent's.
+GROUPS = (
+    *("release", "projects", "weeks", "engines", "peers", "methods", "volumes", "extremes"),
+    *("sales", "ordering", "catalogues", "designs", "backtests"),
+)
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(GROUPS):
@@ -41,5 +17,5 @@ if __name__ == "__main__":
     print("| measure | figure |\n|---|--:|")
     for name in sys.argv[1:] or GROUPS:
         with quietly():
-            for measure, figure in GROUPS[name].measure():
+            for measure, figure in import_module(f"benchmarks.{name}").measure():
                 print(f"| {measure} | {figure} |", flush=True)
