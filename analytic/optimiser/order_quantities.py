@@ -73,6 +73,7 @@ class _LocalSearch:
         self.screens = quickly and not self.sites[0].keeps_reorder_point
         self.cheapest: Trial | None = None
         self.best_alone, self.price = cache(self._best_alone), lru_cache(_KEPT)(self._price)
+        self.network = lru_cache(1)(self._network)  # screening and pricing share its lanes
         # With no order cost a larger Q gains only by the luck of rounding, which `best_alone` finds
         # most of. So a quick search tries no other move.
         self.moves_shops = not quickly or any(site.order_cost for site in system.retailers)
@@ -94,7 +95,7 @@ class _LocalSearch:
             self.cheapest = trial
         return trial
 
-    def network(self, quantities: Quantities) -> Network:
+    def _network(self, quantities: Quantities) -> Network:
         return Network(with_quantities(self.system, quantities), DRAFT)
 
     def _estimate(self, quantities: Quantities) -> float:

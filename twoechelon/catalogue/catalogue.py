@@ -13,7 +13,7 @@ from twoechelon.files import network_files
 from twoechelon.files.lines import Lines
 from twoechelon.files.network_files import NetworkFile
 from twoechelon.files.options import ReadingOptions
-from twoechelon.files.project import Project
+from twoechelon.files.project import KINDS, Project
 from twoechelon.files.reader import Source
 from twoechelon.files.records import DEMAND
 from twoechelon.files.site_keys import Draft, Entry
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from twoechelon.catalogue.masters import Masters
 
 MASTERS = ("items", "suppliers", "receipts")
-EXPORTS = ("sales", "in_stock", "forecast", "stock", "open_orders", *MASTERS)
+EXPORTS = tuple(kind for kind in KINDS if kind != "network")
 _NO_POLICY = (
     f"a project has no reorder points. Run optimize with {option('out', 'DIR')}, and give the "
     "policy that it writes after the project."

@@ -113,5 +113,5 @@ def _order(
         system = item.system() if knows_demand else item.outline()
         for warning in stalls.warnings(system, hub.position if hub else 0):
             log.warn(warning)
-    records = [{key: getattr(site, key) for key in POLICY} for site in item.sites]
+    records = [{"reorder_point": site.reorder_point} for site in item.sites]
     return Outcome({"records": records}, item.spec() if item.has_demand else None)

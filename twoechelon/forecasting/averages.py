@@ -6,7 +6,7 @@ from twoechelon.model.arrays import Floats
 
 
 def ratio(above: Floats, below: Floats, *, otherwise: float = 0.0) -> Floats:
-    result: Floats = np.full(np.broadcast(above, below).shape, otherwise)
+    result: Floats = np.full(np.broadcast(above, below).shape, otherwise, dtype=float)
     np.divide(above, below, out=result, where=below > 0)
     return result
 

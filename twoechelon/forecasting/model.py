@@ -7,6 +7,7 @@ import numpy as np
 
 from twoechelon.catalogue.history import GivenForecast, Totals
 from twoechelon.forecasting import given, seasons, short_seasons
+from twoechelon.forecasting.averages import ratio
 from twoechelon.forecasting.methods import Fit, Method
 from twoechelon.forecasting.past import Past
 from twoechelon.forecasting.seasons import Season
@@ -33,8 +34,7 @@ class Outlook(NamedTuple):
 
     @property
     def dispersion(self) -> Floats:
-        ones = np.ones_like(self.rate)
-        return np.asarray(np.divide(self.sd**2, self.rate, out=ones, where=self.rate > 0).clip(1))
+        return ratio(self.sd**2, self.rate).clip(1)
 
     def of_rows(self, rows: slice | list[int]) -> "Outlook":
         return Outlook(*(figure[:, rows] for figure in self))

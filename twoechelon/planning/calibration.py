@@ -20,6 +20,7 @@ from analytic.refined import method
 from twoechelon.catalogue.history import History
 from twoechelon.catalogue.item import Item
 from twoechelon.forecasting import freaks
+from twoechelon.forecasting.averages import ratio
 from twoechelon.forecasting.choosing import FEWEST_TRIALS, YEAR, Chooser
 from twoechelon.forecasting.forecaster import Panel, history_of, sample
 from twoechelon.forecasting.model import USUAL_HOLD, Outlook
@@ -244,7 +245,7 @@ def _scales(outline: System, outlook: Outlook) -> tuple[Floats, Floats]:
     if outline.warehouse:
         rate[:, 0], variance[:, 0] = rate.sum(axis=1), variance.sum(axis=1)
     days = [site.transit_mean + site.review_period for site in outline.sites]
-    lump = np.divide(variance, rate, out=np.zeros_like(rate), where=rate > 0)
+    lump = ratio(variance, rate)
     batches = np.array([site.order_quantity for site in outline.sites])
     return rate * days - batches / 2, np.sqrt(variance * days + lump**2)
 

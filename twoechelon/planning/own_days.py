@@ -9,6 +9,7 @@ the steady rate gives for them,
 
 import numpy as np
 
+from twoechelon.forecasting.averages import ratio
 from twoechelon.forecasting.model import Outlook
 from twoechelon.model.arrays import Bools, Ints
 from twoechelon.model.system import System
@@ -24,9 +25,9 @@ def moved(
     own = transit + period
     days = np.ceil(own + (hold - period.clip(1)).clip(0)).clip(1, outlook.daily.shape[2])
     rate = (outlook.daily * (np.arange(outlook.daily.shape[2]) < days[:, None])).sum(axis=2) / days
-    ratio = np.divide(rate, outlook.rate, out=np.ones_like(rate), where=outlook.rate > 0)
+    growth = ratio(rate, outlook.rate, otherwise=1)
     steady = outlook.rate * own
-    wanted = np.rint(steady * ratio + (points - steady) * np.sqrt(ratio)).astype(np.int64)
+    wanted = np.rint(steady * growth + (points - steady) * np.sqrt(growth)).astype(np.int64)
     is_free = np.array([not site.keeps_reorder_point for site in system.sites]) & is_chosen
     loses_sales = np.array([site.loses_sales for site in system.sites])
     wanted = np.where(loses_sales, np.where(points < 0, points, wanted.clip(0)), wanted)

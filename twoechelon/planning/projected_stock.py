@@ -18,7 +18,7 @@ from analytic.optimiser.corrections import Correction
 from twoechelon.model.arrays import Floats
 from twoechelon.model.sites import Site
 from twoechelon.model.system import System
-from twoechelon.planning.rule import whole_days
+from twoechelon.planning.rule import order, terms, whole_days
 from twoechelon.runtime.jit import compiled, vectorised
 
 # The paths are a Korobov lattice: in the j-th stretch of days, path k has the demand of rank
@@ -51,8 +51,8 @@ def corrected_goals(system: System, corrections: Sequence[Correction]) -> Goals:
         is_too_far = site.transit_mean + site.review_period > MOST_DAYS
         if is_too_far or not (site.loses_sales and _has_answer(site)):
             continue
-        period, pack = int(site.review_period), site.pack_size
-        batch = pack * math.ceil(max(site.order_quantity, site.minimum_order) / pack)
+        period = int(site.review_period)
+        batch = order(terms([vars(site)])[0], 0, 0)  # the least, at a position of R
         lane = whole_days(site.transit_mean), period, batch, site.transit_time.variance
         for number, correction in enumerate(corrections):
             changed = correction.goals(system, site)

@@ -1,6 +1,5 @@
 """An item that replaces another has its sales, but only once the old one's stock is sold."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -54,11 +53,8 @@ def _served(old: Planned, new: Item, days: int) -> Floats:
 
 def _scaled(item: Item, left: Floats, whole: Floats) -> Item:
     """Return the item with so much of each site's demand."""
-    sites = list(item.sites)
-    for k, site in enumerate(sites):
-        if site.demand_rate and not (share := float(left[k] / whole[k])):
-            sites[k] = site._replace(demand_rate=None, demand_sd=None)
-        elif site.demand_rate:
-            sd = site.demand_sd and site.demand_sd * math.sqrt(share)
-            sites[k] = site._replace(demand_rate=site.demand_rate * share, demand_sd=sd)
-    return item._replace(sites=tuple(sites))
+    rows, share = item.customer_rows, ratio(left, whole)
+    rate, sd = np.zeros((2, max(rows) + 1))
+    rate[rows] = share * [site.demand_rate or 0 for site in item.sites]
+    sd[rows] = np.sqrt(share) * [site.demand_sd or 0 for site in item.sites]
+    return item.with_demand(rate.tolist(), sd.tolist())

@@ -20,9 +20,7 @@ from twoechelon.runtime.jit import compiled
 
 _FEWEST_STEPS = 32  # of a period. They add 0.4% to the variance of u
 _STEPS_PER_DEVIATION = 8  # of a period's customers, whose chance then smooths the steps away
-_MOST_STEPS = (
-    2048  # across the whole range. A solve with more would be no faster than the exact one
-)
+_MOST_STEPS = 2048  # in the whole range: with more, a solve is no faster than the exact one
 
 
 class Delays(NamedTuple):
