@@ -47,8 +47,8 @@ class Supplier(NamedTuple):
     minimum_value: float | None = None  # of an order
     order_days: tuple[int, ...] = ()  # of the week, from 0 for Monday. With none, any will do
     closed: tuple[tuple[date, date], ...] = ()  # the first and the last day of each closure
-    reopens: date | None = None  # when it next takes an order, if that is a review or more away
     next_order_day: date | None = None  # today or later, if it has order days or closures
+    is_closed: bool = False  # that day is a review or more away, so today's order can wait
 
 
 class Location(NamedTuple):

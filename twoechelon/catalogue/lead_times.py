@@ -99,11 +99,8 @@ def as_of(items: Sequence[Item], today: date, log: Log) -> list[Item]:
             for number, site in enumerate(sites[:1] if item.warehouse else sites):
                 transit, review = site.value("transit_mean"), site.value("review_period")
                 placed, wait, longer = _delays(supplier, today, round(transit), round(review))
-                can_wait = (placed - today).days >= max(review, _WEEK)  # for the next review
-                reopens = placed if can_wait else None
-                item = item._replace(
-                    supplier=supplier._replace(reopens=reopens, next_order_day=placed)
-                )
+                is_closed = (placed - today).days >= max(review, _WEEK)
+                supplier = supplier._replace(next_order_day=placed, is_closed=is_closed)
                 if "transit" in site.keys:  # a distribution has its own mean
                     wait, longer = 0, longer + wait
                 if wait or longer:
@@ -116,7 +113,7 @@ def as_of(items: Sequence[Item], today: date, log: Log) -> list[Item]:
                         f"{supplier.name} takes it on {placed:%A} {placed} ({wait:+} days of lead "
                         f"time, {longer:+} until the next delivery)"
                     )
-        found.append(item._replace(sites=tuple(sites)))
+        found.append(item._replace(sites=tuple(sites), supplier=supplier))
     if clauses:
         log.note(
             "order days and closures change the lead time and the review period of today's "

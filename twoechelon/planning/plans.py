@@ -62,7 +62,7 @@ class Plan(NamedTuple):
 
     @property
     def supplier_is_closed(self) -> bool:
-        return bool(self.item.supplier and self.item.supplier.reopens)
+        return bool(self.item.supplier and self.item.supplier.is_closed)
 
     @property
     def may_buy(self) -> bool:

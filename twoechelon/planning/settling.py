@@ -142,8 +142,8 @@ class Summary:
             log.note(f"discontinued items are not bought, and their stock is sent out: {names}.")
         for supplier, items in self.closed.items():
             log.warn(
-                f"{supplier.name} takes no order until {supplier.reopens}, so nothing is bought of "
-                f"{listed(items)}. Order then, or buy elsewhere."
+                f"{supplier.name} takes no order until {supplier.next_order_day}, so nothing is "
+                f"bought of {listed(items)}. Order then, or buy elsewhere."
             )
         text = f"it is not bought, since {option('budget')} needs its unit_cost. Give that."
         log.refuse(*(Fault(name, text) for name in self.unpriced))
